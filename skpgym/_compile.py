@@ -1,0 +1,70 @@
+"""The decorators that turn Python functions into cached machine code."""
+
+import functools
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import overload
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Without reference counts a call that passes many arrays is several times cheaper.
+_INNER: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. The result is kept on disk where possible."""
+    # numba checks only the function's own file for changes, and would go on running old
+    # copies of callees from other files. A stamp in the name makes it look further.
+    function.__qualname__ += f"_{_stamp(function.__module__):08x}"
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # No cache folder is writable.
+        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def inner(function: F) -> F:
+    """Compile a function that only kernels call. It may neither allocate nor return arrays."""
+    return cast(F, numba.njit(**_INNER)(function))
+
+
+def vectorised(function: F) -> F:
+    """Like `inner`, but its sums may be reordered so that they use SIMD instructions."""
+    return cast(F, numba.njit(fastmath={"reassoc", "nsz"}, **_INNER)(function))
+
+
+def by_type(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """A function for kernels that runs the version for its first argument's named tuple type.
+
+    The choice is made at compile time, so only the versions in use are compiled.
+    """
+
+    def dispatch(*arguments: Any) -> Any:
+        return versions[type(arguments[0])](*arguments)
+
+    def select(*arguments):  # type: ignore[no-untyped-def]  # numba compares the signatures
+        version = versions[arguments[0].instance_class]
+        return lambda *arguments: version(*arguments)
+
+    dispatch.__qualname__ = "_".join(version.__name__ for version in versions.values())
+    overload(dispatch, jit_options={"_nrt": False, "error_model": "numpy"})(select)
+    return dispatch
+
+
+@functools.cache
+def _stamp(module_name: str) -> int:
+    """A checksum of a module's source and of every skpgym module that it draws on."""
+    pending, found = [module_name], {module_name}
+    while pending:
+        for value in list(vars(sys.modules[pending.pop()]).values()):
+            name = getattr(value, "__module__", None) or getattr(value, "__name__", "")
+            if name.startswith("skpgym.") and name not in found:
+                found.add(name)
+                pending.append(name)
+    files = (Path(str(sys.modules[name].__file__)) for name in sorted(found))
+    return zlib.crc32(b"".join(file.read_bytes() for file in files))

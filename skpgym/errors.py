@@ -1,0 +1,9 @@
+"""The exceptions that skpgym raises on purpose."""
+
+
+class InputError(ValueError):
+    """The data or an option is wrong, or past a stated limit. The message names the cause."""
+
+
+class NotApplicableError(InputError):
+    """The input is sound, but this method cannot treat it. The message names what can."""

@@ -1,0 +1,1 @@
+"""Instances, weight laws and instance generators."""

@@ -1,0 +1,167 @@
+"""One stochastic knapsack problem."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpgym import _checks
+from skpgym._files import PathLike, atomic_write
+from skpgym._types import Floats
+from skpgym.errors import InputError
+from skpgym.model import storage
+from skpgym.model.frozen import Frozen
+from skpgym.model.laws import WeightLaw
+
+Tag = str | int | float | bool | None
+
+
+class Instance(Frozen):
+    """Items with fixed values and random weights, and a knapsack with a soft capacity.
+
+    profit = accepted values − shortage_cost·max(load − capacity, 0)
+                             + salvage_value·max(capacity − load, 0)
+
+    Args:
+        values: what each item earns if accepted.
+        weights: the joint law of the items' weights.
+        capacity: C. It may be zero or negative.
+        shortage_cost: ĉ, the cost of each unit of load over the capacity.
+        salvage_value: s < ĉ, the value of each unit of capacity left over.
+        names: distinct labels for the items; by default "item 1", "item 2", …
+        tags: labels for the instance, as text or numbers. They are saved with it.
+
+    >>> from skpgym import Normal
+    >>> instance = Instance([111, 111, 21], Normal([44, 42, 73], [4.4, 4.2, 7.3]), 100, 10)
+    >>> round(instance.expected_profit([1, 1, 0]), 3)
+    221.778
+    """
+
+    values: Floats
+    weights: WeightLaw
+    capacity: float
+    shortage_cost: float
+    salvage_value: float
+    _names: tuple[str, ...] | None
+    _tags: dict[str, Tag]
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        weights: WeightLaw,
+        capacity: float,
+        shortage_cost: float,
+        *,
+        salvage_value: float = 0.0,
+        names: Iterable[str] | None = None,
+        tags: Mapping[str, Tag] | None = None,
+    ) -> None:
+        if not isinstance(weights, WeightLaw):
+            raise InputError(
+                f"weights must be a law such as Normal(mean, std), not {type(weights).__name__}"
+            )
+        self._set(
+            values=_checks.numbers("values", values, length=weights.n),
+            weights=weights,
+            capacity=_checks.number("capacity", capacity),
+            shortage_cost=_checks.number("shortage_cost", shortage_cost),
+            salvage_value=_checks.number("salvage_value", salvage_value),
+            _names=None if names is None else _checked_names(names, weights.n),
+            _tags=_checked_tags({} if tags is None else tags),
+        )
+        if self.salvage_value >= self.shortage_cost:
+            raise InputError(
+                f"salvage_value ({self.salvage_value:g}) must be below "
+                f"shortage_cost ({self.shortage_cost:g})"
+            )
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "values": self.values,
+            "weights": self.weights,
+            "capacity": self.capacity,
+            "shortage_cost": self.shortage_cost,
+            "salvage_value": self.salvage_value,
+            "names": self._names,
+            "tags": self._tags or None,
+        }
+
+    @property
+    def n(self) -> int:
+        """The number of items."""
+        return len(self.values)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return self._names or tuple(f"item {k + 1}" for k in range(self.n))
+
+    @property
+    def tags(self) -> dict[str, Tag]:
+        return dict(self._tags)
+
+    def replace(self, **changes: Any) -> "Instance":
+        """A copy with some of the constructor's arguments changed."""
+        return Instance(**{**self._arguments(), **changes})
+
+    def expected_profit(self, selection: ArrayLike) -> float:
+        """The exact expected profit of accepting the items marked 1 in `selection`."""
+        chosen = _checks.flags("selection", selection, (self.n,))
+        overflow = self.weights._overflow(chosen, self.capacity)
+        rewards = self._rewards(self.weights.mean)[chosen].sum()
+        return float(rewards + self.salvage_value * self.capacity - self._net_cost * overflow)
+
+    def save(self, path: PathLike) -> None:
+        """Write the instance as versioned JSON, which `skpgym.load` reads back exactly."""
+        text = self._to_json()
+        with atomic_write(path) as file:
+            file.write(text.encode())
+
+    def _to_json(self) -> str:
+        document = storage.to_document(self._arguments())
+        lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    # Solvers work on the reduced form: profit = r'x + s·C − c·max(load − C, 0).
+
+    @property
+    def _net_cost(self) -> float:
+        """c = ĉ − s."""
+        return self.shortage_cost - self.salvage_value
+
+    def _rewards(self, mean: Floats) -> Floats:
+        """r = values − s·mean, for the last `mean.shape[-1]` items."""
+        return self.values[self.n - mean.shape[-1] :] - self.salvage_value * mean
+
+
+def checked_instance(instance: object) -> Instance:
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected a skpgym.Instance, not {type(instance).__name__}")
+    return instance
+
+
+def _checked_names(names: Iterable[str], n: int) -> tuple[str, ...]:
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise InputError(f"names must be a list with one name for each item, not {names!r}")
+    result = tuple(map(str, names))
+    if len(result) != n:
+        raise InputError(f"names has length {len(result)}, but there are {n} items")
+    name, count = Counter(result).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"names must be distinct, but {name!r} appears {count} times")
+    return result
+
+
+def _checked_tags(tags: Mapping[str, Tag]) -> dict[str, Tag]:
+    if not isinstance(tags, Mapping):
+        raise InputError(f"tags must be a dictionary, not {type(tags).__name__}")
+    result: dict[str, Tag] = {}
+    for key, given in tags.items():
+        value = given.item() if isinstance(given, np.generic) else given
+        if not isinstance(key, str) or not isinstance(value, Tag):
+            raise InputError(f"tags[{key!r}] must map text to text or a number, not {value!r}")
+        result[key] = _checks.number(f"tags[{key!r}]", value) if type(value) is float else value
+    return result

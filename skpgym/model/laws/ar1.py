@@ -1,0 +1,65 @@
+"""Normal weights whose correlation falls with the distance between items."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpgym import _checks
+from skpgym._types import Bools, Floats
+from skpgym.errors import InputError
+from skpgym.model.laws import chain
+from skpgym.model.laws.base import checked_moments
+from skpgym.model.laws.normal import NormalLaw, check_dense_size
+
+
+class AR1Normal(NormalLaw):
+    """Normal weights with cov[i, j] = rho^|i − j| · std[i] · std[j].
+
+    `rho` is one number in [−1, 1], or n − 1 of them: the correlation of each item with the next.
+    No n × n matrix is built unless you ask for `cov`.
+
+    >>> AR1Normal(mean=[10, 10, 10], std=[2, 2, 2], rho=0.5).condition([14]).mean
+    array([12., 11.])
+    """
+
+    rho: float | Floats
+    _links: Floats
+
+    def __init__(self, mean: ArrayLike, std: ArrayLike, rho: ArrayLike) -> None:
+        mean, std = checked_moments(mean, std)
+        many = isinstance(rho, list | tuple) or np.ndim(rho) > 0
+        rho = _checks.numbers("rho", rho, ndim=int(many))
+        _checks.require("rho", rho, np.abs(rho) <= 1, "be between -1 and 1")
+        if many and len(rho) != len(mean) - 1:
+            raise InputError(f"rho has length {len(rho)}, but must have length {len(mean) - 1}")
+        links = chain.links_from_neighbours(np.broadcast_to(rho, len(mean) - 1), std)
+        self._set(mean=mean, std=std, rho=rho if many else float(rho), _links=links)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"mean": self.mean, "std": self.std, "rho": self.rho}
+
+    @property
+    def cov(self) -> Floats:
+        check_dense_size(self.n)
+        return chain.covariance(self.std, self._links)
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        from skpgym.model.laws.compiled_chain import chain_weights
+
+        return chain_weights(self.mean, self.std, self._links, scores)
+
+    def _load_variance(self, selection: Bools) -> float:
+        from skpgym.model.laws.compiled_chain import chain_variance
+
+        return chain_variance(self.std * selection, self._links)
+
+    def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
+        k = seen.shape[1]
+        response, std, _ = chain.remainder(self.std, self._links, k)
+        mean = self.mean[k:] + np.outer(chain.last_score(self.mean, self.std, seen), response)
+        return mean, np.broadcast_to(std, mean.shape)
+
+    def _condition(self, seen: Floats) -> "AR1Normal":
+        _, std, links = chain.remainder(self.std, self._links, len(seen))
+        return AR1Normal(self._forecast(seen[None])[0][0], std, links[1:])

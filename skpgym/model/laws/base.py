@@ -1,0 +1,97 @@
+"""The interface that every weight law shares."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpgym import _checks
+from skpgym._types import Bools, Floats
+from skpgym.errors import InputError
+from skpgym.model.frozen import Frozen
+
+MAX_ITEMS = 1_000_000
+
+
+class WeightLaw(Frozen):
+    """The joint law of n weights, which are revealed in order.
+
+    Attributes:
+        mean, std: the weights' means and standard deviations, shape (n,).
+    """
+
+    mean: Floats
+    std: Floats
+    # Where the standard scores (weight − mean) / std form a Markov chain, `links[k]` is the
+    # correlation of score k with score k − 1; otherwise None. An item without variance has
+    # link 1: it hands the score on unchanged. The first item with variance has link 0.
+    _links: Floats | None
+
+    @property
+    def n(self) -> int:
+        return len(self.mean)
+
+    @cached_property
+    def independent(self) -> bool:
+        """Whether the weights are independent of each other."""
+        return self._links is not None and not self._links[self.std > 0].any()
+
+    def sample(
+        self, size: int | None = None, seed: int | np.random.Generator | None = None
+    ) -> Floats:
+        """Random weights, of shape (size, n), or (n,) if `size` is None."""
+        rows = 1 if size is None else _checks.integer("size", size)
+        weights = self._from_scores(_checks.generator(seed).standard_normal((rows, self.n)))
+        return weights[0] if size is None else weights
+
+    def expected_overflow(self, selection: ArrayLike, capacity: float) -> float:
+        """E max(load − capacity, 0), where the load is the selected items' total weight."""
+        chosen = _checks.flags("selection", selection, (self.n,))
+        return self._overflow(chosen, _checks.number("capacity", capacity))
+
+    def condition(self, seen: ArrayLike) -> "WeightLaw":
+        """The law of the remaining weights, given the first `len(seen)`."""
+        weights = _checks.numbers("seen", seen)
+        if len(weights) >= self.n:
+            raise InputError(f"seen has {len(weights)} weights, so none of {self.n} items remains")
+        return self._condition(weights) if len(weights) else self
+
+    @abstractmethod
+    def without_correlation(self) -> "WeightLaw":
+        """Independent weights with the same marginal laws."""
+
+    @abstractmethod
+    def _from_scores(self, scores: Floats) -> Floats:
+        """Weights from independent standard normal numbers; both have shape (rows, n)."""
+
+    @abstractmethod
+    def _overflow(self, selection: Bools, capacity: float) -> float: ...
+
+    @abstractmethod
+    def _condition(self, seen: Floats) -> "WeightLaw": ...
+
+    @abstractmethod
+    def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
+        """Means and deviations of the remaining weights, each of shape (rows, n − k).
+
+        `seen` has shape (rows, k).
+        """
+
+    def _outlook(self, seen: Floats) -> tuple[Floats, Floats, Floats]:
+        """The next weight's mean and deviation, and the mean total of those after it."""
+        mean, std = self._forecast(seen)
+        return mean[:, 0], std[:, 0], mean[:, 1:].sum(axis=1)
+
+
+def checked_mean(mean: ArrayLike) -> Floats:
+    result = _checks.numbers("mean", mean)
+    _checks.integer("the number of items", len(result), low=1, high=MAX_ITEMS)
+    return result
+
+
+def checked_moments(mean: ArrayLike, std: ArrayLike) -> tuple[Floats, Floats]:
+    means = checked_mean(mean)
+    deviations = _checks.numbers("std", std, length=len(means))
+    _checks.require("std", deviations, deviations >= 0, "not be negative")
+    return means, deviations

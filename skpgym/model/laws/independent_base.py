@@ -1,0 +1,31 @@
+"""What all laws of independent weights share."""
+
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+
+from skpgym._types import Floats
+from skpgym.model.laws.base import WeightLaw
+
+
+class IndependentLaw(WeightLaw):
+    """Independent weights: what was seen says nothing about what is to come."""
+
+    def _set_moments(self, mean: Floats, std: Floats) -> None:
+        self._set(mean=mean, std=std, _links=np.where(std > 0, 0.0, 1.0))
+
+    def without_correlation(self) -> Self:
+        return self
+
+    def _condition(self, seen: Floats) -> Self:
+        return type(self)(**{name: data[len(seen) :] for name, data in self._arguments().items()})
+
+    def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
+        rows, k = seen.shape
+        shape = (rows, self.n - k)
+        return np.broadcast_to(self.mean[k:], shape), np.broadcast_to(self.std[k:], shape)
+
+    @abstractmethod
+    def _item_loss(self, item: int, levels: Floats) -> Floats:
+        """E max(weight − level, 0) of one item, for each level."""

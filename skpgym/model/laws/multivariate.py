@@ -1,0 +1,167 @@
+"""Normal weights with any covariance matrix."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpgym import _checks
+from skpgym._types import Bools, Floats
+from skpgym.errors import InputError
+from skpgym.model.laws import chain
+from skpgym.model.laws.ar1 import AR1Normal
+from skpgym.model.laws.base import WeightLaw, checked_mean
+from skpgym.model.laws.normal import NormalLaw, check_dense_size
+
+# All tolerances apply to correlations, so they do not depend on the units.
+_ROUNDING = 1e-9
+_MARKOV_MATCH = 1e-12
+_NO_NEWS = 1e-7
+
+
+class MultivariateNormal(NormalLaw):
+    """Normal weights with means `mean` and a symmetric, positive semidefinite matrix `cov`.
+
+    The matrix may be singular. A diagonal or Markov matrix is recognised, and is then treated
+    as fast as `Normal` or `AR1Normal`.
+
+    >>> MultivariateNormal([10, 20], [[4, -2], [-2, 4]]).condition([12]).mean
+    array([19.])
+    """
+
+    _cov: Floats
+    _chain: AR1Normal | None
+
+    def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
+        mean = checked_mean(mean)
+        check_dense_size(len(mean))
+        cov = _checked_covariance(cov, len(mean))
+        std = np.sqrt(cov.diagonal())
+        markov = _as_chain(mean, std, cov)
+        if markov is None:
+            _check_semidefinite(correlation(cov))
+        links = None if markov is None else markov._links
+        self._set(mean=mean, std=std, _cov=cov, _chain=markov, _links=links)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"mean": self.mean, "cov": self._cov}
+
+    @property
+    def cov(self) -> Floats:
+        return self._cov
+
+    @cached_property
+    def _factor(self) -> Floats:
+        """Lower triangular L with LL' = cov. Column k is the news that weight k brings."""
+        return self.std[:, None] * _triangular_factor(correlation(self._cov))
+
+    @cached_property
+    def _whitener(self) -> Floats:
+        """Lower triangular W such that W(weights − mean) is the news, zero where there is none."""
+        from scipy.linalg import solve_triangular
+
+        news = np.flatnonzero(self._factor.diagonal())
+        block = np.ix_(news, news)
+        whitener = np.zeros((self.n, self.n))
+        whitener[block] = solve_triangular(self._factor[block], np.eye(len(news)), lower=True)
+        return whitener
+
+    @cached_property
+    def _outlook_weights(self) -> tuple[Floats, Floats]:
+        """Row k: the regression of weight k, and of the total after it, on earlier weights."""
+        later = np.cumsum(self._factor[::-1], axis=0)[::-1] - self._factor
+        return np.tril(self._factor, -1) @ self._whitener, np.tril(later, -1) @ self._whitener
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        if self._chain is not None:
+            return self._chain._from_scores(scores)
+        # Unlike a BLAS product, this rounds each row the same way in a batch of any size.
+        return self.mean + np.einsum("rj,ij->ri", scores, self._factor)
+
+    def _load_variance(self, selection: Bools) -> float:
+        return float(selection @ self._cov @ selection)
+
+    def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
+        if self._chain is not None:
+            return self._chain._forecast(seen)
+        k = seen.shape[1]
+        news = (seen - self.mean[:k]) @ self._whitener[:k, :k].T
+        mean = self.mean[k:] + news @ self._factor[k:, :k].T
+        return mean, np.broadcast_to(np.linalg.norm(self._factor[k:, k:], axis=1), mean.shape)
+
+    def _outlook(self, seen: Floats) -> tuple[Floats, Floats, Floats]:
+        k = seen.shape[1]
+        own, later = ((seen - self.mean[:k]) @ table[k, :k] for table in self._outlook_weights)
+        std = np.full(len(seen), self._factor[k, k])
+        return self.mean[k] + own, std, self.mean[k + 1 :].sum() + later
+
+    def _condition(self, seen: Floats) -> WeightLaw:
+        if self._chain is not None:
+            return self._chain._condition(seen)
+        unseen = self._factor[len(seen) :, len(seen) :]
+        return MultivariateNormal(self._forecast(seen[None])[0][0], unseen @ unseen.T)
+
+
+def correlation(cov: Floats) -> Floats:
+    """The correlation matrix, with a zero row and column for a weight without variance."""
+    std = np.sqrt(cov.diagonal())
+    scale = np.where(std > 0, std, 1)
+    return cov / np.outer(scale, scale)
+
+
+def _checked_covariance(data: ArrayLike, n: int) -> Floats:
+    cov = _checks.numbers("cov", data, ndim=2)
+    if cov.shape != (n, n):
+        raise InputError(f"cov has shape {cov.shape}, but there are {n} items")
+    _checks.require("cov", cov, (cov >= 0) | ~np.eye(n, dtype=bool), "not be a negative variance")
+    std = np.sqrt(cov.diagonal())
+    largest = np.outer(std, std)
+    rule = "be at most the product of the two deviations in size (positive semidefinite)"
+    _checks.require("cov", cov, np.abs(cov) <= largest * (1 + _ROUNDING), rule)
+    symmetric = np.abs(cov - cov.T) <= _ROUNDING * largest
+    _checks.require("cov", cov, symmetric, "equal its mirror entry: the matrix is not symmetric")
+    return (cov + cov.T) / 2
+
+
+def _check_semidefinite(matrix: Floats) -> None:
+    smallest = np.linalg.eigvalsh(matrix)[0]
+    if smallest < -_ROUNDING:
+        raise InputError(
+            "cov is indefinite, but must be positive semidefinite: "
+            f"its correlation matrix has the eigenvalue {smallest:.3g}"
+        )
+
+
+def _as_chain(mean: Floats, std: Floats, cov: Floats) -> AR1Normal | None:
+    """The same law as a chain, if the matrix is Markov."""
+    varying = np.flatnonzero(std > 0)
+    before, after = varying[:-1], varying[1:]
+    rho = np.ones(len(mean) - 1)
+    rho[after - 1] = (cov[before, after] / (std[before] * std[after])).clip(-1, 1)
+    rho = np.where(1 - np.abs(rho) < 1e-14, np.sign(rho), rho)
+    candidate = AR1Normal(mean, std, rho)
+    mismatch = np.abs(chain.covariance(std, candidate._links) - cov)
+    return candidate if (mismatch <= _MARKOV_MATCH * np.outer(std, std)).all() else None
+
+
+def _triangular_factor(matrix: Floats) -> Floats:
+    """A Cholesky factor that survives singular matrices, with a zero column for each lost rank."""
+    try:
+        factor = np.linalg.cholesky(matrix).astype(np.float64)
+        if factor.diagonal().min() > 1e-4:
+            return factor
+    except np.linalg.LinAlgError:
+        pass
+    # Elimination would amplify rounding here; orthogonalising the rows of a square root does not.
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    kept = eigenvalues > 1e-14 * len(matrix)
+    root = eigenvectors[:, kept] * np.sqrt(eigenvalues[kept])
+    directions = np.zeros_like(root)
+    for k, row in enumerate(root):
+        for _ in range(2):  # The second pass removes the first one's rounding.
+            row = row - directions[:k].T @ (directions[:k] @ row)
+        length = np.linalg.norm(row)
+        if length > _NO_NEWS:
+            directions[k] = row / length
+    return np.tril(root @ directions.T)

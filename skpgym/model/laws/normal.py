@@ -1,0 +1,66 @@
+"""Normal weights: the common base, and the independent case."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpgym import _checks
+from skpgym._types import Bools, Floats
+from skpgym.model.laws.base import WeightLaw, checked_moments
+from skpgym.model.laws.independent_base import IndependentLaw
+from skpgym.model.loss import normal_loss
+
+MAX_DENSE_ITEMS = 2_000
+
+
+def check_dense_size(n: int) -> None:
+    _checks.integer("the number of items in a covariance matrix", n, high=MAX_DENSE_ITEMS)
+
+
+class NormalLaw(WeightLaw):
+    """Jointly normal weights. They can be negative, and are never clipped."""
+
+    @property
+    @abstractmethod
+    def cov(self) -> Floats:
+        """The covariance matrix."""
+
+    @abstractmethod
+    def _load_variance(self, selection: Bools) -> float: ...
+
+    def without_correlation(self) -> "Normal":
+        return Normal(self.mean, self.std)
+
+    def _overflow(self, selection: Bools, capacity: float) -> float:
+        std = np.sqrt(max(self._load_variance(selection), 0.0))
+        return float(normal_loss(self.mean[selection].sum() - capacity, std))
+
+
+class Normal(IndependentLaw, NormalLaw):
+    """Independent normal weights with means `mean` (μ) and deviations `std` (σ ≥ 0).
+
+    >>> Normal(mean=[3, 4], std=[0, 0]).expected_overflow([1, 1], capacity=5)
+    2.0
+    """
+
+    def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:
+        self._set_moments(*checked_moments(mean, std))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"mean": self.mean, "std": self.std}
+
+    @property
+    def cov(self) -> Floats:
+        check_dense_size(self.n)
+        return np.diag(self.std**2)
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        return self.mean + self.std * scores
+
+    def _load_variance(self, selection: Bools) -> float:
+        return float(np.square(self.std[selection]).sum())
+
+    def _item_loss(self, item: int, levels: Floats) -> Floats:
+        return normal_loss(self.mean[item] - levels, self.std[item])

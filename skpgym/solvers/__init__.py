@@ -1,0 +1,1 @@
+"""Static methods and the dynamic programme."""

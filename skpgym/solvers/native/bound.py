@@ -1,0 +1,111 @@
+"""The search for the cut that gives a node its lowest bound.
+
+Every cut gives a valid bound (see `cuts`), so nothing here needs to converge. The bound is the
+upper envelope of one curve in t for each selection. Two maximisers bracket the lowest point: the
+next cut is where the higher of their two curves is lowest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skpgym._compile import inner
+from skpgym._types import Floats
+from skpgym.solvers.native.cuts import cut_at, cut_value
+from skpgym.solvers.native.records import Core, Cut, Node, Point
+from skpgym.solvers.native.structure import Structure, maximise
+
+_FURTHEST_T = 12.0
+_MAX_CUTS = 40
+
+
+class Relaxation(NamedTuple):
+    bound: float
+    cut: Cut  # The latest one, to which `core.pick` belongs.
+    cut_bound: float  # That cut's own bound.
+    slack: float
+    heavy_share: float  # The relaxed optimum mixes `core.heavy` and `core.light`.
+    variance: float  # Of that mixture.
+
+
+@inner
+def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float) -> Relaxation:
+    left, right = -np.inf, np.inf
+    bound, cut = np.inf, cut_at(t)
+    light = heavy = Point(0.0, 0.0, 0.0, 0.0, 0.0)
+    for attempt in range(_MAX_CUTS + 1):
+        point = maximise(structure, core, node, cut)
+        cut_bound = cut_value(node, point, cut) + point.slack
+        bound = min(bound, cut_bound)
+        if bound <= cutoff:
+            return Relaxation(bound, cut, cut_bound, point.slack, 0.0, 0.0)
+        if _overshoot(point, cut.t) > 0:
+            right = cut.t
+        else:
+            left = cut.t
+        if right == cut.t or right == np.inf:
+            heavy = point
+            _copy(core.pick, core.heavy, node.size)
+        if left == cut.t or left == -np.inf:
+            light = point
+            _copy(core.pick, core.light, node.size)
+        following = _lowest_cut(node, light, heavy, left, right, cut)
+        lowest = max(cut_value(node, light, following), cut_value(node, heavy, following))
+        enough = node.precision if lowest <= cutoff else max(node.precision, 0.05 * (lowest - cutoff))
+        if cut_bound - point.slack - lowest <= enough or attempt == _MAX_CUTS:
+            break
+        cut = following
+    under, over = _overshoot(light, following.t), _overshoot(heavy, following.t)
+    share = min(max(under / (under - over), 0.0), 1.0) if over > under else 0.0
+    variance = light.variance + share * (heavy.variance - light.variance)
+    return Relaxation(bound, cut, cut_bound, point.slack, share, variance)
+
+
+@inner
+def _overshoot(point: Point, t: float) -> float:
+    """Has the sign of the slope of the point's curve at t."""
+    return point.excess + t * point.spread
+
+
+@inner
+def _own_cut(point: Point, left: float, right: float) -> Cut:
+    """Where in [left, right] the point's curve is lowest."""
+    if point.spread > 0:
+        t = -point.excess / point.spread
+    else:
+        t = -np.inf if point.excess > 0 else np.inf
+    return cut_at(min(max(t, left), right))
+
+
+@inner
+def _lowest_cut(node: Node, light: Point, heavy: Point, left: float, right: float, cut: Cut) -> Cut:
+    """Where in [left, right] the higher of the two curves is lowest."""
+    left, right = max(left, -_FURTHEST_T), min(right, _FURTHEST_T)
+    lead = Point(
+        heavy.reward - light.reward, heavy.excess - light.excess, 0.0, heavy.spread - light.spread, 0.0
+    )
+    upper = _own_cut(light, left, right)
+    if cut_value(node, lead, upper) <= 0:
+        return upper
+    lower = _own_cut(heavy, left, right)
+    if cut_value(node, lead, lower) >= 0:
+        return lower
+    left, right = lower.t, upper.t
+    if not left <= cut.t <= right:
+        cut = lower if cut.t < left else upper
+    for _ in range(60):  # Newton's method for the crossing, kept inside a bracket.
+        difference = cut_value(node, lead, cut)
+        if abs(difference) <= 0.25 * node.precision:
+            break
+        left, right = (left, cut.t) if difference > 0 else (cut.t, right)
+        t = cut.t - difference / (node.cost * cut.density * _overshoot(lead, cut.t))
+        if t == cut.t:
+            break
+        cut = cut_at(t if left < t < right else 0.5 * (left + right))
+    return cut
+
+
+@inner
+def _copy(source: Floats, target: Floats, size: int) -> None:
+    for k in range(size):
+        target[k] = source[k]

@@ -1,0 +1,61 @@
+"""The linear functions that bound the profit from above.
+
+For every t, and for a deviation S = √V in [low, high],
+
+    L(M, S) ≥ (1 − Φ(t))·(M − C) + φ(t)·S          (a tangent of a convex function)
+    S ≥ (V + low·high) / (low + high)              (a chord of a concave one)
+
+so profit ≤ reward − c·((1 − Φ(t))·(M − C) + φ(t)·chord(V)), which is linear in M and V.
+"""
+
+from skpgym._compile import inner, vectorised
+from skpgym._types import Floats
+from skpgym.model.compiled_loss import density, tail
+from skpgym.solvers.native.records import Core, Cut, Node, Point
+
+
+@inner
+def cut_at(t: float) -> Cut:
+    return Cut(t, tail(t), density(t))
+
+
+@inner
+def chord(node: Node, variance: float) -> float:
+    return (variance + node.low * node.high) / (node.low + node.high) if node.high > 0 else 0.0
+
+
+@inner
+def variance_price(node: Node, cut: Cut) -> float:
+    return node.cost * cut.density / (node.low + node.high) if node.high > 0 else 0.0
+
+
+@inner
+def cut_value(node: Node, point: Point, cut: Cut) -> float:
+    return point.reward - node.cost * (cut.tail * point.excess + cut.density * point.spread)
+
+
+@vectorised
+def fill_gains(core: Core, node: Node, cut: Cut) -> None:
+    """What each free item adds to the cut's value if it is the only one picked."""
+    per_mean, per_variance = node.cost * cut.tail, variance_price(node, cut)
+    for k in range(node.size):
+        core.gain[k] = core.reward[k] - per_mean * core.mean[k] - per_variance * core.variance[k]
+    core.work[0] += 50 + node.size
+
+
+@vectorised
+def totals(core: Core, node: Node, amounts: Floats) -> tuple[float, float, float]:
+    """Reward, excess and variance, leaving out covariances between free items."""
+    reward = excess = variance = 0.0
+    for k in range(node.size):
+        reward += amounts[k] * core.reward[k]
+        excess += amounts[k] * core.mean[k]
+        variance += amounts[k] * core.variance[k]
+    return node.reward + reward, node.excess + excess, node.variance + variance
+
+
+@inner
+def picked_point(core: Core, node: Node, covariance: float, slack: float) -> Point:
+    """The totals of `core.pick`, given what covariances between free items add to its variance."""
+    reward, excess, variance = totals(core, node, core.pick)
+    return Point(reward, excess, variance + covariance, chord(node, variance + covariance), slack)

@@ -1,0 +1,188 @@
+"""Markov weights: the cut's value is maximised over whole items, by a recursion along the chain.
+
+That keeps the bound as tight as for independent weights, where a relaxation to fractions of
+items would spread the load evenly and understate its variance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skpgym._compile import inner
+from skpgym._types import Floats, Ints
+from skpgym.solvers.native.cuts import fill_gains, picked_point, variance_price
+from skpgym.solvers.native.hulls import Hull, best_row, extend, thin, trim, worth
+from skpgym.solvers.native.records import FREE, IN, Core, Cut, Node, Point, Statuses
+
+# Hulls are thinned to fit these, which limits the time of one node as well as the memory.
+_POINTS_PER_SWEEP = 2**18
+_NARROWEST, _WIDEST = 16, 512
+
+# Columns of `Markov.free`.
+_STD, _LINK, _LEAST_CARRY, _MOST_CARRY = range(4)
+_FORWARD, _BACKWARD = 0, 1
+
+
+class Markov(NamedTuple):
+    std: Floats
+    links: Floats
+    free: Floats  # A row for each free item; its link is to the free item before it.
+    points: Floats  # (direction, row, 2)
+    hulls: Ints  # (direction, steps taken, start and end)
+    slack: Floats  # (direction,): what thinning may have cost.
+
+
+def build(std: Floats, links: Floats) -> Markov:
+    n = len(std)
+    rows = (n + 3) * min(max(_POINTS_PER_SWEEP // n, _NARROWEST), _WIDEST)
+    hulls = np.empty((2, n + 1, 2), np.int64)
+    points = np.empty((2, rows, 2))
+    return Markov(std.copy(), links.copy(), np.empty((n + 1, 4)), points, hulls, np.empty(2))
+
+
+@inner
+def prepare(
+    structure: Markov, status: Statuses, core: Core, size: int
+) -> tuple[float, float, float]:
+    std, links, free = structure.std, structure.links, structure.free
+    fixed, carry, link, k = 0.0, 0.0, 0.0, 0
+    for i in range(len(status)):
+        carry *= links[i]
+        link *= links[i]
+        if status[i] == IN:
+            fixed += std[i] * (std[i] + 2 * carry)
+            carry += std[i]
+        elif status[i] == FREE:
+            core.variance[k] = std[i] * (std[i] + 2 * carry)
+            free[k, _STD], free[k, _LINK] = std[i], link
+            link, k = 1.0, k + 1
+    free[size, _LINK] = carry = 0.0
+    for i in range(len(status) - 1, -1, -1):
+        if status[i] == IN:
+            carry += std[i]
+        elif status[i] == FREE:
+            k -= 1
+            core.variance[k] += 2 * std[i] * carry
+        carry *= links[i]
+    least = most = fixed
+    low_carry = high_carry = 0.0
+    for k in range(size):
+        low_carry, high_carry = _scaled(low_carry, high_carry, free[k, _LINK])
+        least += min(core.variance[k] + 2 * free[k, _STD] * low_carry, 0.0)
+        most += max(core.variance[k] + 2 * free[k, _STD] * high_carry, 0.0)
+        high_carry += free[k, _STD]
+    return fixed, least, most
+
+
+@inner
+def maximise(structure: Markov, core: Core, node: Node, cut: Cut) -> Point:
+    fill_gains(core, node, cut)
+    price = 2 * variance_price(node, cut)
+    _sweep(structure, core, node, price, _BACKWARD)
+    points, free = structure.points[_BACKWARD], structure.free
+    carry = 0.0
+    for k in range(node.size):
+        carry *= free[k, _LINK]
+        std, onward = free[k, _STD], price * free[k + 1, _LINK]
+        rest = _hull(structure, _BACKWARD, node.size - 1 - k)
+        row = best_row(points, rest, (rest.start + rest.end) // 2, onward * carry)
+        leave = worth(points, row, onward * carry)
+        row = best_row(points, rest, row, onward * (carry + std))
+        take = core.gain[k] - price * std * carry + worth(points, row, onward * (carry + std))
+        core.pick[k] = 1.0 if take > leave else 0.0
+        carry += core.pick[k] * std
+    point = picked_point(core, node, covariance(structure, core, node, core.pick), 0.0)
+    # The recursion's maximum plus its slack is a bound, whatever the pick made of it.
+    maximum = points[_hull(structure, _BACKWARD, node.size).start, 1]
+    slack = max(maximum + structure.slack[_BACKWARD] - _pick_value(structure, core, node, price), 0)
+    return Point(point.reward, point.excess, point.variance, point.spread, slack)
+
+
+@inner
+def flip_losses(structure: Markov, core: Core, node: Node, cut: Cut, slack: float) -> None:
+    """Join the hulls on both sides of each item, with the item forced against its pick."""
+    price = 2 * variance_price(node, cut)
+    _sweep(structure, core, node, price, _FORWARD)
+    before, after, free = structure.points[_FORWARD], structure.points[_BACKWARD], structure.free
+    bound = _pick_value(structure, core, node, price) + slack
+    for k in range(node.size):
+        std, own = (0.0, 0.0) if core.pick[k] else (free[k, _STD], core.gain[k])
+        head, rest = _hull(structure, _FORWARD, k), _hull(structure, _BACKWARD, node.size - 1 - k)
+        best, row = -np.inf, rest.start
+        for i in range(head.start, head.end):
+            carry = free[k, _LINK] * before[i, 0]
+            onward = price * free[k + 1, _LINK] * (carry + std)
+            row = best_row(after, rest, row, onward)
+            best = max(best, before[i, 1] + own - price * std * carry + worth(after, row, onward))
+        core.flip_loss[k] = max(bound - best - structure.slack[0] - structure.slack[1], 0.0)
+
+
+@inner
+def covariance(structure: Markov, core: Core, node: Node, amounts: Floats) -> float:
+    total = carry = 0.0
+    for k in range(node.size):
+        carry *= structure.free[k, _LINK]
+        std = amounts[k] * structure.free[k, _STD]
+        total += 2 * std * carry
+        carry += std
+    return total
+
+
+@inner
+def comparable(structure: Markov, first: int, second: int) -> bool:
+    return structure.std[first] == 0 and structure.std[second] == 0
+
+
+@inner
+def counts_items(structure: Markov) -> bool:
+    return False
+
+
+@inner
+def _pick_value(structure: Markov, core: Core, node: Node, price: float) -> float:
+    value = -0.5 * price * covariance(structure, core, node, core.pick)
+    for k in range(node.size):
+        value += core.pick[k] * core.gain[k]
+    return value
+
+
+@inner
+def _sweep(structure: Markov, core: Core, node: Node, price: float, direction: int) -> None:
+    """Build the hull of every prefix (forward) or every suffix (backward) of the free items."""
+    size, free, points = node.size, structure.free, structure.points[direction]
+    low = high = 0.0
+    for step in range(size):  # The range of carries that can arrive from the other side.
+        k = step if direction == _BACKWARD else size - 1 - step
+        low, high = _scaled(low, high, free[k + 1 - direction, _LINK])
+        free[k, _LEAST_CARRY], free[k, _MOST_CARRY] = low, high
+        high += free[k, _STD]
+    widest = min(len(points) // (size + 3), _WIDEST)
+    points[0, 0] = points[0, 1] = slack = 0.0
+    hull = Hull(0, 1)
+    for step in range(size + 1):
+        structure.hulls[direction, step, 0], structure.hulls[direction, step, 1] = hull
+        if step == size:
+            break
+        k = size - 1 - step if direction == _BACKWARD else step
+        start, link = hull.end, free[k + direction, _LINK]
+        hull = extend(points, hull, start, link, free[k, _STD], core.gain[k], price)
+        hull = trim(points, hull, price * free[k, _LEAST_CARRY], price * free[k, _MOST_CARRY])
+        hull, lost = thin(points, hull, start, node.precision / size)
+        slack += lost
+        tolerance = node.precision / size
+        while hull.end - hull.start > widest:
+            tolerance = max(4 * tolerance, 1e-15 * abs(points[start + 1, 1]), 1e-300)
+            hull, lost = thin(points, hull, start, tolerance)
+            slack += lost
+    structure.slack[direction] = slack
+    core.work[0] += 20 * hull.end
+
+
+@inner
+def _hull(structure: Markov, direction: int, steps: int) -> Hull:
+    return Hull(structure.hulls[direction, steps, 0], structure.hulls[direction, steps, 1])
+
+
+@inner
+def _scaled(low: float, high: float, factor: float) -> tuple[float, float]:
+    return min(factor * low, factor * high), max(factor * low, factor * high)

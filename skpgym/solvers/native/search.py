@@ -1,0 +1,222 @@
+"""Best-first branch and bound.
+
+A region is split in one of three ways: on the load's deviation, which tightens the chord; on the
+number of items; or on one item. Before that, every item is fixed whose flip would take the bound
+below the cutoff.
+"""
+
+import math
+
+import numpy as np
+
+from skpgym._compile import inner
+from skpgym.solvers.native.bound import Relaxation, relax
+from skpgym.solvers.native.cuts import chord
+from skpgym.solvers.native.incumbent import (
+    BOUND,
+    VALUE,
+    Incumbent,
+    cutoff,
+    discard,
+    mixture,
+    offer_roundings,
+    offer_trial,
+)
+from skpgym.solvers.native.queue import Queue, pop, push
+from skpgym.solvers.native.records import FREE, IN, OUT, Core, Knapsack, Node, Region, Statuses
+from skpgym.solvers.native.structure import (
+    Structure,
+    comparable,
+    counts_items,
+    flip_losses,
+    prepare,
+)
+
+MOST_CHILDREN = 3
+
+# Split on the deviation when the chord's error is this share of what the bound must still lose.
+_CHORD_SHARE = 0.25
+# The half-width of the middle part of a split interval, as a share of the interval.
+_MIDDLE_SHARE = 0.125
+_FEWEST_TO_COUNT = 12
+
+
+@inner
+def start(knapsack: Knapsack, queue: Queue, status: Statuses, best: Incumbent) -> None:
+    """Begin with the empty selection, and one region that holds them all."""
+    bound = knapsack.constant
+    for i in range(len(status)):
+        status[i], best.selection[i] = FREE, False
+        bound += max(knapsack.reward[i], 0.0)
+    best.figures[VALUE] = knapsack.constant - knapsack.cost * max(-knapsack.capacity, 0.0)
+    best.figures[BOUND] = -np.inf
+    push(queue, Region(bound, 0.0, np.inf, 0.0, float(len(status)), 1.0, 0.0), status, bound)
+
+
+@inner
+def expand(
+    structure: Structure,
+    knapsack: Knapsack,
+    core: Core,
+    queue: Queue,
+    status: Statuses,
+    best: Incumbent,
+) -> None:
+    """Take the top region off the queue, and discard it or put its parts back."""
+    region = pop(queue, status)
+    if region.bound <= cutoff(knapsack, best):
+        return discard(knapsack, best, region.bound)
+    node = _node(structure, knapsack, core, region, status, best)
+    if node.low > node.high or node.fewest > node.most:
+        return None
+    if node.size == 0:
+        return offer_trial(structure, core, node, status, best)
+    relaxed = relax(structure, core, node, region.t, cutoff(knapsack, best))
+    if relaxed.bound > cutoff(knapsack, best):
+        offer_roundings(structure, core, node, status, best, relaxed.heavy_share)
+    bound = min(region.bound, relaxed.bound)
+    if bound <= cutoff(knapsack, best) or len(queue.heap) - queue.length[0] < MOST_CHILDREN:
+        return discard(knapsack, best, bound)
+    flip_losses(structure, core, node, relaxed.cut, relaxed.slack)
+    _fix_items(knapsack, core, node, status, best, relaxed.cut_bound)
+    fewest, most = float(node.count + node.fewest), float(node.count + node.most)
+    child = Region(bound, node.low, node.high, fewest, most, relaxed.cut.t, region.depth + 1)
+    # Depth breaks ties. A crowded queue is searched depth first, which stops its growth.
+    crowded = 4 * queue.length[0] > 3 * len(queue.heap)
+    leeway = cutoff(knapsack, best) - best.figures[VALUE]
+    priority = 1e200 * child.depth if crowded else bound + 0.01 * leeway * child.depth
+    surplus = bound - cutoff(knapsack, best)
+    return _branch(structure, core, node, relaxed, queue, status, child, priority, surplus)
+
+
+@inner
+def _node(
+    structure: Structure,
+    knapsack: Knapsack,
+    core: Core,
+    region: Region,
+    status: Statuses,
+    best: Incumbent,
+) -> Node:
+    size = count = 0
+    reward = load = 0.0
+    for i in range(len(status)):
+        core.item[size] = i
+        size += status[i] == FREE
+        count += status[i] == IN
+        reward += knapsack.reward[i] * (status[i] == IN)
+        load += knapsack.mean[i] * (status[i] == IN)
+    for k in range(size):
+        core.reward[k], core.mean[k] = knapsack.reward[core.item[k]], knapsack.mean[core.item[k]]
+    core.work[0] += 200 + 3 * len(status)
+    variance, least, most = prepare(structure, status, core, size)
+    # The margin keeps rounding from emptying both sides of a split.
+    margin = 1e-13 * max(most, 0.0)
+    low = max(region.low, math.sqrt(max(least - margin, 0.0)))
+    high = min(region.high, math.sqrt(max(most + margin, 0.0)))
+    surplus = region.bound - best.figures[VALUE]
+    leeway = cutoff(knapsack, best) - best.figures[VALUE]
+    return Node(
+        size,
+        knapsack.constant + reward,
+        load - knapsack.capacity,
+        variance,
+        count,
+        low,
+        high,
+        max(int(region.fewest) - count, 0),
+        min(int(region.most) - count, size),
+        knapsack.cost,
+        max(0.05 * leeway, 1e-3 * surplus),
+    )
+
+
+@inner
+def _fix_items(
+    knapsack: Knapsack, core: Core, node: Node, status: Statuses, best: Incumbent, bound: float
+) -> None:
+    needed, least = bound - cutoff(knapsack, best), np.inf
+    for k in range(node.size):
+        if core.flip_loss[k] >= needed:
+            status[core.item[k]] = IN if core.pick[k] > 0.5 else OUT
+            least = min(least, core.flip_loss[k])
+    discard(knapsack, best, min(bound - least, cutoff(knapsack, best)))
+
+
+@inner
+def _branch(
+    structure: Structure,
+    core: Core,
+    node: Node,
+    relaxed: Relaxation,
+    queue: Queue,
+    status: Statuses,
+    child: Region,
+    priority: float,
+    surplus: float,
+) -> None:
+    bound, low, high, fewest, most, t, depth = child
+    std = math.sqrt(max(relaxed.variance, 0.0))
+    chord_error = node.cost * relaxed.cut.density * (std - chord(node, relaxed.variance))
+    if chord_error > _CHORD_SHARE * surplus and high - low > 1e-9 * high:
+        # The relaxed optimum stays well inside one part, so that the others are soon discarded.
+        below, above = std - _MIDDLE_SHARE * (high - low), std + _MIDDLE_SHARE * (high - low)
+        below, above = max(below, low), min(above, high)
+        for a, b in ((low, below), (above, high), (below, above)):
+            if a < b:
+                push(queue, Region(bound, a, b, fewest, most, t, depth), status, priority)
+        return
+    k, free, count = _branching_item(core, node, status, relaxed.heavy_share)
+    whole = np.floor(count)
+    countable = counts_items(structure) and free >= _FEWEST_TO_COUNT
+    if countable and fewest <= whole < most and 1e-6 < count - whole < 1 - 1e-6:
+        for a, b in ((fewest, whole), (whole + 1, most)):
+            push(queue, Region(bound, low, high, a, b, t, depth), status, priority)
+    elif free == 0:
+        push(queue, child, status, priority)
+    else:
+        for decision in (OUT, IN):
+            slot = push(queue, child, status, priority)
+            _decide(structure, core, node, queue.statuses[slot], k, decision)
+
+
+@inner
+def _branching_item(
+    core: Core, node: Node, status: Statuses, heavy_share: float
+) -> tuple[int, int, float]:
+    """The item to branch on, the number still free, and the relaxed optimum's number of items."""
+    choice, best, free, count = 0, -np.inf, 0, float(node.count)
+    for k in range(node.size):
+        amount = mixture(core, k, heavy_share)
+        count += amount
+        if status[core.item[k]] == FREE:
+            free += 1
+            doubt = amount * (1 - amount) * (core.mean[k] ** 2 + abs(core.variance[k]))
+            score = doubt if doubt > 0 else -core.flip_loss[k]
+            if score > best:
+                choice, best = k, score
+    return choice, free, count
+
+
+@inner
+def _decide(
+    structure: Structure, core: Core, node: Node, status: Statuses, k: int, decision: int
+) -> None:
+    """Accept an item with all that dominate it, or reject it with all that it dominates.
+
+    Swapping an item for one that dominates it never loses, so some optimum obeys this rule.
+    Equal items are ranked by their index.
+    """
+    sign = 1.0 if decision == IN else -1.0
+    status[core.item[k]] = decision
+    for j in range(node.size):
+        richer = sign * (core.reward[j] - core.reward[k])
+        lighter = sign * (core.mean[k] - core.mean[j])
+        steadier = sign * (core.variance[k] - core.variance[j])
+        if (
+            min(richer, lighter, steadier) >= 0
+            and (max(richer, lighter, steadier) > 0 or sign * (k - j) > 0)
+            and status[core.item[j]] == FREE
+            and comparable(structure, core.item[j], core.item[k])
+        ):
+            status[core.item[j]] = decision

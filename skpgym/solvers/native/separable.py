@@ -1,0 +1,112 @@
+"""Independent weights: the cut's value is a sum over items, so each is picked on its own gain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skpgym._compile import inner
+from skpgym._types import Floats
+from skpgym.solvers.native.cuts import fill_gains, picked_point
+from skpgym.solvers.native.records import IN, Core, Cut, Node, Point, Statuses
+
+
+class Separable(NamedTuple):
+    variance: Floats
+    threshold: Floats  # One entry: the price of a place in the knapsack, under the latest cut.
+
+
+def build(std: Floats) -> Separable:
+    return Separable(np.square(std), np.empty(1))
+
+
+@inner
+def prepare(
+    structure: Separable, status: Statuses, core: Core, size: int
+) -> tuple[float, float, float]:
+    fixed = free = 0.0
+    for i in range(len(status)):
+        fixed += structure.variance[i] * (status[i] == IN)
+    for k in range(size):
+        core.variance[k] = structure.variance[core.item[k]]
+        free += core.variance[k]
+    return fixed, fixed, fixed + free
+
+
+@inner
+def maximise(structure: Separable, core: Core, node: Node, cut: Cut) -> Point:
+    fill_gains(core, node, cut)
+    structure.threshold[0] = pick_best(core, node)
+    return picked_point(core, node, 0.0, 0.0)
+
+
+@inner
+def pick_best(core: Core, node: Node) -> float:
+    """Pick the best gains, as many as the node allows. Returns a gain that separates the picks."""
+    count = _pick_above(core, node.size, 0.0)
+    if node.fewest <= count <= node.most:
+        return 0.0
+    wanted = min(max(count, node.fewest), node.most)
+    threshold = _ranked_gain(core, node.size, max(wanted - 1, 0))
+    count = _pick_above(core, node.size, threshold)
+    for k in range(node.size):
+        if count < wanted and core.gain[k] == threshold:
+            core.pick[k] = 1.0
+            count += 1
+    return threshold
+
+
+@inner
+def flip_losses(structure: Separable, core: Core, node: Node, cut: Cut, slack: float) -> None:
+    # The threshold is a Lagrange multiplier for the number of items.
+    for k in range(node.size):
+        core.flip_loss[k] = abs(core.gain[k] - structure.threshold[0])
+
+
+@inner
+def covariance(structure: Separable, core: Core, node: Node, amounts: Floats) -> float:
+    return 0.0
+
+
+@inner
+def comparable(structure: Separable, first: int, second: int) -> bool:
+    return True
+
+
+@inner
+def counts_items(structure: Separable) -> bool:
+    return True
+
+
+@inner
+def _pick_above(core: Core, size: int, threshold: float) -> int:
+    count = 0
+    for k in range(size):
+        above = core.gain[k] > threshold
+        core.pick[k] = 1.0 if above else 0.0
+        count += above
+    return count
+
+
+@inner
+def _ranked_gain(core: Core, size: int, rank: int) -> float:
+    """The gain with `rank` others ahead of it, by a quickselect that does not branch on data."""
+    pool = core.trial
+    for k in range(size):
+        pool[k] = core.gain[k]
+    while True:
+        a, b, c = pool[0], pool[size // 2], pool[size - 1]
+        pivot = max(min(a, b), min(max(a, b), c))
+        above = below = 0
+        for k in range(size):
+            above += pool[k] > pivot
+            below += pool[k] < pivot
+        if above <= rank < size - below:
+            return pivot
+        side = 1.0 if rank < above else -1.0
+        rank -= 0 if rank < above else size - below
+        kept = 0
+        for k in range(size):
+            gain = pool[k]
+            pool[kept] = gain
+            kept += side * gain > side * pivot
+        size = kept

@@ -1,0 +1,55 @@
+"""What a static method returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from skpgym._types import Bools
+
+
+class Outcome(NamedTuple):
+    """A method's own result, before `solve` judges it."""
+
+    selection: Bools
+    value: float  # The selection's exact expected profit.
+    upper_bound: float
+    timed_out: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A selection for the static problem, and what is proved about it.
+
+    Attributes:
+        selection: True for each accepted item.
+        value: the selection's exact expected profit.
+        upper_bound: no selection has a higher expected profit; inf if nothing is proved.
+        status: "optimal" (proved within the gap asked for), "feasible" or "time_limit".
+        method: the method that ran.
+        seconds: the time that it took.
+    """
+
+    selection: Bools
+    value: float
+    upper_bound: float
+    status: Literal["optimal", "feasible", "time_limit"]
+    method: str
+    seconds: float
+
+    @property
+    def gap(self) -> float:
+        """(upper_bound − value) / |value|."""
+        return relative_gap(self.value, self.upper_bound)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.status}: {self.selection.sum()} of {len(self.selection)} items, "
+            f"expected profit {self.value:.9g}, upper bound {self.upper_bound:.9g} "
+            f"(gap {self.gap:.2g}; {self.method}, {self.seconds:.3g} s)"
+        )
+
+
+def relative_gap(value: float, upper_bound: float) -> float:
+    if upper_bound <= value:
+        return 0.0
+    return (upper_bound - value) / abs(value) if value else math.inf
