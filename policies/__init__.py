@@ -1,0 +1,18 @@
+"""Policies for the sequential problem, and the perfect-information bound."""
+
+from skpgym.policies.base import Policy
+from skpgym.policies.optimal import OptimalPolicy
+from skpgym.policies.perfect_information import PerfectInformation
+from skpgym.policies.receding_horizon import RecedingHorizon
+from skpgym.policies.simple import GreedyPolicy, RandomPolicy
+from skpgym.policies.static import StaticPolicy
+
+__all__ = [
+    "GreedyPolicy",
+    "OptimalPolicy",
+    "PerfectInformation",
+    "Policy",
+    "RandomPolicy",
+    "RecedingHorizon",
+    "StaticPolicy",
+]

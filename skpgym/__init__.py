@@ -1,6 +1,12 @@
 """The stochastic knapsack problem: environments, solvers, policies and certified comparisons."""
 
+import gymnasium
+
+from skpgym import policies
+from skpgym.envs.state import State
 from skpgym.errors import InputError, NotApplicableError
+from skpgym.evaluation.harness import evaluate
+from skpgym.evaluation.report import Report
 from skpgym.io import load
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
@@ -10,3 +16,29 @@ from skpgym.solvers.solution import Solution
 from skpgym.solvers.static import solve
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AR1Normal",
+    "InputError",
+    "Instance",
+    "MultivariateNormal",
+    "Normal",
+    "NotApplicableError",
+    "Report",
+    "Solution",
+    "State",
+    "WeightLaw",
+    "evaluate",
+    "generate",
+    "load",
+    "policies",
+    "solve",
+    "testbed",
+]
+
+gymnasium.register(
+    "skpgym/DSKP-v0",
+    entry_point="skpgym.envs.single:DSKPEnv",
+    vector_entry_point="skpgym.envs.vector:DSKPVectorEnv",
+)
+gymnasium.register("skpgym/SSKP-v0", entry_point="skpgym.envs.single:SSKPEnv")

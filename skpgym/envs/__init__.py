@@ -1,0 +1,1 @@
+"""The batched simulator and its Gymnasium faces."""

@@ -1,0 +1,1 @@
+"""The rollout harness, its statistics and its reports."""

@@ -136,6 +136,13 @@ class Instance(Frozen):
         """r = values − s·mean, for the last `mean.shape[-1]` items."""
         return self.values[self.n - mean.shape[-1] :] - self.salvage_value * mean
 
+    def _immediate_gain(self, seen: Floats, room: Floats) -> Floats:
+        """What accepting the next item is expected to earn if no other follows it."""
+        mean, _ = self.weights._next_moments(seen)
+        added_overflow = self.weights._next_loss(seen, room) - np.maximum(-room, 0)
+        reward = self.values[seen.shape[1]] - self.salvage_value * mean
+        return reward - self._net_cost * added_overflow
+
 
 def checked_instance(instance: object) -> Instance:
     if not isinstance(instance, Instance):

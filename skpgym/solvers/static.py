@@ -19,7 +19,11 @@ def solve(
     checked_instance(instance)
     _checks.choice("method", method, METHODS)
     gap = _checks.number("gap", gap, low=0, high=1)
-    limit = math.inf if time_limit in (None, math.inf) else _checks.number("time_limit", time_limit, low=0)
+    limit = (
+        math.inf
+        if time_limit in (None, math.inf)
+        else _checks.number("time_limit", time_limit, low=0)
+    )
     started = time.perf_counter()
     selection, value, bound, timed_out = solve_exact(instance, gap * (1 - 1e-9), started + limit)
     proved = relative_gap(value, bound) <= gap

@@ -60,6 +60,12 @@ class AR1Normal(NormalLaw):
         mean = self.mean[k:] + np.outer(chain.last_score(self.mean, self.std, seen), response)
         return mean, np.broadcast_to(std, mean.shape)
 
+    def _next_moments(self, seen: Floats) -> tuple[Floats, Floats]:
+        k = seen.shape[1]
+        link, score = self._links[k], chain.last_score(self.mean, self.std, seen)
+        std = self.std[k] * np.sqrt(1 - link**2)
+        return self.mean[k] + self.std[k] * link * score, np.full(len(seen), std)
+
     def _condition(self, seen: Floats) -> "AR1Normal":
         _, std, links = chain.remainder(self.std, self._links, len(seen))
         return AR1Normal(self._forecast(seen[None])[0][0], std, links[1:])

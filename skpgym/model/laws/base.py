@@ -78,10 +78,24 @@ class WeightLaw(Frozen):
         `seen` has shape (rows, k).
         """
 
-    def _outlook(self, seen: Floats) -> tuple[Floats, Floats, Floats]:
-        """The next weight's mean and deviation, and the mean total of those after it."""
+    @cached_property
+    def _extremes(self) -> Floats:
+        """Shape (2, n): values that each weight stays between, but for a chance of 2e-9."""
+        scores = np.repeat([[-6.0], [6.0]], self.n, axis=1)
+        return self.without_correlation()._from_scores(scores)
+
+    def _next_moments(self, seen: Floats) -> tuple[Floats, Floats]:
+        """The next weight's mean and deviation, for each row of `seen`."""
         mean, std = self._forecast(seen)
-        return mean[:, 0], std[:, 0], mean[:, 1:].sum(axis=1)
+        return mean[:, 0], std[:, 0]
+
+    def _later_total(self, seen: Floats) -> Floats:
+        """The mean total of the weights after the next one, for each row of `seen`."""
+        return self._forecast(seen)[0][:, 1:].sum(axis=1)
+
+    @abstractmethod
+    def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
+        """E max(next weight − level, 0), for each row of `seen` and its level."""
 
 
 def checked_mean(mean: ArrayLike) -> Floats:

@@ -26,6 +26,17 @@ class IndependentLaw(WeightLaw):
         shape = (rows, self.n - k)
         return np.broadcast_to(self.mean[k:], shape), np.broadcast_to(self.std[k:], shape)
 
+    def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
+        return self._item_loss(seen.shape[1], levels)
+
+    def _lattice(self, item: int, step: float, first: int, last: int) -> Floats:
+        """The probabilities of first·step, …, last·step for one weight, clipped to that range.
+
+        A weight between two points is shared between them so that its mean is kept.
+        """
+        loss = self._item_loss(item, step * np.arange(first, last + 1))
+        return -np.diff(-np.diff(loss) / step, prepend=1.0, append=0.0)
+
     @abstractmethod
     def _item_loss(self, item: int, levels: Floats) -> Floats:
         """E max(weight − level, 0) of one item, for each level."""

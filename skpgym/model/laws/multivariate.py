@@ -68,7 +68,7 @@ class MultivariateNormal(NormalLaw):
         return whitener
 
     @cached_property
-    def _outlook_weights(self) -> tuple[Floats, Floats]:
+    def _regressions(self) -> tuple[Floats, Floats]:
         """Row k: the regression of weight k, and of the total after it, on earlier weights."""
         later = np.cumsum(self._factor[::-1], axis=0)[::-1] - self._factor
         return np.tril(self._factor, -1) @ self._whitener, np.tril(later, -1) @ self._whitener
@@ -90,17 +90,25 @@ class MultivariateNormal(NormalLaw):
         mean = self.mean[k:] + news @ self._factor[k:, :k].T
         return mean, np.broadcast_to(np.linalg.norm(self._factor[k:, k:], axis=1), mean.shape)
 
-    def _outlook(self, seen: Floats) -> tuple[Floats, Floats, Floats]:
+    def _next_moments(self, seen: Floats) -> tuple[Floats, Floats]:
+        if self._chain is not None:
+            return self._chain._next_moments(seen)
         k = seen.shape[1]
-        own, later = ((seen - self.mean[:k]) @ table[k, :k] for table in self._outlook_weights)
-        std = np.full(len(seen), self._factor[k, k])
-        return self.mean[k] + own, std, self.mean[k + 1 :].sum() + later
+        mean = self.mean[k] + (seen - self.mean[:k]) @ self._regressions[0][k, :k]
+        return mean, np.full(len(seen), self._factor[k, k])
+
+    def _later_total(self, seen: Floats) -> Floats:
+        k = seen.shape[1]
+        return self.mean[k + 1 :].sum() + (seen - self.mean[:k]) @ self._regressions[1][k, :k]
+
+    def _remaining_cov(self, k: int) -> Floats:
+        """The covariance of items k, k + 1, … once the earlier weights are known."""
+        return self._factor[k:, k:] @ self._factor[k:, k:].T if k else self._cov
 
     def _condition(self, seen: Floats) -> WeightLaw:
         if self._chain is not None:
             return self._chain._condition(seen)
-        unseen = self._factor[len(seen) :, len(seen) :]
-        return MultivariateNormal(self._forecast(seen[None])[0][0], unseen @ unseen.T)
+        return MultivariateNormal(self._forecast(seen[None])[0][0], self._remaining_cov(len(seen)))
 
 
 def correlation(cov: Floats) -> Floats:

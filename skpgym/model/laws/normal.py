@@ -37,6 +37,10 @@ class NormalLaw(WeightLaw):
         std = np.sqrt(max(self._load_variance(selection), 0.0))
         return float(normal_loss(self.mean[selection].sum() - capacity, std))
 
+    def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
+        mean, std = self._next_moments(seen)
+        return normal_loss(mean - levels, std)
+
 
 class Normal(IndependentLaw, NormalLaw):
     """Independent normal weights with means `mean` (μ) and deviations `std` (σ ≥ 0).

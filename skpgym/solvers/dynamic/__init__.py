@@ -1,0 +1,10 @@
+"""The dynamic programme for the sequential problem, with continuous weights.
+
+Overflow is charged as it accrues. With q the room left and z the last standard score,
+
+    U_k(q, z) = E U_{k+1}(q, z') + max(0, immediate gain + D_k(q, z))
+    D_k(q, z) = E [U_{k+1}(q − w, z') − U_{k+1}(q, z')]
+
+The immediate gain is known in closed form. U is constant where every item fits and where none
+does, so a finite grid of rooms holds it. D, the crowding of later items, is what is stored.
+"""

@@ -20,7 +20,7 @@ _FIRST_SLOTS = 256
 _QUEUE_BYTES = 2**29
 
 # Entries of the counters, which the core's item indices follow.
-_ROW, _OPEN, _WORK, _ITEMS = range(4)
+_ROW, _OPEN, _WORK, _NODES, _ITEMS = range(5)
 
 
 class Answers(NamedTuple):
@@ -28,6 +28,7 @@ class Answers(NamedTuple):
     values: Floats
     bounds: Floats
     finished: bool
+    nodes: int  # Of the last row.
 
 
 def solve_rows(
@@ -70,7 +71,9 @@ def solve_rows(
     if waiting:
         open_bound = records[heap[:waiting], 0].max()
         figures[row, BOUND] = max(figures[row, BOUND], figures[row, VALUE], open_bound)
-    return Answers(selections, figures[:, VALUE], figures[:, BOUND], bool(row == rows))
+    return Answers(
+        selections, figures[:, VALUE], figures[:, BOUND], bool(row == rows), int(counters[_NODES])
+    )
 
 
 def _queue_arrays(slots: int, n: int) -> tuple[Statuses, Floats, Ints]:
@@ -97,17 +100,22 @@ def _advance(
     The arguments are plain arrays because numba is slow to take named tuples from Python.
     """
     n = selections.shape[1]
-    status, s = np.empty(n, np.int8), np.empty((9, n))
+    status, s = np.empty(n, np.int8), np.empty((11, n))
     work = counters[_WORK:_ITEMS]
-    core = Core(counters[_ITEMS:], s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], work)
+    core = Core(
+        counters[_ITEMS:], s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], work
+    )
     queue = Queue(statuses, records, heap, counters[_OPEN:_WORK])
     work[0] = 0
     while counters[_ROW] < len(data):
         row = counters[_ROW]
         reward, mean, capacity = data[row, :n], data[row, n : 2 * n], data[row, 2 * n]
-        knapsack = Knapsack(reward, mean, capacity, salvage * capacity, cost, gap, _rounding(reward))
+        knapsack = Knapsack(
+            reward, mean, capacity, salvage * capacity, cost, gap, _rounding(reward)
+        )
         best = Incumbent(selections[row], figures[row])
         if queue.length[0] == 0:
+            counters[_NODES] = 0
             start(knapsack, queue, status, best)
         while queue.length[0]:
             if work[0] > _SLICE or len(heap) - queue.length[0] < reserve:

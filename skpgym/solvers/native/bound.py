@@ -51,7 +51,9 @@ def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float)
             _copy(core.pick, core.light, node.size)
         following = _lowest_cut(node, light, heavy, left, right, cut)
         lowest = max(cut_value(node, light, following), cut_value(node, heavy, following))
-        enough = node.precision if lowest <= cutoff else max(node.precision, 0.05 * (lowest - cutoff))
+        enough = (
+            node.precision if lowest <= cutoff else max(node.precision, 0.05 * (lowest - cutoff))
+        )
         if cut_bound - point.slack - lowest <= enough or attempt == _MAX_CUTS:
             break
         cut = following
@@ -59,6 +61,12 @@ def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float)
     share = min(max(under / (under - over), 0.0), 1.0) if over > under else 0.0
     variance = light.variance + share * (heavy.variance - light.variance)
     return Relaxation(bound, cut, cut_bound, point.slack, share, variance)
+
+
+@inner
+def mixture(core: Core, k: int, heavy_share: float) -> float:
+    """How much of free item k the relaxed optimum holds."""
+    return core.light[k] + heavy_share * (core.heavy[k] - core.light[k])
 
 
 @inner
@@ -82,7 +90,11 @@ def _lowest_cut(node: Node, light: Point, heavy: Point, left: float, right: floa
     """Where in [left, right] the higher of the two curves is lowest."""
     left, right = max(left, -_FURTHEST_T), min(right, _FURTHEST_T)
     lead = Point(
-        heavy.reward - light.reward, heavy.excess - light.excess, 0.0, heavy.spread - light.spread, 0.0
+        heavy.reward - light.reward,
+        heavy.excess - light.excess,
+        0.0,
+        heavy.spread - light.spread,
+        0.0,
     )
     upper = _own_cut(light, left, right)
     if cut_value(node, lead, upper) <= 0:

@@ -60,7 +60,9 @@ def _twins(cov: Floats) -> Ints:
 
 
 @inner
-def prepare(structure: Dense, status: Statuses, core: Core, size: int) -> tuple[float, float, float]:
+def prepare(
+    structure: Dense, status: Statuses, core: Core, size: int
+) -> tuple[float, float, float]:
     cov, product, n = structure.cov, structure.product, len(status)
     for i in range(n):
         product[i] = 0.0
@@ -133,6 +135,15 @@ def covariance(structure: Dense, core: Core, node: Node, amounts: Floats) -> flo
             for j in range(k):
                 total += structure.block[k, j] * amounts[j]
     return 2 * total
+
+
+@inner
+def fill_cross(structure: Dense, core: Core, node: Node) -> None:
+    for k in range(node.size):
+        core.cross[k] = -2 * core.trial[k] * structure.block[k, k]
+    for k in range(node.size):
+        if core.trial[k]:
+            _add_row(core.cross, structure.block[k], 2.0, node.size)
 
 
 @inner

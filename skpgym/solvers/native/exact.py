@@ -1,39 +1,64 @@
 """The native solver's face towards instances and weight laws."""
 
+import math
+
+import numpy as np
+
 from skpgym._types import Floats
 from skpgym.errors import NotApplicableError
 from skpgym.model.instance import Instance
-from skpgym.model.laws import WeightLaw
+from skpgym.model.laws import MultivariateNormal, WeightLaw, chain
 from skpgym.model.laws.normal import NormalLaw
 from skpgym.solvers.native import dense, markov, separable
-from skpgym.solvers.native.batch import solve_rows
+from skpgym.solvers.native.batch import Answers, solve_rows
 from skpgym.solvers.native.structure import Structure
 from skpgym.solvers.solution import Outcome
 
 
-def structure_of(law: WeightLaw) -> Structure:
-    """The fastest structure that describes the law. It holds scratch space: one for each search."""
-    if not isinstance(law, NormalLaw):
-        raise NotApplicableError(f"the native solver cannot treat {type(law).__name__} weights")
-    if law.independent:
-        return separable.build(law.std)
-    if law._links is not None:
-        return markov.build(law.std, law._links)
-    return dense.build(law.cov)
+def structure_of(law: WeightLaw, first: int = 0) -> Structure:
+    """The fastest structure for the items from `first` on, given the weights before them."""
+    if isinstance(law, NormalLaw) and law.independent:
+        return separable.build(law.std[first:])
+    if isinstance(law, NormalLaw) and law._links is not None:
+        if first == 0:
+            return markov.build(law.std, law._links)
+        return markov.build(*chain.remainder(law.std, law._links, first)[1:])
+    if isinstance(law, MultivariateNormal):
+        return dense.build(law._remaining_cov(first))
+    raise NotApplicableError(f"the native solver cannot treat {type(law).__name__} weights")
 
 
-def solve_exact(instance: Instance, gap: float, deadline: float) -> Outcome:
-    mean: Floats = instance.weights.mean[None]
-    answers = solve_rows(
-        structure_of(instance.weights),
-        instance._rewards(mean),
-        mean,
-        instance.capacity,
+def solve_remainders(
+    instance: Instance,
+    structure: Structure,
+    means: Floats,
+    rooms: Floats | float,
+    gap: float,
+    deadline: float = math.inf,
+) -> Answers:
+    """Solve the static problem on the last items, for each row of mean weights and its room."""
+    return solve_rows(
+        structure,
+        instance._rewards(means),
+        means,
+        rooms,
         salvage=instance.salvage_value,
         cost=instance._net_cost,
         gap=gap,
         deadline=deadline,
     )
-    return Outcome(
-        answers.selections[0], float(answers.values[0]), float(answers.bounds[0]), not answers.finished
+
+
+def solve_exact(instance: Instance, gap: float, deadline: float) -> Outcome:
+    law = instance.weights
+    answers = solve_remainders(
+        instance, structure_of(law), law.mean[None], instance.capacity, gap, deadline
     )
+    value, bound = float(answers.values[0]), float(answers.bounds[0])
+    return Outcome(answers.selections[0], value, bound, not answers.finished)
+
+
+def hindsight_bounds(instance: Instance, weights: Floats, gap: float) -> Floats:
+    """For each row of realised weights, an upper bound on the best profit, within `gap` of it."""
+    certain = separable.build(np.zeros(instance.n))
+    return solve_remainders(instance, certain, weights, instance.capacity, gap).bounds

@@ -1,4 +1,4 @@
-"""The best selection so far, and the heuristics that improve it."""
+"""The best selection so far, and the bound on all that was discarded."""
 
 import math
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 from skpgym._compile import inner
 from skpgym._types import Bools, Floats
 from skpgym.model.compiled_loss import loss
-from skpgym.solvers.native.cuts import totals, variance_price
-from skpgym.solvers.native.records import IN, Core, Cut, Knapsack, Node, Statuses
+from skpgym.solvers.native.cuts import totals
+from skpgym.solvers.native.records import IN, Core, Knapsack, Node, Statuses
 from skpgym.solvers.native.structure import Structure, covariance
 
 VALUE, BOUND = 0, 1
@@ -47,40 +47,3 @@ def offer_trial(
             best.selection[i] = status[i] == IN
         for k in range(node.size):
             best.selection[core.item[k]] = core.trial[k] > 0
-
-
-@inner
-def offer_roundings(
-    structure: Structure,
-    core: Core,
-    node: Node,
-    status: Statuses,
-    best: Incumbent,
-    heavy_share: float,
-) -> None:
-    """Try the two maximisers, and a selection between them with about their mixture's load."""
-    differing, missing = 0, 0.0
-    for k in range(node.size):
-        core.trial[k] = 1.0 if core.heavy[k] > 0.5 else 0.0
-        differing += (core.heavy[k] > 0.5) != (core.light[k] > 0.5)
-    if differing:
-        offer_trial(structure, core, node, status, best)
-    for k in range(node.size):
-        core.trial[k] = 1.0 if core.light[k] > 0.5 else 0.0
-        missing += (mixture(core, k, heavy_share) - core.trial[k]) * core.mean[k]
-    offer_trial(structure, core, node, status, best)
-    changed = 0
-    for k in range(node.size):
-        if 0 < mixture(core, k, heavy_share) < 1:
-            change = (1 - 2 * core.trial[k]) * core.mean[k]
-            if abs(missing - change) < abs(missing):
-                core.trial[k] = 1 - core.trial[k]
-                missing -= change
-                changed += 1
-    if changed and changed != differing:
-        offer_trial(structure, core, node, status, best)
-
-
-@inner
-def mixture(core: Core, k: int, heavy_share: float) -> float:
-    return core.light[k] + heavy_share * (core.heavy[k] - core.light[k])

@@ -129,6 +129,19 @@ def covariance(structure: Markov, core: Core, node: Node, amounts: Floats) -> fl
 
 
 @inner
+def fill_cross(structure: Markov, core: Core, node: Node) -> None:
+    free, carry = structure.free, 0.0
+    for k in range(node.size):
+        carry *= free[k, _LINK]
+        core.cross[k] = 2 * free[k, _STD] * carry
+        carry += core.trial[k] * free[k, _STD]
+    carry = 0.0
+    for k in range(node.size - 1, -1, -1):
+        core.cross[k] += 2 * free[k, _STD] * carry
+        carry = (carry + core.trial[k] * free[k, _STD]) * free[k, _LINK]
+
+
+@inner
 def comparable(structure: Markov, first: int, second: int) -> bool:
     return structure.std[first] == 0 and structure.std[second] == 0
 

@@ -36,7 +36,9 @@ class Core(NamedTuple):
     light: Floats  # A maximiser whose load is below the one that its cut is tangent at.
     heavy: Floats  # And one whose load is above.
     trial: Floats
-    work: Ints  # One entry: a rough count of inner-loop steps.
+    cross: Floats  # Twice the item's covariance with the other free items of a selection.
+    shift: Floats
+    work: Ints  # A rough count of inner-loop steps, and the count of nodes.
 
 
 class Region(NamedTuple):

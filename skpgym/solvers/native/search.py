@@ -10,16 +10,15 @@ import math
 import numpy as np
 
 from skpgym._compile import inner
-from skpgym.solvers.native.bound import Relaxation, relax
+from skpgym.solvers.native.bound import Relaxation, mixture, relax
 from skpgym.solvers.native.cuts import chord
+from skpgym.solvers.native.heuristics import offer_roundings
 from skpgym.solvers.native.incumbent import (
     BOUND,
     VALUE,
     Incumbent,
     cutoff,
     discard,
-    mixture,
-    offer_roundings,
     offer_trial,
 )
 from skpgym.solvers.native.queue import Queue, pop, push
@@ -73,7 +72,9 @@ def expand(
         return offer_trial(structure, core, node, status, best)
     relaxed = relax(structure, core, node, region.t, cutoff(knapsack, best))
     if relaxed.bound > cutoff(knapsack, best):
-        offer_roundings(structure, core, node, status, best, relaxed.heavy_share)
+        core.work[1] += 1
+        thorough = core.work[1] % 8 == 3
+        offer_roundings(structure, core, node, status, best, relaxed, thorough)
     bound = min(region.bound, relaxed.bound)
     if bound <= cutoff(knapsack, best) or len(queue.heap) - queue.length[0] < MOST_CHILDREN:
         return discard(knapsack, best, bound)
@@ -166,7 +167,9 @@ def _branch(
             if a < b:
                 push(queue, Region(bound, a, b, fewest, most, t, depth), status, priority)
         return
-    k, free, count = _branching_item(core, node, status, relaxed.heavy_share)
+    k, free, count = _branching_item(
+        core, node, status, relaxed.heavy_share, node.fewest > 0 or node.most < node.size
+    )
     whole = np.floor(count)
     countable = counts_items(structure) and free >= _FEWEST_TO_COUNT
     if countable and fewest <= whole < most and 1e-6 < count - whole < 1 - 1e-6:
@@ -182,7 +185,7 @@ def _branch(
 
 @inner
 def _branching_item(
-    core: Core, node: Node, status: Statuses, heavy_share: float
+    core: Core, node: Node, status: Statuses, heavy_share: float, counted: bool
 ) -> tuple[int, int, float]:
     """The item to branch on, the number still free, and the relaxed optimum's number of items."""
     choice, best, free, count = 0, -np.inf, 0, float(node.count)
@@ -191,7 +194,10 @@ def _branching_item(
         count += amount
         if status[core.item[k]] == FREE:
             free += 1
-            doubt = amount * (1 - amount) * (core.mean[k] ** 2 + abs(core.variance[k]))
+            # Under a limit on the count, the relaxation swaps a light item for a heavy one.
+            # Heavy ones have many stand-ins, so only fixing the light one moves the bound.
+            size = core.mean[k] ** 2 + abs(core.variance[k]) + 1e-200
+            doubt = amount * (1 - amount) * (1 / size if counted else size)
             score = doubt if doubt > 0 else -core.flip_loss[k]
             if score > best:
                 choice, best = k, score

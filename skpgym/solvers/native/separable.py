@@ -68,6 +68,12 @@ def covariance(structure: Separable, core: Core, node: Node, amounts: Floats) ->
 
 
 @inner
+def fill_cross(structure: Separable, core: Core, node: Node) -> None:
+    for k in range(node.size):
+        core.cross[k] = 0.0
+
+
+@inner
 def comparable(structure: Separable, first: int, second: int) -> bool:
     return True
 

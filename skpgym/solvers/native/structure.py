@@ -9,6 +9,8 @@ flip_losses(structure, core, node, cut, slack)
     Fill `core.flip_loss` for the latest `maximise`, whose point had this slack.
 covariance(structure, core, node, amounts)
     What covariances between the selected free items add to the load's variance.
+fill_cross(structure, core, node)
+    Fill `core.cross` for the selection in `core.trial`.
 comparable(structure, first, second)
     Whether swapping these items changes the load only through their means and variances.
 counts_items(structure)
@@ -34,5 +36,6 @@ prepare = _operation("prepare")
 maximise = _operation("maximise")
 flip_losses = _operation("flip_losses")
 covariance = _operation("covariance")
+fill_cross = _operation("fill_cross")
 comparable = _operation("comparable")
 counts_items = _operation("counts_items")

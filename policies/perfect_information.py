@@ -1,0 +1,29 @@
+"""The bound from knowing every weight in advance."""
+
+from numpy.typing import ArrayLike
+
+from skpgym import _checks
+from skpgym._types import Floats
+from skpgym.model.instance import Instance, checked_instance
+
+
+class PerfectInformation:
+    """A bound, not a policy: it alone is handed the future.
+
+    No policy earns more on a weight path than the best selection for that path, so the mean of
+    `returns` over random paths estimates an upper bound on the optimal value.
+
+    Args:
+        gap: each path's figure is at least its best profit, and within this relative gap of it.
+    """
+
+    def __init__(self, instance: Instance, *, gap: float = 1e-6) -> None:
+        self.instance = checked_instance(instance)
+        self._gap = _checks.number("gap", gap, low=0, high=1)
+
+    def returns(self, weights: ArrayLike) -> Floats:
+        """The best profit in hindsight for each row of `weights`, which has shape (paths, n)."""
+        from skpgym.solvers.native.exact import hindsight_bounds
+
+        paths = _checks.numbers("weights", weights, ndim=2, length=self.instance.n)
+        return hindsight_bounds(self.instance, paths, self._gap)

@@ -1,0 +1,4 @@
+from skpgym.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""`skpgym evaluate` and `skpgym demo`."""
+
+import sys
+from typing import Annotated
+
+from typer import Option
+
+import skpgym
+from skpgym.cli.options import (
+    Capacity,
+    Episodes,
+    File,
+    Json,
+    Plot,
+    SalvageValue,
+    Seed,
+    ShortageCost,
+)
+from skpgym.cli.output import print_json
+from skpgym.evaluation.tables import report_rows
+from skpgym.policies.names import NAMED_POLICIES
+
+_POLICY_HELP = (
+    f"One of {', '.join(NAMED_POLICIES)}. Repeat it for more. "
+    "By default static, rh, rh-ic and optimal, where they apply."
+)
+
+
+def evaluate(
+    file: File,
+    policy: Annotated[list[str] | None, Option(metavar="NAME", help=_POLICY_HELP)] = None,
+    capacity: Capacity = None,
+    shortage_cost: ShortageCost = None,
+    salvage_value: SalvageValue = None,
+    episodes: Episodes = 1000,
+    seed: Seed = 0,
+    confidence: Annotated[float, Option(help="The level of intervals and certificates.")] = 0.95,
+    jobs: Annotated[int, Option(help="The number of processes; -1 for all cores.")] = 1,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Compare policies that decide item by item, as the weights are revealed."""
+    instance = skpgym.load(
+        file, capacity=capacity, shortage_cost=shortage_cost, salvage_value=salvage_value
+    )
+    _check_plot(plot)
+    report = skpgym.evaluate(
+        instance,
+        policy or None,
+        episodes=episodes,
+        seed=seed,
+        confidence=confidence,
+        jobs=jobs,
+        progress=sys.stderr.isatty(),
+    )
+    _show(report, as_json, plot)
+
+
+def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:
+    """Compare the policies on one of the paper's correlated instances."""
+    (instance,) = skpgym.testbed("correlated", family="SC", n=25, cv=0.2, rho=0.75, h=5)
+    _check_plot(plot)
+    report = skpgym.evaluate(instance, episodes=episodes, seed=seed, progress=sys.stderr.isatty())
+    tags = ", ".join(f"{name} = {value}" for name, value in instance.tags.items())
+    print(f"The paper's correlated test bed: {tags}\n")
+    _show(report, False, plot)
+
+
+def _check_plot(plot: Plot) -> None:
+    if plot is not None:
+        from skpgym._figures import image_format
+
+        image_format(plot)
+
+
+def _show(report: skpgym.Report, as_json: bool, plot: Plot) -> None:
+    if as_json:
+        names = ("episodes", "seed", "confidence", "optimum", "optimum_error", "upper_bound")
+        *policies, bound = report_rows(report)
+        known = {key: bound[key] for key in ("mean", "ci_low", "ci_high")}
+        figures = {name: getattr(report, name) for name in names}
+        print_json("report", {**figures, "policies": policies, "perfect_information": known})
+    else:
+        print(report)
+    if plot is not None:
+        report.plot(plot)

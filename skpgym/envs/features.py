@@ -1,0 +1,59 @@
+"""The default observation: a few scaled numbers, whatever the number of items."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skpgym._compile import inner
+from skpgym._types import Floats
+from skpgym.envs import tables as t
+
+Features = NDArray[np.float32]
+
+FEATURE_NAMES = (
+    "progress",
+    "room_share",
+    "room_in_items",
+    "value",
+    "value_to_cost",
+    "forecast",
+    "forecast_std",
+    "surprise",
+    "correlation",
+    "later_weight",
+    "later_value",
+    "fit",
+    "fit_after_better",
+)
+FEATURE_LIMIT = 10.0
+
+
+@inner
+def write_features(tables: Floats, slot: int, figures: Floats, out: Features, row: int) -> None:
+    k = int(figures[row, t.ITEM]) + 1
+    per_weight, per_total = tables[slot, 0, t.PER_WEIGHT], tables[slot, 0, t.PER_TOTAL]
+    room = tables[slot, 0, t.CAPACITY] - figures[row, t.LOAD]
+    forecast, later = figures[row, t.FORECAST], figures[row, t.LATER]
+    better = later * tables[slot, k, t.BETTER_SHARE]
+    out[row, 0] = tables[slot, k, t.PROGRESS]
+    out[row, 1] = _clip(room * per_total)
+    out[row, 2] = _squash(0.25 * room * per_weight)
+    out[row, 3] = _clip(tables[slot, k, t.SCALED_VALUE])
+    out[row, 4] = tables[slot, k, t.VALUE_TO_COST]
+    out[row, 5] = _clip(forecast * per_weight)
+    out[row, 6] = _clip(figures[row, t.FORECAST_STD] * per_weight)
+    out[row, 7] = _clip(figures[row, t.SCORE])
+    out[row, 8] = tables[slot, k, t.LINK] if tables[slot, k, t.STD] > 0 else 0.0
+    out[row, 9] = _clip(later * per_total)
+    out[row, 10] = tables[slot, k, t.LATER_VALUE]
+    out[row, 11] = _squash(2 * (room - forecast) * per_weight)
+    out[row, 12] = _squash(0.5 * (room - forecast - better) * per_weight)
+
+
+@inner
+def _clip(x: float) -> float:
+    return min(max(x, -FEATURE_LIMIT), FEATURE_LIMIT)
+
+
+@inner
+def _squash(x: float) -> float:
+    return x / (1 + abs(x))

@@ -1,0 +1,82 @@
+"""The two observations, as spaces and as views of a simulator."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from skpgym import _checks
+from skpgym.envs.features import FEATURE_LIMIT, FEATURE_NAMES
+from skpgym.envs.simulator import Simulator
+from skpgym.envs.state import State
+from skpgym.errors import InputError
+
+OBSERVATIONS = ("features", "full")
+
+# Gymnasium warns about infinite bounds. No weight or load of a valid instance comes near this.
+_WIDE = 1e38
+
+
+class Observer:
+    """Makes one kind of observation from a simulator."""
+
+    def __init__(self, simulator: Simulator, kind: str) -> None:
+        self._simulator = simulator
+        self._n = simulator.instances[0].n
+        self._full = _checks.choice("observation", kind, OBSERVATIONS) == "full"
+        self.space: spaces.Space[Any] = (
+            _full_space(self._n)
+            if self._full
+            else spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (len(FEATURE_NAMES),), np.float32)
+        )
+
+    def one(self, row: int) -> Any:
+        if self._full:
+            return self._describe(self._simulator.state(row))
+        return self._simulator.features[row].copy()
+
+    def batch(self) -> Any:
+        simulator = self._simulator
+        if not self._full:
+            return simulator.features.copy()
+        if simulator.fixed:
+            return self._describe(simulator.batch_state())
+        rows = [self.one(row) for row in range(len(simulator.done))]
+        return {key: np.stack([row[key] for row in rows]) for key in rows[0]}
+
+    def _describe(self, state: State) -> dict[str, Any]:
+        instance, rows = state.instance, np.shape(state.load)
+        require_size(instance.n, self._n, 'observation="full"')
+        forecast, forecast_std = state._moments()
+        return {
+            "forecast": forecast,
+            "forecast_std": forecast_std,
+            "item": np.int64(state.item),
+            "remaining_capacity": np.asarray(state.remaining_capacity)[..., None],
+            "salvage_value": np.full((*rows, 1), instance.salvage_value),
+            "shortage_cost": np.full((*rows, 1), instance.shortage_cost),
+            "values": np.tile(instance.values, (*rows, 1)),
+        }
+
+
+def require_size(n: int, expected: int, reason: str) -> None:
+    if n != expected:
+        raise InputError(
+            f"{reason} needs the same number of items in every episode, "
+            f"but the instance function gave {expected} and then {n}"
+        )
+
+
+def _full_space(n: int) -> spaces.Dict:
+    def box(size: int, low: float = -_WIDE) -> spaces.Box:
+        return spaces.Box(low, _WIDE, (size,), np.float64)
+
+    return spaces.Dict(
+        forecast=box(n),
+        forecast_std=box(n, low=0),
+        item=spaces.Discrete(n + 1),
+        remaining_capacity=box(1),
+        salvage_value=box(1),
+        shortage_cost=box(1),
+        values=box(n),
+    )

@@ -1,0 +1,186 @@
+"""The batched simulator, of which every environment and the harness are faces."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skpgym import _checks
+from skpgym._types import Bools, Floats, Ints
+from skpgym.envs import dynamics
+from skpgym.envs import tables as t
+from skpgym.envs.features import FEATURE_NAMES
+from skpgym.envs.state import State
+from skpgym.errors import InputError
+from skpgym.model.generators import generate
+from skpgym.model.instance import Instance
+from skpgym.model.streams import episode_keys, normal_scores
+
+InstanceSource = Instance | Callable[[np.random.Generator], Instance] | None
+
+REWARDS = ("dense", "terminal")
+REVEALS = ("all",)
+MAX_CELLS = 2**26  # Rows times items.
+
+
+class Simulator:
+    """Runs `rows` episodes side by side, each at its own item.
+
+    An episode's weights, and its instance if that is random, depend only on its row's seed and
+    on its number. They are drawn at its start and revealed one by one.
+
+    Attributes:
+        instances: one instance for all rows, or one for each row.
+        features: shape (rows, features); the default observation.
+        done: shape (rows,); True where the episode is over or has not begun.
+    """
+
+    def __init__(
+        self, source: InstanceSource, rows: int, *, reward: str = "dense", reveal: str = "all"
+    ) -> None:
+        self._dense = _checks.choice("reward", reward, REWARDS) == "dense"
+        _checks.choice("reveal", reveal, REVEALS)
+        if source is None:
+            source = generate("U", 25, cv=0.2, rho=0.75, seed=0)
+        self._sampler = None if isinstance(source, Instance) else source
+        first = source if isinstance(source, Instance) else self._sample(0)
+        self._check_size(rows, first.n)
+        self.instances = [first] * (1 if self._sampler is None else rows)
+        self._tables = np.repeat(t.instance_table(first)[None], len(self.instances), axis=0)
+        self._needs_law = first.weights._links is None
+        self._weights = np.empty((first.n, rows))
+        self._seen = np.full((first.n, rows), np.nan)
+        self._accepted = np.zeros((first.n, rows), np.bool_)
+        self._figures = np.zeros((rows, t.FIGURES))
+        self._all_rows = np.arange(rows)
+        self._seeds = np.zeros(rows, np.uint64)
+        self._episodes = np.zeros(rows, np.uint64)
+        self.features = np.zeros((rows, len(FEATURE_NAMES)), np.float32)
+        self.done = np.ones(rows, np.bool_)
+
+    @property
+    def fixed(self) -> bool:
+        """Whether every episode has the same instance."""
+        return self._sampler is None
+
+    @property
+    def rewards(self) -> Floats:
+        """Of the latest step."""
+        return self._figures[:, t.REWARD]
+
+    @property
+    def revealed(self) -> Floats:
+        """The weight that the latest step revealed."""
+        return self._figures[:, t.LAST_WEIGHT]
+
+    @property
+    def returns(self) -> Floats:
+        """The sum of the episode's rewards so far."""
+        return self._figures[:, t.PAID]
+
+    @property
+    def future(self) -> Floats:
+        """Shape (rows, n): all weights, unrevealed ones too. For bounds, never for policies."""
+        return self._weights.T
+
+    def seed(self, row: int, seed: int) -> None:
+        """Make this row's next episode the first one of `seed`."""
+        self._seeds[row], self._episodes[row] = seed % 2**64, 0
+
+    def replay(self, seed: int, first_episode: int) -> None:
+        """Begin consecutive episodes of one seed, one in each row."""
+        self._seeds[:] = seed % 2**64
+        self._episodes[:] = first_episode + self._all_rows
+        self.reset()
+
+    def reset(self, mask: Bools | None = None) -> None:
+        """Begin the next episode in the marked rows, or in all."""
+        every = mask is None or mask.all()
+        rows = self._all_rows if every else self._all_rows[mask]
+        index = slice(None) if every else rows
+        keys = episode_keys(self._seeds[index], self._episodes[index])
+        self._episodes[index] += 1
+        if self._sampler is None:
+            law = self.instances[0].weights
+            self._weights[:, index] = law._from_scores(normal_scores(keys, law.n)).T
+        else:
+            for place, row in enumerate(rows):
+                law = self._install(row, self._sample(int(keys[place]))).weights
+                scores = normal_scores(keys[place : place + 1], law.n)
+                self._weights[: law.n, row] = law._from_scores(scores)[0]
+        self._seen[:, index], self._accepted[:, index], self.done[index] = np.nan, False, False
+        dynamics.begin(self._tables, self._figures, self.features, rows)
+        if self._needs_law:
+            self._ask_laws()
+
+    def step(self, actions: Bools) -> None:
+        """Accept or reject the next item in every row that is not done."""
+        dynamics.advance(
+            self._tables, self._figures, self.features, self._weights, self._seen,
+            self._accepted, actions, self.done, self._dense,
+        )  # fmt: skip
+        if self._needs_law:
+            self._ask_laws()
+
+    def state(self, row: int) -> State:
+        """A copy of one row's state."""
+        instance = self.instances[0 if self.fixed else row]
+        item, load = int(self._figures[row, t.ITEM]), float(self._figures[row, t.LOAD])
+        accepted, seen = self._accepted[: instance.n, row], self._seen[: instance.n, row]
+        return State(instance, item, load, accepted.copy(), seen.copy())
+
+    def batch_state(self, *, copy: bool = True) -> State:
+        """The state of all rows. Without `copy` it is read-only, and later steps change it."""
+        if not self.fixed:
+            raise InputError("each copy has its own instance, so use `states` in place of `state`")
+        accepted, seen = self._accepted.T, self._seen.T
+        if copy:
+            accepted, seen = accepted.copy(), seen.copy()
+        else:
+            accepted.flags.writeable = seen.flags.writeable = False
+        items, loads = self._figures[:, t.ITEM].astype(np.int64), self._figures[:, t.LOAD].copy()
+        return State(self.instances[0], items, loads, accepted, seen)
+
+    def _sample(self, key: int) -> Instance:
+        instance = self._sampler(np.random.default_rng(key)) if callable(self._sampler) else None
+        if not isinstance(instance, Instance):
+            raise InputError(
+                "instance must be a skpgym.Instance, or a function that takes a numpy generator "
+                f"and returns one, not {self._sampler!r:.60}"
+            )
+        return instance
+
+    def _install(self, row: int, instance: Instance) -> Instance:
+        extra = instance.n - len(self._weights)
+        if extra > 0:
+            self._check_size(len(self.done), instance.n)
+            self._tables = np.pad(self._tables, ((0, 0), (0, extra), (0, 0)))
+            self._weights, self._accepted, self._seen = (
+                np.ascontiguousarray(np.pad(array, ((0, extra), (0, 0)), constant_values=blank))
+                for array, blank in ((self._weights, 0), (self._accepted, 0), (self._seen, np.nan))
+            )
+        self.instances[row] = instance
+        self._tables[row, : instance.n + 2] = t.instance_table(instance)
+        self._needs_law |= instance.weights._links is None
+        return instance
+
+    def _check_size(self, rows: int, n: int) -> None:
+        limit = MAX_CELLS if self._sampler is None else MAX_CELLS // t.COLUMNS
+        _checks.integer("the number of copies times (items + 16)", rows * (n + 16), high=limit)
+
+    def _ask_laws(self) -> None:
+        """Take the forecasts from the law itself where the compiled step cannot follow it."""
+        items = self._figures[:, t.ITEM].astype(np.int64)
+        groups: list[tuple[Instance, Ints]]
+        if self.fixed:
+            groups = [(self.instances[0], np.flatnonzero(items == k)) for k in set(items.tolist())]
+        else:
+            groups = list(zip(self.instances, self._all_rows[:, None], strict=True))
+        for instance, rows in groups:
+            law, k = instance.weights, items[rows[0]]
+            if law._links is None and k < law.n:
+                seen = self._seen[:k, rows].T
+                mean, std = law._next_moments(seen)
+                self._figures[rows, t.FORECAST], self._figures[rows, t.FORECAST_STD] = mean, std
+                self._figures[rows, t.LATER] = law._later_total(seen)
+                self._figures[rows, t.SCORE] = (mean - law.mean[k]) / (law.std[k] or 1)
+        dynamics.observe(self._tables, self._figures, self.features)

@@ -1,0 +1,136 @@
+"""The two Gymnasium environments."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from skpgym import _checks
+from skpgym.envs import rendering
+from skpgym.envs.observations import Observer, require_size
+from skpgym.envs.simulator import InstanceSource, Simulator
+from skpgym.envs.state import State
+from skpgym.model.instance import Instance
+
+Step = tuple[Any, float, bool, bool, dict[str, Any]]
+
+_ACTIONS = {0: np.array([False]), 1: np.array([True])}
+
+
+class _KnapsackEnv(gymnasium.Env[Any, Any]):
+    metadata = rendering.METADATA
+
+    def __init__(
+        self,
+        instance: InstanceSource = None,
+        *,
+        observation: str = "features",
+        reward: str = "dense",
+        reveal: str = "all",
+        render_mode: str | None = None,
+    ) -> None:
+        self.render_mode = rendering.checked_mode(render_mode)
+        self._simulator = Simulator(instance, 1, reward=reward, reveal=reveal)
+        self._observer = Observer(self._simulator, observation)
+        self._started = False
+        self.observation_space = self._observer.space
+        self.action_space = self._action_space()
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the current episode."""
+        return self._simulator.instances[0]
+
+    @property
+    def state(self) -> State:
+        """What a policy may know now."""
+        if not self._started:
+            raise ResetNeeded("there is no state before the first reset()")
+        return self._simulator.state(0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        seed = None if seed is None else _checks.integer("seed", seed)
+        super().reset(seed=seed)
+        if seed is not None or not self._started:
+            self._simulator.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
+        self._started = True
+        self._simulator.reset()
+        return self._observer.one(0), {}
+
+    def render(self) -> Any:
+        return rendering.render(self.state, self.render_mode)
+
+    def _action_space(self) -> spaces.Space[Any]:
+        raise NotImplementedError
+
+    def _refuse_step(self) -> None:
+        cause = "the episode is over" if self._started else "no episode has begun"
+        raise ResetNeeded(f"{cause}: call reset() before step()")
+
+
+class DSKPEnv(_KnapsackEnv):
+    """`skpgym/DSKP-v0`: items are offered in order, and each weight is seen after its decision.
+
+    Actions: `Discrete(2)`; 1 accepts the item on offer and 0 rejects it.
+    Rewards: in the instance's units. An episode's rewards add up to its profit.
+    Start: no load, item 0. End: terminated after item n − 1; never truncated.
+    Info: "weight", the weight that the step revealed.
+
+    Args:
+        instance: an instance, or a function from a numpy generator to a new one for each episode.
+            The default is `generate("U", 25, cv=0.2, rho=0.75, seed=0)`.
+        observation: "features", a scaled float32 `Box` whose size does not depend on n; or
+            "full", a `Dict` in natural units.
+        reward: "dense" charges overflow as it accrues; "terminal" charges it at the end.
+        reveal: "all"; the weights of rejected items are seen too.
+        render_mode: "ansi" or "rgb_array".
+    """
+
+    def _action_space(self) -> spaces.Space[Any]:
+        return spaces.Discrete(2)
+
+    def step(self, action: Any) -> Step:
+        simulator = self._simulator
+        if simulator.done[0]:
+            self._refuse_step()
+        try:
+            actions = _ACTIONS[action]
+        except (KeyError, TypeError):
+            actions = _checks.flags("action", action, ()).reshape(1)
+        simulator.step(actions)
+        reward, info = simulator.rewards.item(), {"weight": simulator.revealed.item()}
+        return self._observer.one(0), reward, simulator.done.item(), False, info
+
+
+class SSKPEnv(_KnapsackEnv):
+    """`skpgym/SSKP-v0`: all items are chosen in one step, before any weight is seen.
+
+    Actions: `MultiBinary(n)`; 1 accepts an item.
+    Rewards: the realised profit.
+    Info: "weights", all realised weights.
+
+    The arguments and observations are those of `DSKPEnv`.
+    """
+
+    def _action_space(self) -> spaces.Space[Any]:
+        self._n = self.instance.n
+        return spaces.MultiBinary(self._n)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        start = super().reset(seed=seed, options=options)
+        require_size(self.instance.n, self._n, "the action space of skpgym/SSKP-v0")
+        return start
+
+    def step(self, action: Any) -> Step:
+        if self._simulator.done[0]:
+            self._refuse_step()
+        for decision in _checks.flags("action", action, (self._n,))[:, None]:
+            self._simulator.step(decision)
+        info = {"weights": self.state.seen}
+        return self._observer.one(0), self._simulator.returns.item(), True, False, info

@@ -1,0 +1,47 @@
+"""Student-t intervals and certificates, as plain functions of arrays."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scipy.special import stdtrit
+
+from skpgym._types import Floats
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A sample mean with its two-sided Student-t confidence interval."""
+
+    mean: float
+    ci: Interval
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """At the report's confidence: lower ≤ the policy's value ≤ the optimal value ≤ upper."""
+
+    lower: float
+    upper: float
+
+    @property
+    def absolute(self) -> float:
+        """The most that the policy falls short of the optimum."""
+        return self.upper - self.lower
+
+    @property
+    def relative(self) -> float | None:
+        """`absolute` over `lower`; None unless `lower` is positive."""
+        return self.absolute / self.lower if self.lower > 0 else None
+
+
+def estimate(samples: Floats, confidence: float) -> Estimate:
+    count, mean = len(samples), float(samples.mean())
+    quantile = float(stdtrit(count - 1, 0.5 + confidence / 2))
+    half_width = quantile * float(samples.std(ddof=1)) / math.sqrt(count)
+    return Estimate(mean, Interval(mean - half_width, mean + half_width))

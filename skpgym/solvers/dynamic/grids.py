@@ -1,0 +1,40 @@
+"""What the two recursions share: the range of rooms, and the form of their result."""
+
+from typing import Protocol
+
+import numpy as np
+
+from skpgym._types import Floats
+from skpgym.model.instance import Instance
+
+MAX_CELLS = 2**27  # Of four bytes each.
+
+
+class Grid(Protocol):
+    """One level of refinement. Each level halves the spacing of the one before."""
+
+    def __init__(self, instance: Instance, level: int) -> None: ...
+
+    @property
+    def cells(self) -> int:
+        """The memory that `solve` would take, in four-byte numbers."""
+
+    def solve(self) -> float:
+        """Run the recursion. Returns U at the start."""
+
+    def crowding(self, seen: Floats, room: Floats) -> Floats:
+        """D for the next item, in each of a batch of states."""
+
+
+def room_range(instance: Instance) -> tuple[float, float, float]:
+    """The lowest room, the starting room and the highest room on which U varies and is reached."""
+    low, high = instance.weights._extremes
+    lowest = float(np.minimum(low, 0).sum())
+    highest = min(float(np.maximum(high, 0).sum()), max(instance.capacity, 0) - lowest)
+    if highest <= lowest:
+        highest = lowest + typical_weight(instance)
+    return lowest, min(max(instance.capacity, lowest), highest), highest
+
+
+def typical_weight(instance: Instance) -> float:
+    return float(np.mean(np.abs(instance.weights.mean) + instance.weights.std)) or 1.0
