@@ -28,7 +28,7 @@ class Policy:
         return actions if state.batched else int(actions[0])
 
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        """The decisions on item k, from the weights seen (rows, k) and the capacity left (rows,)."""
+        """The decisions on item k, from the weights seen (rows, k) and the room left (rows,)."""
         raise NotImplementedError(f"{type(self).__name__} must define act(state)")
 
     def _for_episodes(self, seed: int, first: int, count: int) -> "Policy":

@@ -32,9 +32,9 @@ class RandomPolicy(Policy):
         """Tosses that depend on the episode's number, not on how episodes are batched."""
         from skpgym.model.streams import episode_keys, normal_scores
 
-        own_seed = np.random.SeedSequence([seed, self._seed]).generate_state(1, np.uint64)
+        own_seed = np.random.SeedSequence([seed, self._seed]).generate_state(1, np.uint64)[0]
         keys = episode_keys(
-            own_seed.repeat(count), np.arange(first, first + count, dtype=np.uint64)
+            np.full(count, own_seed, np.uint64), np.arange(first, first + count, dtype=np.uint64)
         )
         tosses = ndtr(normal_scores(keys, self.instance.n)) < self.probability
         return _Scripted(self.instance, tosses)

@@ -62,7 +62,7 @@ def _stamp(module_name: str) -> int:
     pending, found = [module_name], {module_name}
     while pending:
         for value in list(vars(sys.modules[pending.pop()]).values()):
-            name = getattr(value, "__module__", None) or getattr(value, "__name__", "")
+            name = str(getattr(value, "__module__", None) or getattr(value, "__name__", ""))
             if name.startswith("skpgym.") and name not in found:
                 found.add(name)
                 pending.append(name)

@@ -88,7 +88,7 @@ class State:
         if (items == items[0]).all():
             stages = [(int(items[0]), slice(None))]
         else:
-            stages = [(int(k), items == k) for k in np.unique(items)]  # type: ignore[misc]
+            stages = [(int(k), items == k) for k in np.unique(items)]
         return [stage for stage in stages if stage[0] < self.instance.n]
 
     def _moments(self) -> tuple[Floats, Floats]:

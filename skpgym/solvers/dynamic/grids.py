@@ -1,6 +1,6 @@
 """What the two recursions share: the range of rooms, and the form of their result."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -38,3 +38,13 @@ def room_range(instance: Instance) -> tuple[float, float, float]:
 
 def typical_weight(instance: Instance) -> float:
     return float(np.mean(np.abs(instance.weights.mean) + instance.weights.std)) or 1.0
+
+
+def kink_error(before: Any, after: Any) -> tuple[Any, Any]:
+    """Where a line crosses zero between two grid points, and the error that this makes in a sum.
+
+    A sum over the grid overstates the integral of max(line, 0) by this many steps. Taking it off
+    makes the value converge steadily, wherever the decision boundary falls between the points.
+    """
+    share = before / (before - after)
+    return share, abs(before - after) * (share * (1 - share) / 2 - 1 / 12)

@@ -8,7 +8,7 @@ from scipy import fft
 from skpgym._types import Floats
 from skpgym.model.instance import Instance
 from skpgym.model.laws.independent_base import IndependentLaw
-from skpgym.solvers.dynamic.grids import room_range, typical_weight
+from skpgym.solvers.dynamic.grids import kink_error, room_range, typical_weight
 
 _WORKING_ARRAYS = 48  # In four-byte numbers for each room, the transforms included.
 _SHORT_KERNEL = 300
@@ -16,10 +16,15 @@ _SHORT_KERNEL = 300
 
 class IndependentGrid:
     def __init__(self, instance: Instance, level: int) -> None:
+        law = instance.weights
         lowest, start, highest = room_range(instance)
-        # A power of two, laid through the start, makes whole-number weights exact.
-        coarsest = min(typical_weight(instance) / 4, (highest - lowest) / 256)
-        self._step = 2.0 ** (math.floor(math.log2(coarsest)) - level)
+        coarsest = min(typical_weight(instance) / 16, (highest - lowest) / 256)
+        if law._discrete or not law.std.all() or abs(start) < 2 * coarsest:
+            # A power of two, laid through the start, makes whole-number weights exact.
+            coarsest = 2.0 ** math.floor(math.log2(coarsest))
+        else:  # With the kink at no room on the grid, the error falls steadily.
+            coarsest = abs(start) / (2 * math.ceil(abs(start) / (2 * coarsest)))
+        self._step = coarsest / 2**level
         self._start = math.ceil((start - lowest) / self._step)
         self._size = self._start + math.ceil((highest - start) / self._step) + 1
         self._lowest = start - self._start * self._step
@@ -36,16 +41,21 @@ class IndependentGrid:
         rooms = self._lowest + self._step * np.arange(size)
         rewards = instance._rewards(law.mean)
         self._crowding = np.empty((instance.n, size), np.float32)
-        values = np.zeros(size)
+        values, advantage = np.zeros((2, size))
         for k in reversed(range(instance.n)):
             # A move further than the grid is long ends where U is constant anyway.
             low, high = (law._extremes[:, k] / self._step).clip(-size, size)
-            first, last = min(math.floor(low), 0), max(math.ceil(high), 0)
+            first, last = min(math.floor(low), 0) - 1, max(math.ceil(high), 0) + 1
             chances = law._lattice(k, self._step, first, last)
-            crowding = _convolve(np.pad(values, (last, -first), mode="edge"), chances) - values
+            padded = np.pad(values, (last, -first), mode="edge")
+            if law.std[k] > self._step and not law._discrete:
+                # The lattice has step² / 6 too much variance.
+                chances -= np.diff(np.pad(chances, 1, mode="edge"), 2) / 12
+                _remove_kink_errors(padded[last:], advantage)
+            self._crowding[k] = advantage = _convolve(padded, chances) - values
             added_overflow = law._item_loss(k, rooms) - np.maximum(-rooms, 0)
-            values += np.maximum(rewards[k] - instance._net_cost * added_overflow + crowding, 0)
-            self._crowding[k] = crowding
+            advantage += rewards[k] - instance._net_cost * added_overflow
+            values += np.maximum(advantage, 0)
         return float(values[self._start])
 
     def crowding(self, seen: Floats, room: Floats) -> Floats:
@@ -53,6 +63,13 @@ class IndependentGrid:
         left = np.minimum(position.astype(np.int64), self._size - 2)
         table = self._crowding[seen.shape[1]]
         return table[left] + (position - left) * (table[left + 1] - table[left])
+
+
+def _remove_kink_errors(values: Floats, advantage: Floats) -> None:
+    crossings = np.flatnonzero(advantage[:-1] * advantage[1:] < 0)
+    share, error = kink_error(advantage[crossings], advantage[crossings + 1])
+    values[crossings] -= (1 - share) * error
+    values[crossings + 1] -= share * error
 
 
 def _convolve(signal: Floats, kernel: Floats) -> Floats:

@@ -8,28 +8,34 @@ import math
 
 import numpy as np
 
-from skpgym._compile import kernel
+from skpgym._compile import inner, kernel
 from skpgym._types import Floats
 from skpgym.model.compiled_loss import loss
 from skpgym.model.instance import Instance
 from skpgym.model.laws.chain import last_score
-from skpgym.model.loss import normal_loss
-from skpgym.solvers.dynamic.grids import room_range, typical_weight
+from skpgym.model.loss import normal_density, normal_loss
+from skpgym.solvers.dynamic.grids import kink_error, room_range, typical_weight
 
-_FURTHEST_SCORE = 5.0
-_COARSEST_SCORES = 16
+_FURTHEST_SCORE = 6.0
+_SMOOTH_STEPS = 0.7  # A density at least this many steps wide is summed accurately as it is.
 _WORKING_ARRAYS = 10
+
+_kink_error = inner(kink_error)
 
 
 class MarkovGrid:
     def __init__(self, instance: Instance, level: int) -> None:
         lowest, start, highest = _root(np.array(room_range(instance)))
-        coarsest = min(math.sqrt(typical_weight(instance)) / 16, (highest - lowest) / 64)
+        coarsest = min(math.sqrt(typical_weight(instance)) / 8, (highest - lowest) / 64)
         self._step = coarsest / 2**level
         self._start = math.ceil((start - lowest) / self._step)
         self._size = self._start + math.ceil((highest - start) / self._step) + 1
         self._lowest = start - self._start * self._step
-        self._scores = np.linspace(-1, 1, _COARSEST_SCORES * 2**level + 1) * _FURTHEST_SCORE
+        law = instance.weights
+        assert law._links is not None
+        fresh = math.sqrt(1 - np.abs(law._links[law.std > 0]).max() ** 2)
+        half = math.ceil(_FURTHEST_SCORE / min(max(fresh / _SMOOTH_STEPS, 0.3), 0.6) * 2**level)
+        self._scores = np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, 2 * half + 1)
         self._instance = instance
 
     @property
@@ -42,20 +48,39 @@ class MarkovGrid:
         roots = self._lowest + self._step * np.arange(self._size)
         self._rooms = rooms = roots * np.abs(roots)
         self._crowding = np.empty((instance.n, len(scores), len(rooms)), np.float32)
-        values = np.zeros((len(scores), len(rooms)))
+        # U = rejected + max(advantage, 0). Both parts are smooth, where U has a kink.
+        rejected, advantage, moved_rejected, moved_advantage = np.zeros(
+            (4, len(scores), len(rooms))
+        )
         link = math.nan
         for k in reversed(range(instance.n)):
             if law._links[k] != link:
                 link = float(law._links[k])
-                transition = _transition(scores, link)
-            crowding = transition @ _change(values, rooms, law.mean[k] + law.std[k] * scores)
-            values = transition @ values
+                fresh = math.sqrt(1 - link**2)
+                smooth = fresh >= _SMOOTH_STEPS * (scores[1] - scores[0])
+                transition = _transition(scores, link, fresh, smooth)
+            weights = law.mean[k] + law.std[k] * scores
+            _move(
+                rejected,
+                advantage,
+                rooms,
+                self._lowest,
+                self._step,
+                weights,
+                moved_rejected,
+                moved_advantage,
+            )
+            _add_positive_part(moved_rejected, moved_advantage, smooth)
+            _add_positive_part(rejected, advantage, smooth)
+            moved_rejected -= rejected
+            np.matmul(transition, moved_rejected, out=advantage)
+            rejected, moved_rejected = np.matmul(transition, rejected, out=moved_rejected), rejected
+            self._crowding[k] = advantage
             means = law.mean[k] + law.std[k] * link * scores
             rewards = instance.values[k] - instance.salvage_value * means
-            std = law.std[k] * math.sqrt(1 - link**2)
-            _add_advantage(values, crowding, rooms, rewards, means, std, instance._net_cost)
-            self._crowding[k] = crowding
-        return float(values[len(scores) // 2, self._start])
+            _add_gain(advantage, rooms, rewards, means, law.std[k] * fresh, instance._net_cost)
+        start = len(scores) // 2, self._start
+        return float(rejected[start] + max(advantage[start], 0))
 
     def crowding(self, seen: Floats, room: Floats) -> Floats:
         law, rooms, scores = self._instance.weights, self._rooms, self._scores
@@ -75,43 +100,65 @@ def _root(room: Floats) -> Floats:
     return np.sign(room) * np.sqrt(np.abs(room))
 
 
-def _transition(scores: Floats, link: float) -> Floats:
-    """Row i: the chances of the next score, shared among the grid's points, given scores[i]."""
-    step = scores[1] - scores[0]
-    # Sharing adds step² / 6 to the variance, so that much is taken off beforehand.
-    std = math.sqrt(max(1 - link**2 - step**2 / 6, 0))
-    excess = normal_loss(link * scores[:, None] - scores, std)
+def _transition(scores: Floats, link: float, fresh: float, smooth: bool) -> Floats:
+    """Row i: the chances of the next score's grid points, given scores[i]."""
+    step, distance = scores[1] - scores[0], link * scores[:, None] - scores
+    if smooth:
+        chances = normal_density((distance / fresh).clip(-12, 12))
+        return chances / chances.sum(axis=1, keepdims=True)
+    # Share each score between its neighbours. That adds step² / 6 to the variance.
+    excess = normal_loss(distance, math.sqrt(max(fresh**2 - step**2 / 6, 0)))
     return -np.diff(-np.diff(excess) / step, prepend=1.0, append=0.0)
 
 
 @kernel
-def _change(values: Floats, rooms: Floats, weights: Floats) -> Floats:
-    """U(room − weight) − U(room), where each row of `values` has its own weight."""
-    change = np.empty(values.shape)
+def _move(
+    first: Floats,
+    second: Floats,
+    rooms: Floats,
+    lowest_root: float,
+    step: float,
+    weights: Floats,
+    moved_first: Floats,
+    moved_second: Floats,
+) -> None:
+    """Read both tables at room − weight, by cubic interpolation. Each row has its own weight."""
+    last = len(rooms) - 1
+    positions = np.empty(len(rooms))
     for row in range(len(weights)):
-        left = 0
         for column in range(len(rooms)):
-            room = min(max(rooms[column] - weights[row], rooms[0]), rooms[-1])
-            while rooms[left + 1] < room:
-                left += 1
-            share = (room - rooms[left]) / (rooms[left + 1] - rooms[left])
-            moved = values[row, left] + share * (values[row, left + 1] - values[row, left])
-            change[row, column] = moved - values[row, column]
-    return change
+            room = rooms[column] - weights[row]
+            root = math.copysign(math.sqrt(abs(room)), room)
+            positions[column] = min(max((root - lowest_root) / step, 0.0), last)
+        f, s = first[row], second[row]
+        for column in range(len(rooms)):
+            i = min(max(int(positions[column]) - 1, 0), last - 3)
+            x = positions[column] - i
+            a, b = -(x - 1) * (x - 2) * (x - 3) * (1 / 6), x * (x - 2) * (x - 3) * 0.5
+            c, d = -x * (x - 1) * (x - 3) * 0.5, x * (x - 1) * (x - 2) * (1 / 6)
+            moved_first[row, column] = a * f[i] + b * f[i + 1] + c * f[i + 2] + d * f[i + 3]
+            moved_second[row, column] = a * s[i] + b * s[i + 1] + c * s[i + 2] + d * s[i + 3]
 
 
 @kernel
-def _add_advantage(
-    values: Floats,
-    crowding: Floats,
-    rooms: Floats,
-    rewards: Floats,
-    means: Floats,
-    std: float,
-    cost: float,
+def _add_positive_part(values: Floats, advantage: Floats, smooth: bool) -> None:
+    """Add max(advantage, 0), ready for summing over scores (see `grids.kink_error`)."""
+    for row in range(len(values)):
+        for column in range(values.shape[1]):
+            values[row, column] += max(advantage[row, column], 0.0)
+        for column in range(values.shape[1] if smooth and row else 0):
+            before, after = advantage[row - 1, column], advantage[row, column]
+            if before * after < 0:
+                share, error = _kink_error(before, after)
+                values[row - 1, column] -= (1 - share) * error
+                values[row, column] -= share * error
+
+
+@kernel
+def _add_gain(
+    advantage: Floats, rooms: Floats, rewards: Floats, means: Floats, std: float, cost: float
 ) -> None:
     for row in range(len(means)):
         for column in range(len(rooms)):
             added_overflow = loss(means[row] - rooms[column], std) - max(-rooms[column], 0.0)
-            advantage = rewards[row] - cost * added_overflow + crowding[row, column]
-            values[row, column] += max(advantage, 0.0)
+            advantage[row, column] += rewards[row] - cost * added_overflow

@@ -39,7 +39,9 @@ class DynamicProgramme:
             self._grid = grid  # Frees the coarser table before the finer one is filled.
             values.append(constant + grid.solve())
             if len(values) >= _FEWEST_LEVELS:
-                self.value, self.error = _extrapolate(*values[-3:])
+                coarse, middle, self.value = values[-3:]
+                # One small step could be luck, so the step before it counts too.
+                self.error = max(abs(self.value - middle), abs(middle - coarse) / 8)
                 if self.error <= tolerance * max(abs(self.value), smallest):
                     return
         warnings.warn(
@@ -67,11 +69,3 @@ def _grid_kind(instance: Instance) -> type[Grid]:
         "no exact dynamic programme is known for these weights, which are neither independent "
         "nor AR(1): use the policy rh, whose certificate bounds its distance from the optimum"
     )
-
-
-def _extrapolate(coarse: float, middle: float, fine: float) -> tuple[float, float]:
-    """Richardson's value for errors that fall fourfold a level, and a cautious error estimate.
-
-    The estimate is three times the correction, and does not trust one small step on its own.
-    """
-    return fine + (fine - middle) / 3, max(abs(fine - middle), abs(middle - coarse) / 8)

@@ -60,7 +60,7 @@ class Node(NamedTuple):
     reward: float  # With the knapsack's constant.
     excess: float  # Mean load minus capacity.
     variance: float
-    count: int
+    accepted: int
     low: float
     high: float
     fewest: int  # Of the free items.

@@ -80,7 +80,7 @@ def expand(
         return discard(knapsack, best, bound)
     flip_losses(structure, core, node, relaxed.cut, relaxed.slack)
     _fix_items(knapsack, core, node, status, best, relaxed.cut_bound)
-    fewest, most = float(node.count + node.fewest), float(node.count + node.most)
+    fewest, most = float(node.accepted + node.fewest), float(node.accepted + node.most)
     child = Region(bound, node.low, node.high, fewest, most, relaxed.cut.t, region.depth + 1)
     # Depth breaks ties. A crowded queue is searched depth first, which stops its growth.
     crowded = 4 * queue.length[0] > 3 * len(queue.heap)
@@ -188,7 +188,7 @@ def _branching_item(
     core: Core, node: Node, status: Statuses, heavy_share: float, counted: bool
 ) -> tuple[int, int, float]:
     """The item to branch on, the number still free, and the relaxed optimum's number of items."""
-    choice, best, free, count = 0, -np.inf, 0, float(node.count)
+    choice, best, free, count = 0, -np.inf, 0, float(node.accepted)
     for k in range(node.size):
         amount = mixture(core, k, heavy_share)
         count += amount

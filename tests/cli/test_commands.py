@@ -1,0 +1,50 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import skpgym
+
+
+def test_generate_solve_evaluate(run):
+    assert run("generate --family SC --n 8 --rho 0.75 --out a.json")[:2] == (0, "")
+    instance = skpgym.generate("SC", 8, rho=0.75, seed=0)
+    assert skpgym.load("a.json") == instance
+    assert run("generate --family SC --n 8 --rho 0.75")[1] == Path("a.json").read_text()
+
+    answer, solution = json.loads(run("solve a.json --json")[1]), skpgym.solve(instance)
+    assert (answer["value"], answer["status"]) == (solution.value, "optimal")
+    assert answer["selected"] == [f"item {k + 1}" for k in solution.selection.nonzero()[0]]
+    assert "8 of 8 items" in run("solve a.json --capacity 1e6")[1]
+
+    _, out, _ = run("evaluate a.json --policy rh --policy greedy --episodes 50 --json --plot a.svg")
+    report = skpgym.evaluate(instance, ["rh", "greedy"], episodes=50)
+    assert [row["mean"] for row in json.loads(out)["policies"]] == [r.mean for r in report.values()]
+    assert "<svg" in Path("a.svg").read_text()
+
+
+def test_demo(run):
+    status, out, _ = run("demo --episodes 50")
+    labels = [line[:20].strip() for line in out.splitlines()[4:9]]
+    assert (status, labels) == (0, ["static", "rh", "rh-ic", "optimal", "perfect information"])
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve missing.json", "missing.json: cannot read"),
+        ("solve .", "cannot read"),
+        ("solve a.json --method x", "unknown method 'x'"),
+        ("solve a.json --shortage-cost nan", "shortage_cost is nan"),
+        ("evaluate a.json --episodes 1", "episodes is 1"),
+        ("evaluate a.json --policy x", "unknown policy 'x'"),
+        ("evaluate a.json --plot a.txt", "unknown image file ending"),
+        ("generate --rho 2", "rho is 2"),
+        ("generate --out nowhere/a.json", "cannot write nowhere/a.json"),
+    ],
+)
+def test_bad_input_ends_with_one_message(run, line, message):
+    skpgym.generate(n=3, seed=0).save("a.json")
+    status, out, err = run(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err

@@ -1,0 +1,114 @@
+import pickle
+
+import gymnasium
+import numpy as np
+import pytest
+from hypothesis import given
+from support import (
+    all_selections,
+    awkward_instance,
+    awkward_instances,
+    normal_profits,
+    profit_scale,
+    realised_profits,
+)
+
+import skpgym
+from skpgym.envs.simulator import Simulator
+from skpgym.policies import GreedyPolicy, PerfectInformation, RandomPolicy, RecedingHorizon
+from skpgym.policies.names import NAMED_POLICIES
+
+CORRELATED = skpgym.generate("SC", 8, rho=0.75, seed=0)
+
+
+def random_state(instance, seed=0):
+    rng = np.random.default_rng(seed)
+    k = rng.integers(instance.n)
+    return skpgym.State.after(
+        instance, rng.integers(2, size=k), instance.weights.sample(seed=rng)[:k]
+    )
+
+
+def remaining_problem(state, law):
+    k = state.item
+    return state.instance.replace(
+        values=state.instance.values[k:],
+        weights=law.condition(state.seen[:k]),
+        capacity=state.remaining_capacity,
+    )
+
+
+@pytest.mark.parametrize("ignore", [False, True])
+@given(instance=awkward_instances(most_items=8))
+def test_receding_horizon_starts_a_best_static_plan(instance, ignore):
+    state, law = random_state(instance), instance.weights
+    rest = remaining_problem(state, skpgym.Normal(law.mean, law.std) if ignore else law)
+    action = RecedingHorizon(instance, ignore_correlation=ignore, gap=0).act(state)
+    selections = all_selections(rest.n)
+    profits = normal_profits(rest, selections)
+    assert profits[selections[:, 0] == action].max() >= profits.max() - 1e-7 * profit_scale(
+        instance
+    )
+
+
+@given(awkward_instances(most_items=6))
+def test_greedy_compares_the_item_with_stopping(instance):
+    state = random_state(instance)
+    rest = remaining_problem(state, instance.weights)
+    stop, take = normal_profits(rest, np.eye(2, rest.n)[::-1] * [[0], [1]])
+    gain = (take - stop) * (1 if GreedyPolicy(instance).act(state) else -1)
+    assert gain >= -1e-7 * profit_scale(instance)
+
+
+@given(awkward_instances(most_items=10))
+def test_perfect_information_is_the_best_in_hindsight(instance):
+    paths, selections = instance.weights.sample(5, seed=0), all_selections(instance.n)
+    best = np.array([realised_profits(instance, selections, path).max() for path in paths])
+    noise = 1e-10 * profit_scale(instance)
+    assert PerfectInformation(instance).returns(paths) == pytest.approx(best, rel=1e-6, abs=noise)
+    assert (PerfectInformation(instance, gap=0.2).returns(paths) >= best - noise).all()
+
+
+@pytest.mark.parametrize("name", NAMED_POLICIES)
+def test_unrevealed_weights_never_change_an_action(name):
+    policy = NAMED_POLICIES[name](CORRELATED)
+    for k in (0, 3, 7):
+        runs = []
+        for shift in (0, 40):
+            simulator, twin = Simulator(CORRELATED, 3), pickle.loads(pickle.dumps(policy))
+            simulator.replay(0, 0)
+            simulator.future[:, k:] += shift
+            for _ in range(k):
+                simulator.step(twin.act(simulator.batch_state()).astype(bool))
+            state = simulator.batch_state(copy=False)
+            assert np.isnan(state.seen.base[k:]).all()
+            runs.append((state.accepted, twin.act(state), simulator.features))
+        assert all(map(np.array_equal, *runs))
+
+
+@pytest.mark.parametrize("name", ["static", "rh", "rh-ic", "optimal", "greedy"])
+def test_a_ragged_batch_gets_the_single_states_actions(name):
+    policy = NAMED_POLICIES[name](CORRELATED)
+    envs = gymnasium.make_vec("skpgym/DSKP-v0", 6, instance=CORRELATED)
+    envs.reset(seed=0)
+    for step in range(20):
+        if step == 3:
+            envs.reset(options={"reset_mask": np.arange(6) < 2})
+        actions = policy.act(envs.unwrapped.state)
+        assert list(actions) == [policy.act(state) for state in envs.unwrapped.states]
+        envs.step(actions)
+
+
+def test_random_accepts_at_its_rate():
+    instance = skpgym.Instance(np.ones(10), skpgym.Normal(np.zeros(10), np.zeros(10)), 1, 1)
+    policy = RandomPolicy(instance, probability=0.3)
+    result = skpgym.evaluate(instance, [policy], episodes=5000)["RandomPolicy"]
+    assert (result.mean, result.returns.var()) == pytest.approx((3, 2.1), rel=0.05)
+
+
+def test_misuse_is_named():
+    policy = GreedyPolicy(CORRELATED)
+    with pytest.raises(skpgym.InputError, match=r"env\.unwrapped\.state"):
+        policy.act(np.zeros(13))
+    with pytest.raises(skpgym.InputError, match="built for 8 items"):
+        policy.act(random_state(awkward_instance(0, 3, "ar1")))

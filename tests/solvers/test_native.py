@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import (
+    NORMAL_KINDS,
+    appendix_instance,
+    awkward_instance,
+    awkward_instances,
+    enumerated_optimum,
+    normal_law,
+    normal_profits,
+    profit_scale,
+    reference_rows,
+)
+
+import skpgym
+from skpgym.solvers.native import batch, dense, exact
+
+
+def check_against_enumeration(instance, solution, gap):
+    optimum, noise = enumerated_optimum(instance), 1e-8 * profit_scale(instance)
+    assert solution.status == "optimal"
+    true_value = normal_profits(instance, solution.selection[None].astype(float))[0]
+    assert solution.value == pytest.approx(true_value, abs=noise)
+    assert solution.upper_bound >= optimum - noise
+    assert solution.value >= optimum - gap * abs(solution.value) - noise
+
+
+@settings(max_examples=1500)
+@given(awkward_instances(), st.sampled_from([0, 1e-4, 0.05]))
+def test_agrees_with_enumeration(instance, gap):
+    check_against_enumeration(instance, skpgym.solve(instance, gap=gap), gap)
+
+
+@pytest.mark.parametrize("kind", NORMAL_KINDS)
+def test_agrees_with_enumeration_where_it_branches_on_counts(kind):
+    for seed in range(25):
+        instance = awkward_instance(seed, 16, kind)
+        check_against_enumeration(instance, skpgym.solve(instance, gap=0), 0)
+
+
+@pytest.mark.parametrize(
+    ("cv", "optimum"), [(0.1, 457.775831), (0.2, 442.725640), (0.3, 424.110950)]
+)
+def test_the_appendix_instance(cv, optimum):
+    solution = skpgym.solve(appendix_instance(cv))
+    assert solution.value == pytest.approx(optimum, abs=1e-6)
+    assert list(np.flatnonzero(solution.selection) + 1) == [2, 4, 8, 9]
+
+
+@pytest.mark.parametrize("table", ["static_normal", "static_correlated"])
+def test_every_reference_row_is_proved(table):
+    for instance, row in reference_rows(table):
+        solution, best = skpgym.solve(instance, time_limit=None), float(row["best_known"])
+        assert solution.status == "optimal"
+        assert solution.upper_bound >= best * (1 - 1e-10)
+        assert solution.value * (1 + 1e-4) >= best
+        if row["proved_gap"]:
+            assert solution.value <= best * (1 + float(row["proved_gap"]) + 1e-10)
+
+
+def test_the_dense_search_agrees_with_the_markov_one():
+    for instance in skpgym.testbed("correlated", n=25, h=[2, 7]):
+        law, markov = instance.weights, skpgym.solve(instance, gap=1e-9)
+        structure = dense.build(law.cov)
+        answers = exact.solve_remainders(
+            instance, structure, law.mean[None], instance.capacity, 1e-9
+        )
+        assert answers.values[0] == pytest.approx(markov.value, rel=2e-9)
+
+
+def test_many_equal_items_match_a_count():
+    n = 400
+    instance = skpgym.Instance(np.full(n, 7), skpgym.Normal([5] * n, [1] * n), 1003, 10)
+    optimum = normal_profits(instance, np.tri(n)).max()
+    assert skpgym.solve(instance, gap=0).value == pytest.approx(optimum, rel=1e-12)
+
+
+def test_a_stopped_search_gives_a_real_selection_and_a_valid_bound():
+    rng = np.random.default_rng(0)
+    mean = rng.uniform(1, 100, 300)
+    law = normal_law("factor", mean, 0.2 * mean, rng)
+    instance = skpgym.Instance(mean + 10, law, mean.sum() / 3, 10)
+    stopped = skpgym.solve(instance, gap=0, time_limit=0)
+    assert stopped.status == "time_limit"
+    assert stopped.value == pytest.approx(instance.expected_profit(stopped.selection))
+    assert stopped.upper_bound >= skpgym.solve(instance, gap=1e-3).value
+
+
+def test_a_full_queue_keeps_the_bound_valid(monkeypatch):
+    instances = skpgym.testbed("normal", family="SS", n=25)
+    optima = [skpgym.solve(instance, gap=0).value for instance in instances]
+    monkeypatch.setattr(batch, "_FIRST_SLOTS", 5)
+    monkeypatch.setattr(batch, "_QUEUE_BYTES", 0)
+    solutions = [skpgym.solve(instance, gap=0) for instance in instances]
+    assert all(s.upper_bound >= best - 1e-9 for s, best in zip(solutions, optima, strict=True))
+    assert "feasible" in {solution.status for solution in solutions}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "best"}, "unknown method 'best'"),
+        ({"gap": -1}, "gap is -1"),
+        ({"time_limit": np.nan}, "time_limit is nan"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(skpgym.InputError, match=message):
+        skpgym.solve(appendix_instance(0.1), **options)

@@ -1,0 +1,130 @@
+"""Independent answers and awkward instances for the tests."""
+
+import csv
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+from scipy import stats
+
+import skpgym
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+
+NORMAL_KINDS = ("independent", "ar1", "chain", "factor", "singular", "equicorrelated")
+
+
+def reference_rows(table, bed=None):
+    """Pairs of a test-bed instance and its row in a reference table."""
+    path = SHARED / "reference" / f"{table}.csv"
+    if not path.exists():
+        pytest.skip("the reference tables are not beside the checkout")
+    bed = bed or table.removeprefix("static_")
+    with path.open() as file:
+        rows = [row for row in csv.DictReader(file) if row.get("testbed", bed) == bed]
+
+    def key(tags):
+        return tags["family"], *(float(tags.get(name) or 0) for name in ("n", "cv", "rho", "h"))
+
+    instances = {key(instance.tags): instance for instance in skpgym.testbed(bed)}
+    assert rows
+    return [(instances[key(row)], row) for row in rows]
+
+
+def appendix_instance(cv):
+    mean = np.array([44, 42, 73, 15, 71, 12, 13, 14, 23, 15])
+    values = [111, 111, 21, 117, 123, 34, 3, 121, 112, 12]
+    return skpgym.Instance(values, skpgym.Normal(mean, cv * mean), 100, 10)
+
+
+def all_selections(n):
+    return np.array(list(itertools.product((0.0, 1.0), repeat=n)))
+
+
+def normal_profits(instance, selections):
+    """Expected profits from the textbook formulas, without the library's reduced form."""
+    room = instance.capacity - selections @ instance.weights.mean
+    variance = np.einsum("si,ij,sj->s", selections, instance.weights.cov, selections)
+    std = np.sqrt(variance.clip(0))
+    z = (room / np.where(std > 0, std, 1)).clip(-1e100, 1e100)
+    over = np.where(std > 0, std * stats.norm.pdf(z) - room * stats.norm.sf(z), (-room).clip(0))
+    under = np.where(std > 0, std * stats.norm.pdf(z) + room * stats.norm.cdf(z), room.clip(0))
+    costs = instance.shortage_cost * over - instance.salvage_value * under
+    return selections @ instance.values - costs
+
+
+def enumerated_optimum(instance):
+    return normal_profits(instance, all_selections(instance.n)).max()
+
+
+def realised_profits(instance, accepted, weights):
+    room = instance.capacity - (accepted * weights).sum(axis=-1)
+    costs = instance.shortage_cost * (-room).clip(0) - instance.salvage_value * room.clip(0)
+    return accepted @ instance.values - costs
+
+
+def profit_scale(instance):
+    """What rounding errors in a profit are proportional to."""
+    law, cost = instance.weights, abs(instance.shortage_cost) + abs(instance.salvage_value)
+    weight = np.abs(law.mean).sum() + law.std.sum() + abs(instance.capacity)
+    return np.abs(instance.values).sum() + cost * weight
+
+
+def normal_law(kind, mean, std, rng):
+    n = len(mean)
+    if kind == "independent":
+        return skpgym.Normal(mean, std)
+    if kind == "ar1":
+        return skpgym.AR1Normal(mean, std, rng.choice([-1, -0.9, -0.4, 0.5, 0.75, 0.95, 1]))
+    if kind == "chain":
+        return skpgym.AR1Normal(mean, std, rng.choice([-1, -0.7, 0, 0.3, 0.9, 1], n - 1))
+    if kind == "equicorrelated":
+        rho = rng.choice([-1 / max(n - 1, 1), 0.3, 0.8])
+        matrix = rho + (1 - rho) * np.eye(n)
+    else:
+        loadings = rng.normal(size=(n, 2))
+        matrix = loadings @ loadings.T + (kind == "factor") * np.diag(rng.uniform(0.1, 2, n))
+        matrix /= np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+    return skpgym.MultivariateNormal(mean, matrix * np.outer(std, std))
+
+
+def awkward_instance(seed, n, kind, *, weight_unit=1.0, money_unit=1.0):
+    """A mix of the cases that are not bad input, but easy to get wrong."""
+    rng = np.random.default_rng(seed)
+    mean = rng.uniform(-20 if rng.random() < 0.2 else 1, 100, n)
+    std = rng.choice([0, 0.1, 0.3, 1], p=[0.1, 0.4, 0.4, 0.1]) * np.abs(mean)
+    if rng.random() < 0.5:
+        std *= rng.uniform(0, 2, n) * (rng.random(n) > 0.2)
+    values = [rng.uniform(1, 100, n), rng.uniform(-50, 100, n), mean, mean + 10][rng.integers(4)]
+    if rng.random() < 0.3:
+        copies = rng.integers(max(n // 3, 1), size=n)
+        mean, std, values = mean[copies], std[copies], values[copies]
+    ratio = rng.choice([-0.1, 0, rng.uniform(0.05, 0.95), 2], p=[0.05, 0.05, 0.85, 0.05])
+    cost = rng.choice([0.8, 3, 10, 1000])
+    return skpgym.Instance(
+        values * money_unit,
+        normal_law(kind, mean * weight_unit, std * weight_unit, rng),
+        ratio * np.abs(mean).sum() * weight_unit,
+        cost * money_unit / weight_unit,
+        salvage_value=rng.choice([0, 0, 0.5, -1]) * money_unit / weight_unit,
+    )
+
+
+def awkward_instances(most_items=12, kinds=NORMAL_KINDS):
+    units = st.sampled_from([1.0, 1e-6, 1e6])
+    return st.builds(
+        awkward_instance,
+        st.integers(0, 2**32),
+        st.integers(1, most_items),
+        st.sampled_from(kinds),
+        weight_unit=units,
+        money_unit=units,
+    )
+
+
+def fits(state):
+    """A user's own policy."""
+    return state.forecast[state.item] <= state.remaining_capacity

@@ -1,0 +1,41 @@
+"""The examples in the manual and in docstrings run, and print what they claim."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+
+import pytest
+from support import ROOT
+
+import skpgym
+from skpgym.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [module.name for module in pkgutil.walk_packages(skpgym.__path__, "skpgym.")]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(), {"__name__": "example"}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(code, names, page.name, page.name, 0)
+            assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
+            names.update(example.globs)
+        elif language == "sh":
+            for line in re.findall(r"^skpgym (.*)", code, re.MULTILINE):
+                with pytest.raises(SystemExit, match=r"^0$"):
+                    main(shlex.split(line, comments=True))
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_docstrings():
+    results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    assert sum(result.attempted for result in results) > 0
+    assert not any(result.failed for result in results)
