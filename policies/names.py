@@ -10,10 +10,17 @@ from skpgym.policies.receding_horizon import RecedingHorizon
 from skpgym.policies.simple import GreedyPolicy, RandomPolicy
 from skpgym.policies.static import StaticPolicy
 
-NAMED_POLICIES: dict[str, Callable[[Instance], Policy]] = {
+_PLANNERS: dict[str, Callable[..., Policy]] = {
     "static": StaticPolicy,
+    "static-pwl": partial(StaticPolicy, method="pwl"),
     "rh": RecedingHorizon,
-    "rh-ic": partial(RecedingHorizon, ignore_correlation=True),
+    "rh-pwl": partial(RecedingHorizon, method="pwl"),
+    "rh-lc": partial(RecedingHorizon, method="lc"),
+}
+
+NAMED_POLICIES: dict[str, Callable[[Instance], Policy]] = {
+    **_PLANNERS,
+    **{f"{name}-ic": partial(make, ignore_correlation=True) for name, make in _PLANNERS.items()},
     "optimal": OptimalPolicy,
     "greedy": GreedyPolicy,
     "random": RandomPolicy,

@@ -9,19 +9,22 @@ from skpgym._types import Bools, Floats
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
 from skpgym.policies.static import planning_model
-from skpgym.solvers.static import METHODS
+from skpgym.solvers.static import resolve_method, solve_reusing
 
 _MOST_ITEMS_TO_CACHE = 200
+_MOST_REMEMBERED_BYTES = 2**26
 
 
 class RecedingHorizon(Policy):
     """At each item, solves the static problem on what remains and takes its first decision.
 
+    With the native solver a whole batch of states is solved in compiled code.
+
     Args:
-        method: the static method.
+        method, gap, **options: as for `skpgym.solve`.
         ignore_correlation: plan as if the weights were independent, with no covariances and no
             update of the forecasts.
-        gap: the relative gap of each solve.
+        time_limit: in seconds, for each solve. A limit that is reached makes runs unrepeatable.
     """
 
     def __init__(
@@ -31,28 +34,55 @@ class RecedingHorizon(Policy):
         method: str = "auto",
         ignore_correlation: bool = False,
         gap: float = 1e-4,
+        time_limit: float | None = None,
+        **options: Any,
     ) -> None:
         super().__init__(instance)
-        _checks.choice("method", method, METHODS)
         self._model = planning_model(instance, ignore_correlation)
-        self._gap = _checks.number("gap", gap, low=0, high=1)
+        self._settings = (method, _checks.number("gap", gap, low=0, high=1), time_limit, options)
+        self._native = resolve_method(self._model.weights, method) == "exact" and time_limit is None
         self._structures: dict[int, Any] = {}
-        self._first_decision = self._plan(np.empty((1, 0)), np.array([instance.capacity]))[0]
+        self._models: dict[Any, Any] = {}
+        self._plans: dict[tuple[int, bytes, float], Bools] = {}
+        self._first_decision = self._plan(np.empty(0), instance.capacity)[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_structures": {}}
+        return {**self.__dict__, "_structures": {}, "_models": {}}
 
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
         if seen.shape[1] == 0 and (room == self.instance.capacity).all():
             return np.full(len(room), self._first_decision)
-        return self._plan(seen, room)
+        if self._native:
+            return self._native_decisions(seen, room)
+        return np.array([self._plan(*state)[0] for state in zip(seen, room.tolist(), strict=True)])
 
-    def _plan(self, seen: Floats, room: Floats) -> Bools:
+    def _native_decisions(self, seen: Floats, room: Floats) -> Bools:
         from skpgym.solvers.native.exact import solve_remainders, structure_of
 
-        law, k = self._model.weights, seen.shape[1]
+        law, k, gap = self._model.weights, seen.shape[1], self._settings[1]
         structure = self._structures.get(k) or structure_of(law, k)
         if law.n <= _MOST_ITEMS_TO_CACHE:
             self._structures[k] = structure
         means, _ = law._forecast(seen)
-        return solve_remainders(self._model, structure, means, room, self._gap).selections[:, 0]
+        return solve_remainders(self._model, structure, means, room, gap).selections[:, 0]
+
+    def _plan(self, seen: Floats, room: float) -> Bools:
+        """The static plan for the remaining items, solved at most once for each situation."""
+        law, k = self._model.weights, len(seen)
+        key = (k, b"" if law.independent else seen.tobytes(), room)
+        if key not in self._plans:
+            if len(self._plans) * (200 + 9 * law.n) > _MOST_REMEMBERED_BYTES:
+                self._plans.clear()
+            if law.n > _MOST_ITEMS_TO_CACHE or len(self._models) > 2 * _MOST_ITEMS_TO_CACHE:
+                self._models.clear()
+            rest = self._model.replace(
+                values=self._model.values[k:],
+                weights=law.condition(seen),
+                capacity=room,
+                names=None,
+            )
+            self._plans[key] = solve_reusing(self._models, rest, *self._settings).selection
+        plan = self._plans[key]
+        if law.independent and not plan[0]:  # Nothing will have changed, so the plan stays best.
+            self._plans.setdefault((k + 1, b"", room), plan[1:])
+        return plan

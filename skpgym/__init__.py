@@ -4,14 +4,26 @@ import gymnasium
 
 from skpgym import policies
 from skpgym.envs.state import State
-from skpgym.errors import InputError, NotApplicableError
+from skpgym.errors import InputError, NotApplicableError, SolverError
 from skpgym.evaluation.harness import evaluate
 from skpgym.evaluation.report import Report
 from skpgym.io import load
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
-from skpgym.model.laws import AR1Normal, MultivariateNormal, Normal, WeightLaw
+from skpgym.model.laws import (
+    AR1Normal,
+    Empirical,
+    Gamma,
+    Independent,
+    LogNormal,
+    MultivariateNormal,
+    Normal,
+    Poisson,
+    WeightLaw,
+)
+from skpgym.model.simulation import simulate
 from skpgym.model.testbeds import testbed
+from skpgym.solvers.mip.overflow import pwl_overflow, pwl_sizes
 from skpgym.solvers.solution import Solution
 from skpgym.solvers.static import solve
 
@@ -20,6 +32,15 @@ __version__ = "0.1.0"
 __all__ = [
     "AR1Normal",
     "InputError",
+    "SolverError",
+    "pwl_overflow",
+    "pwl_sizes",
+    "Empirical",
+    "Gamma",
+    "Independent",
+    "LogNormal",
+    "Poisson",
+    "simulate",
     "Instance",
     "MultivariateNormal",
     "Normal",

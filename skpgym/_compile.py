@@ -8,13 +8,27 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import overload
+
+from skpgym import _clock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Without reference counts a call that passes many arrays is several times cheaper.
 _INNER: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
+
+
+class _ClockStopper(event.Listener):
+    def on_start(self, _: object) -> None:
+        _clock.pause()
+
+    def on_end(self, _: object) -> None:
+        _clock.resume()
+
+
+event.register("numba:compiler_lock", _ClockStopper())
 
 
 def kernel(function: F) -> F:
@@ -38,7 +52,7 @@ def vectorised(function: F) -> F:
     return cast(F, numba.njit(fastmath={"reassoc", "nsz"}, **_INNER)(function))
 
 
-def by_type(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+def by_type(name: str, versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
     """A function for kernels that runs the version for its first argument's named tuple type.
 
     The choice is made at compile time, so only the versions in use are compiled.
@@ -51,7 +65,8 @@ def by_type(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
         version = versions[arguments[0].instance_class]
         return lambda *arguments: version(*arguments)
 
-    dispatch.__qualname__ = "_".join(version.__name__ for version in versions.values())
+    # The module is what `_stamp` follows to the versions' sources.
+    dispatch.__qualname__, dispatch.__module__ = name, sys._getframe(1).f_globals["__name__"]
     overload(dispatch, jit_options={"_nrt": False, "error_model": "numpy"})(select)
     return dispatch
 

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class NotApplicableError(InputError):
     """The input is sound, but this method cannot treat it. The message names what can."""
+
+
+class SolverError(RuntimeError):
+    """A MIP solver failed on a sound model."""

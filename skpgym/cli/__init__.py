@@ -7,7 +7,7 @@ import typer
 from skpgym import __version__
 from skpgym.cli import comparing, generating, solving
 from skpgym.cli.output import announce_compilation, note, tidy_warnings
-from skpgym.errors import InputError
+from skpgym.errors import InputError, SolverError
 
 app = typer.Typer(
     help="Solve stochastic knapsack problems, and compare policies for them.",
@@ -44,6 +44,6 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with announce_compilation(), tidy_warnings():
             app(arguments, prog_name="skpgym")
-    except InputError as error:
+    except (InputError, SolverError) as error:
         note(f"error: {error}")
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, InputError) else 1)

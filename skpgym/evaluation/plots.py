@@ -10,8 +10,8 @@ from matplotlib.ticker import PercentFormatter
 from skpgym._figures import BLUE, GREEN, GREY, finish, new_figure
 from skpgym._files import PathLike
 from skpgym._text import printable
-from skpgym.evaluation.statistics import Interval
 from skpgym.evaluation.tables import BOUND_LABEL
+from skpgym.model.estimates import Interval
 
 if TYPE_CHECKING:
     from skpgym.evaluation.report import Report

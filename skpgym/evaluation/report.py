@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from skpgym._files import PathLike
 from skpgym._types import Floats
 from skpgym.evaluation.rollout import Run
-from skpgym.evaluation.statistics import Certificate, Estimate, Interval, estimate
+from skpgym.model.estimates import Certificate, Estimate, Interval, estimate
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy
 

@@ -1,13 +1,12 @@
 """Running policies and the bound on one batch of episodes."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from skpgym import _checks
+from skpgym import _checks, _clock
 from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
@@ -64,9 +63,9 @@ class Rollouts:
         regrets, seconds = np.zeros(rows), 0.0
         for _ in range(self.instance.n):
             state = simulator.batch_state(copy=False)
-            started = time.perf_counter()
+            started = _clock.now()
             answer = policy.act(state)
-            seconds += time.perf_counter() - started
+            seconds += _clock.now() - started
             actions = _checks.flags("the actions", answer, (rows,))
             if self.optimal is not None and policy is not self.optimal:
                 advantage = self.optimal.advantage(state)

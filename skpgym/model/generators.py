@@ -4,12 +4,13 @@ import numpy as np
 
 from skpgym import _checks
 from skpgym._types import Floats
+from skpgym.errors import InputError
 from skpgym.model.families import FAMILIES, draw_items
 from skpgym.model.instance import Instance, Tag
-from skpgym.model.laws import AR1Normal, Normal, WeightLaw
+from skpgym.model.laws import AR1Normal, Gamma, LogNormal, Normal, Poisson, WeightLaw
 from skpgym.model.laws.base import MAX_ITEMS
 
-DISTRIBUTIONS = ("normal",)
+DISTRIBUTIONS = ("normal", "gamma", "lognormal", "poisson")
 
 
 def generate(
@@ -33,7 +34,7 @@ def generate(
         cv: each weight's standard deviation over its mean.
         rho: the correlation of neighbouring weights, for normal weights.
         capacity_ratio: the capacity over the sum of the mean weights.
-        distribution: the weights' law.
+        distribution: normal, gamma, lognormal or poisson. Poisson weights take no cv.
         data_range: R, the upper end of the range of means and values.
         seed: a number or a numpy generator; None gives a new instance each time.
 
@@ -59,7 +60,12 @@ def generate(
 
 def family_law(distribution: str, mean: Floats, cv: float, rho: float) -> WeightLaw:
     _checks.choice("distribution", distribution, DISTRIBUTIONS)
-    return AR1Normal(mean, cv * mean, rho) if rho else Normal(mean, cv * mean)
+    if rho and distribution != "normal":
+        raise InputError(f"rho is {rho:g}, but {distribution} weights are independent")
+    if distribution == "poisson":
+        return Poisson(mean)
+    independent = {"normal": Normal, "gamma": Gamma, "lognormal": LogNormal}[distribution]
+    return AR1Normal(mean, cv * mean, rho) if rho else independent(mean, cv * mean)
 
 
 def family_tags(family: str, n: int, cv: float, rho: float) -> dict[str, Tag]:

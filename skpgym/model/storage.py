@@ -39,7 +39,7 @@ def _plain(value: Any) -> Any:
         names = [name for name, law in STORED_LAWS.items() if type(value) is law]
         if not names:
             raise InputError(f"weights of type {type(value).__name__} cannot be saved")
-        return {"law": names[0], **{k: _plain(v) for k, v in value._arguments().items()}}
+        return {"law": names[0], **{k: _plain(v) for k, v in value._stored().items()}}
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 

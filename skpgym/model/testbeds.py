@@ -24,12 +24,15 @@ class _Design(NamedTuple):
     rhos: tuple[float, ...] = (0.0,)
     data_range: int = 100
     distribution: str = "normal"
+    by_ratio: bool = False  # Whether the items arrive by value over mean weight, highest first.
 
 
 TESTBEDS = {
     "normal": _Design((25, 50, 100, 200, 500)),
     "correlated": _Design((25, 50, 100), rhos=(0.75, 0.95)),
     "correlated-small": _Design((25,), rhos=(0.75, 0.95), data_range=10),
+    "gamma": _Design((25, 50), distribution="gamma", by_ratio=True),
+    "lognormal": _Design((25, 50), distribution="lognormal", by_ratio=True),
 }
 
 
@@ -58,6 +61,9 @@ def testbed(
             items = _published_items(kind, size, design.data_range)
             for (variation, link), step in itertools.product(laws, steps):
                 values, mean = items[step - 1]
+                if design.by_ratio:
+                    order = np.argsort(-values / mean, kind="stable")
+                    values, mean = values[order], mean[order]
                 law = family_law(design.distribution, mean, variation, link)
                 tags = {**family_tags(kind, size, variation, link), "h": step}
                 capacity = step / 11 * mean.sum()

@@ -1,10 +1,15 @@
 """What a static method returns."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from skpgym._types import Bools
+from skpgym.model.instance import Instance
+from skpgym.model.laws.normal import NormalLaw
+
+Detail = float | int | bool | str
 
 
 class Outcome(NamedTuple):
@@ -14,6 +19,24 @@ class Outcome(NamedTuple):
     value: float  # The selection's exact expected profit.
     upper_bound: float
     timed_out: bool
+    details: Mapping[str, Detail]
+
+
+class Task(NamedTuple):
+    """What a method is asked to do."""
+
+    instance: Instance
+    gap: float
+    deadline: float  # On `_clock.now`.
+    cache: dict[Any, Any]  # For models that a later, similar task can reuse.
+
+    def judged_on_true_law(self, outcome: Outcome) -> Outcome:
+        """An outcome for the normal approximation, as it stands for the instance's own law."""
+        if isinstance(self.instance.weights, NormalLaw):
+            return outcome
+        details = {**outcome.details, "normal_approximation_value": outcome.value}
+        value = self.instance.expected_profit(outcome.selection)
+        return Outcome(outcome.selection, value, math.inf, outcome.timed_out, details)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +50,7 @@ class Solution:
         status: "optimal" (proved within the gap asked for), "feasible" or "time_limit".
         method: the method that ran.
         seconds: the time that it took.
+        details: the method's own figures.
     """
 
     selection: Bools
@@ -35,6 +59,7 @@ class Solution:
     status: Literal["optimal", "feasible", "time_limit"]
     method: str
     seconds: float
+    details: Mapping[str, Detail]
 
     @property
     def gap(self) -> float:

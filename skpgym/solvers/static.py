@@ -1,32 +1,110 @@
 """`solve`: the one entry to every static method."""
 
+import functools
+import importlib
+import inspect
 import math
-import time
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
-from skpgym import _checks
+from skpgym import _checks, _clock
+from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance, checked_instance
-from skpgym.solvers.solution import Solution, relative_gap
+from skpgym.model.laws import WeightLaw
+from skpgym.model.laws.normal import NormalLaw
+from skpgym.model.laws.tabulated import TabulatedLaw
+from skpgym.solvers.solution import Outcome, Solution, Task, relative_gap
 
-METHODS = ("auto", "exact")
+
+class _Method(NamedTuple):
+    module: str  # It holds `solve_<name>`, and is imported on first use.
+    needs: str = ""
+    applies: Callable[[WeightLaw], bool] = lambda law: True
+
+
+# "auto" takes the first that applies.
+_METHODS = {
+    "exact": _Method(
+        "native.exact",
+        "normal or independent weights",
+        lambda law: isinstance(law, NormalLaw | TabulatedLaw),
+    ),
+    "lc": _Method("mip.lazy_cuts"),
+    "pwl": _Method("mip.pwl"),
+    "saa": _Method("mip.saa"),
+    "kkt": _Method("kkt", "independent weights", lambda law: law.independent),
+    "rng": _Method("labels", "independent weights", lambda law: law.independent),
+}
+METHODS = ("auto", *_METHODS)
 
 
 def solve(
-    instance: Instance, method: str = "auto", *, gap: float = 1e-4, time_limit: float | None = 60.0
+    instance: Instance,
+    method: str = "auto",
+    *,
+    gap: float = 1e-4,
+    time_limit: float | None = 60.0,
+    **options: Any,
 ) -> Solution:
-    """Choose the items all at once, for the highest expected profit."""
-    from skpgym.solvers.native.exact import solve_exact
+    """Choose the items all at once, for the highest expected profit.
 
-    checked_instance(instance)
-    _checks.choice("method", method, METHODS)
+    Args:
+        method: "auto" picks an exact method. The others are "exact" (the native solver), "pwl",
+            "lc", "saa", "kkt" and "rng".
+        gap: stop once (upper bound − value) / |value| is proved to be at most this.
+        time_limit: in seconds; None for no limit. Loading and compiling a method do not count.
+        **options: the method's own.
+
+    >>> from skpgym import Instance, Normal
+    >>> solve(Instance([111, 111, 21], Normal([44, 42, 73], [4.4, 4.2, 7.3]), 100, 10)).selection
+    array([ True,  True, False])
+    """
+    return solve_reusing({}, instance, method, gap, time_limit, options)
+
+
+def solve_reusing(
+    cache: dict[Any, Any],
+    instance: Instance,
+    method: str,
+    gap: float,
+    time_limit: float | None,
+    options: dict[str, Any],
+) -> Solution:
+    """`solve`, with the models that earlier calls with the same options left in `cache`."""
+    name = resolve_method(checked_instance(instance).weights, method)
     gap = _checks.number("gap", gap, low=0, high=1)
-    limit = (
-        math.inf
-        if time_limit in (None, math.inf)
-        else _checks.number("time_limit", time_limit, low=0)
+    unlimited = time_limit is None or time_limit == math.inf
+    limit = math.inf if unlimited else _checks.number("time_limit", time_limit, low=0)
+    function, known = _implementation(name)
+    for option in options:
+        if option not in known:
+            offered = f"it takes {', '.join(known)}" if known else "it takes none"
+            raise InputError(f"the method {name!r} has no option {option!r}: {offered}")
+    started = _clock.now()
+    outcome = function(Task(instance, gap, started + limit, cache), **options)
+    selection, value, bound, timed_out, details = outcome
+    status: Literal["optimal", "feasible", "time_limit"] = "optimal"
+    if relative_gap(value, bound) > gap:
+        status = "time_limit" if timed_out else "feasible"
+    return Solution(selection, value, bound, status, name, _clock.now() - started, details)
+
+
+def resolve_method(law: WeightLaw, method: str) -> str:
+    """The method that will run, or an error that names those that could."""
+    _checks.choice("method", method, METHODS)
+    if method != "auto" and _METHODS[method].applies(law):
+        return method
+    usable = (name for name, known in _METHODS.items() if known.applies(law))
+    if method == "auto":
+        return next(usable)
+    raise NotApplicableError(
+        f"the method {method!r} needs {_METHODS[method].needs}, but these are "
+        f"{type(law).__name__}: use one of {', '.join(usable)}"
     )
-    started = time.perf_counter()
-    selection, value, bound, timed_out = solve_exact(instance, gap * (1 - 1e-9), started + limit)
-    proved = relative_gap(value, bound) <= gap
-    seconds = time.perf_counter() - started
-    status = "optimal" if proved else "time_limit" if timed_out else "feasible"
-    return Solution(selection, value, bound, status, "exact", seconds)
+
+
+@functools.cache
+def _implementation(name: str) -> tuple[Callable[..., Outcome], list[str]]:
+    module = importlib.import_module(f"skpgym.solvers.{_METHODS[name].module}")
+    function = getattr(module, f"solve_{name}")
+    return function, list(inspect.signature(function).parameters)[1:]

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,9 @@ from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
 from skpgym.model.frozen import Frozen
+
+if TYPE_CHECKING:
+    from skpgym.model.laws.normal import NormalLaw
 
 MAX_ITEMS = 1_000_000
 
@@ -27,6 +31,7 @@ class WeightLaw(Frozen):
     # correlation of score k with score k − 1; otherwise None. An item without variance has
     # link 1: it hands the score on unchanged. The first item with variance has link 0.
     _links: Floats | None
+    _discrete = False  # Whether some weight with variance has no density.
 
     @property
     def n(self) -> int:
@@ -60,6 +65,14 @@ class WeightLaw(Frozen):
     @abstractmethod
     def without_correlation(self) -> "WeightLaw":
         """Independent weights with the same marginal laws."""
+
+    @abstractmethod
+    def _normal_approximation(self) -> "NormalLaw":
+        """The normal law with the same means and covariances."""
+
+    def _stored(self) -> dict[str, Any]:
+        """The constructor's arguments as arrays or plain JSON data."""
+        return self._arguments()
 
     @abstractmethod
     def _from_scores(self, scores: Floats) -> Floats:

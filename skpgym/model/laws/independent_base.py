@@ -34,7 +34,7 @@ class IndependentLaw(WeightLaw):
 
         A weight between two points is shared between them so that its mean is kept.
         """
-        loss = self._item_loss(item, step * np.arange(first, last + 1))
+        loss = self._item_loss(item, step * np.arange(first, last + 1, dtype=np.float64))
         return -np.diff(-np.diff(loss) / step, prepend=1.0, append=0.0)
 
     @abstractmethod

@@ -33,6 +33,9 @@ class NormalLaw(WeightLaw):
     def without_correlation(self) -> "Normal":
         return Normal(self.mean, self.std)
 
+    def _normal_approximation(self) -> "NormalLaw":
+        return self
+
     def _overflow(self, selection: Bools, capacity: float) -> float:
         std = np.sqrt(max(self._load_variance(selection), 0.0))
         return float(normal_loss(self.mean[selection].sum() - capacity, std))

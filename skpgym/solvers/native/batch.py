@@ -1,11 +1,11 @@
 """Solving many knapsacks of one structure, in slices of compiled code."""
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
 
+from skpgym import _clock
 from skpgym._compile import inner, kernel
 from skpgym._types import Bools, Floats, Ints
 from skpgym.solvers.native.incumbent import BOUND, VALUE, Incumbent
@@ -44,7 +44,7 @@ def solve_rows(
 ) -> Answers:
     """Maximise rewards'x + salvage·capacity − cost·E max(load − capacity, 0) for each row.
 
-    At the deadline (on `time.perf_counter`) the current row gets its best selection and a valid
+    At the deadline (on `_clock.now`) the current row gets its best selection and a valid
     bound, and later rows get nothing.
     """
     rows, n = means.shape
@@ -61,13 +61,12 @@ def solve_rows(
             counters, statuses, records, heap, reserve,
         )  # fmt: skip
         row, waiting = counters[_ROW], counters[_OPEN]
-        if row == rows or (waiting and time.perf_counter() >= deadline):
+        if row == rows or (waiting and _clock.now() >= deadline):
             break
         if len(heap) - waiting < reserve:
-            old = statuses, records, heap
-            statuses, records, heap = _queue_arrays(min(8 * len(heap), most_slots), n)
-            for array, content in zip((statuses, records, heap), old, strict=True):
-                array[: len(content)] = content
+            statuses, records, heap = _enlarged(
+                statuses, records, heap, min(4 * len(heap), most_slots)
+            )
     if waiting:
         open_bound = records[heap[:waiting], 0].max()
         figures[row, BOUND] = max(figures[row, BOUND], figures[row, VALUE], open_bound)
@@ -78,6 +77,14 @@ def solve_rows(
 
 def _queue_arrays(slots: int, n: int) -> tuple[Statuses, Floats, Ints]:
     return np.empty((slots, n), np.int8), np.empty((slots, RECORD_LENGTH)), np.arange(slots)
+
+
+def _enlarged(
+    statuses: Statuses, records: Floats, heap: Ints, slots: int
+) -> tuple[Statuses, Floats, Ints]:
+    larger, used = _queue_arrays(slots, statuses.shape[1]), len(heap)
+    larger[0][:used], larger[1][:used], larger[2][:used] = statuses, records, heap
+    return larger
 
 
 @kernel

@@ -5,13 +5,14 @@ upper envelope of one curve in t for each selection. Two maximisers bracket the 
 next cut is where the higher of their two curves is lowest.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from skpgym._compile import inner
 from skpgym._types import Floats
-from skpgym.solvers.native.cuts import cut_at, cut_value
+from skpgym.solvers.native.cuts import chord, cut_at, cut_value
 from skpgym.solvers.native.records import Core, Cut, Node, Point
 from skpgym.solvers.native.structure import Structure, maximise
 
@@ -25,20 +26,21 @@ class Relaxation(NamedTuple):
     cut_bound: float  # That cut's own bound.
     slack: float
     heavy_share: float  # The relaxed optimum mixes `core.heavy` and `core.light`.
-    variance: float  # Of that mixture.
+    std: float  # Of that mixture.
+    interval_error: float  # About what the bound would lose if the deviation were known.
 
 
 @inner
 def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float) -> Relaxation:
     left, right = -np.inf, np.inf
     bound, cut = np.inf, cut_at(t)
-    light = heavy = Point(0.0, 0.0, 0.0, 0.0, 0.0)
+    light = heavy = Point(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for attempt in range(_MAX_CUTS + 1):
         point = maximise(structure, core, node, cut)
         cut_bound = cut_value(node, point, cut) + point.slack
         bound = min(bound, cut_bound)
         if bound <= cutoff:
-            return Relaxation(bound, cut, cut_bound, point.slack, 0.0, 0.0)
+            return Relaxation(bound, cut, cut_bound, point.slack, 0.0, 0.0, 0.0)
         if _overshoot(point, cut.t) > 0:
             right = cut.t
         else:
@@ -60,7 +62,14 @@ def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float)
     under, over = _overshoot(light, following.t), _overshoot(heavy, following.t)
     share = min(max(under / (under - over), 0.0), 1.0) if over > under else 0.0
     variance = light.variance + share * (heavy.variance - light.variance)
-    return Relaxation(bound, cut, cut_bound, point.slack, share, variance)
+    std = math.sqrt(max(variance, 0.0))
+    error = cut.density * (std - chord(node, variance))
+    if node.high > 0:  # This part is zero for normal weights.
+        unlike_normal = abs(point.spread - chord(node, point.variance)) + abs(cut.t * point.skew)
+        error += (
+            2 * (1 - node.low / node.high) * (cut.density * unlike_normal + cut.rest * point.rest)
+        )
+    return Relaxation(bound, cut, cut_bound, point.slack, share, std, node.cost * error)
 
 
 @inner
@@ -94,6 +103,8 @@ def _lowest_cut(node: Node, light: Point, heavy: Point, left: float, right: floa
         heavy.excess - light.excess,
         0.0,
         heavy.spread - light.spread,
+        heavy.skew - light.skew,
+        heavy.rest - light.rest,
         0.0,
     )
     upper = _own_cut(light, left, right)

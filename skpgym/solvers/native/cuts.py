@@ -8,6 +8,8 @@ For every t, and for a deviation S = √V in [low, high],
 so profit ≤ reward − c·((1 − Φ(t))·(M − C) + φ(t)·chord(V)), which is linear in M and V.
 """
 
+import math
+
 from skpgym._compile import inner, vectorised
 from skpgym._types import Floats
 from skpgym.model.compiled_loss import density, tail
@@ -16,7 +18,9 @@ from skpgym.solvers.native.records import Core, Cut, Node, Point
 
 @inner
 def cut_at(t: float) -> Cut:
-    return Cut(t, tail(t), density(t))
+    small, height = tail(abs(t)), density(t)
+    rest = math.sqrt(max(small * (1 - small) - height * height * (1 + t * t / 2), 0.0))
+    return Cut(t, small if t > 0 else 1 - small, height, rest)
 
 
 @inner
@@ -31,7 +35,8 @@ def variance_price(node: Node, cut: Cut) -> float:
 
 @inner
 def cut_value(node: Node, point: Point, cut: Cut) -> float:
-    return point.reward - node.cost * (cut.tail * point.excess + cut.density * point.spread)
+    spread = cut.density * (point.spread + cut.t * point.skew) - cut.rest * point.rest
+    return point.reward - node.cost * (cut.tail * point.excess + spread)
 
 
 @vectorised
@@ -58,4 +63,5 @@ def totals(core: Core, node: Node, amounts: Floats) -> tuple[float, float, float
 def picked_point(core: Core, node: Node, covariance: float, slack: float) -> Point:
     """The totals of `core.pick`, given what covariances between free items add to its variance."""
     reward, excess, variance = totals(core, node, core.pick)
-    return Point(reward, excess, variance + covariance, chord(node, variance + covariance), slack)
+    variance += covariance
+    return Point(reward, excess, variance, chord(node, variance), 0.0, 0.0, slack)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from skpgym._types import Floats
-from skpgym.errors import NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, WeightLaw, chain
 from skpgym.model.laws.normal import NormalLaw
-from skpgym.solvers.native import dense, markov, separable
+from skpgym.model.laws.tabulated import TabulatedLaw
+from skpgym.solvers.native import dense, markov, separable, skewed
 from skpgym.solvers.native.batch import Answers, solve_rows
 from skpgym.solvers.native.structure import Structure
-from skpgym.solvers.solution import Outcome
+from skpgym.solvers.solution import Outcome, Task
 
 
 def structure_of(law: WeightLaw, first: int = 0) -> Structure:
@@ -25,7 +25,8 @@ def structure_of(law: WeightLaw, first: int = 0) -> Structure:
         return markov.build(*chain.remainder(law.std, law._links, first)[1:])
     if isinstance(law, MultivariateNormal):
         return dense.build(law._remaining_cov(first))
-    raise NotApplicableError(f"the native solver cannot treat {type(law).__name__} weights")
+    assert isinstance(law, TabulatedLaw)
+    return skewed.build(law, first)
 
 
 def solve_remainders(
@@ -49,13 +50,19 @@ def solve_remainders(
     )
 
 
-def solve_exact(instance: Instance, gap: float, deadline: float) -> Outcome:
-    law = instance.weights
+def solve_exact(task: Task) -> Outcome:
+    instance, law = task.instance, task.instance.weights
+    # The search values non-normal selections less finely, so leave a little of the gap unused.
+    exactly_valued = isinstance(law, NormalLaw)
+    gap = task.gap * (1 - 1e-9 if exactly_valued else 0.99)
     answers = solve_remainders(
-        instance, structure_of(law), law.mean[None], instance.capacity, gap, deadline
+        instance, structure_of(law), law.mean[None], instance.capacity, gap, task.deadline
     )
-    value, bound = float(answers.values[0]), float(answers.bounds[0])
-    return Outcome(answers.selections[0], value, bound, not answers.finished)
+    selection, value, bound = answers.selections[0], answers.values.item(), answers.bounds.item()
+    if not exactly_valued:
+        refined = instance.expected_profit(selection)
+        value, bound = refined, max(bound, refined) if bound > value else refined
+    return Outcome(selection, value, bound, not answers.finished, {"nodes": answers.nodes})
 
 
 def hindsight_bounds(instance: Instance, weights: Floats, gap: float) -> Floats:

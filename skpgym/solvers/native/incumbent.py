@@ -1,14 +1,12 @@
 """The best selection so far, and the bound on all that was discarded."""
 
-import math
 from typing import NamedTuple
 
 from skpgym._compile import inner
 from skpgym._types import Bools, Floats
-from skpgym.model.compiled_loss import loss
 from skpgym.solvers.native.cuts import totals
 from skpgym.solvers.native.records import IN, Core, Knapsack, Node, Statuses
-from skpgym.solvers.native.structure import Structure, covariance
+from skpgym.solvers.native.structure import Structure, covariance, trial_overflow
 
 VALUE, BOUND = 0, 1
 
@@ -37,10 +35,12 @@ def offer_trial(
 ) -> None:
     """Keep the selection in `core.trial` if it is the best so far."""
     reward, excess, variance = totals(core, node, core.trial)
-    if reward - node.cost * max(excess, 0.0) <= best.figures[VALUE]:
+    allowed = (reward - best.figures[VALUE]) / node.cost
+    if max(excess, 0.0) >= allowed:
         return
-    variance += covariance(structure, core, node, core.trial)
-    value = reward - node.cost * loss(excess, math.sqrt(max(variance, 0.0)))
+    variance = max(variance + covariance(structure, core, node, core.trial), 0.0)
+    overflow = trial_overflow(structure, core, node, status, excess, variance, allowed)
+    value = reward - node.cost * overflow
     if value > best.figures[VALUE]:
         best.figures[VALUE] = value
         for i in range(len(status)):

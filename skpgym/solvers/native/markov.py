@@ -95,7 +95,7 @@ def maximise(structure: Markov, core: Core, node: Node, cut: Cut) -> Point:
     # The recursion's maximum plus its slack is a bound, whatever the pick made of it.
     maximum = points[_hull(structure, _BACKWARD, node.size).start, 1]
     slack = max(maximum + structure.slack[_BACKWARD] - _pick_value(structure, core, node, price), 0)
-    return Point(point.reward, point.excess, point.variance, point.spread, slack)
+    return Point(point.reward, point.excess, point.variance, point.spread, 0.0, 0.0, slack)
 
 
 @inner

@@ -76,6 +76,8 @@ class Point(NamedTuple):
     excess: float
     variance: float
     spread: float  # The linear stand-in for the load's deviation.
+    skew: float  # These two are zero for normal weights: see `skewed`.
+    rest: float
     slack: float  # How much better the exact maximiser could be.
 
 
@@ -85,3 +87,4 @@ class Cut(NamedTuple):
     t: float
     tail: float  # 1 − Φ(t)
     density: float  # φ(t)
+    rest: float  # The deviation of 1{Z > t} beyond its first two Hermite terms.

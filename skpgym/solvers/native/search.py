@@ -11,7 +11,6 @@ import numpy as np
 
 from skpgym._compile import inner
 from skpgym.solvers.native.bound import Relaxation, mixture, relax
-from skpgym.solvers.native.cuts import chord
 from skpgym.solvers.native.heuristics import offer_roundings
 from skpgym.solvers.native.incumbent import (
     BOUND,
@@ -28,6 +27,7 @@ from skpgym.solvers.native.structure import (
     comparable,
     counts_items,
     flip_losses,
+    localise,
     prepare,
 )
 
@@ -70,6 +70,7 @@ def expand(
         return None
     if node.size == 0:
         return offer_trial(structure, core, node, status, best)
+    localise(structure, status, node)
     relaxed = relax(structure, core, node, region.t, cutoff(knapsack, best))
     if relaxed.bound > cutoff(knapsack, best):
         core.work[1] += 1
@@ -157,10 +158,9 @@ def _branch(
     surplus: float,
 ) -> None:
     bound, low, high, fewest, most, t, depth = child
-    std = math.sqrt(max(relaxed.variance, 0.0))
-    chord_error = node.cost * relaxed.cut.density * (std - chord(node, relaxed.variance))
-    if chord_error > _CHORD_SHARE * surplus and high - low > 1e-9 * high:
+    if relaxed.interval_error > _CHORD_SHARE * surplus and high - low > 1e-9 * high:
         # The relaxed optimum stays well inside one part, so that the others are soon discarded.
+        std = min(max(relaxed.std, low), high)
         below, above = std - _MIDDLE_SHARE * (high - low), std + _MIDDLE_SHARE * (high - low)
         below, above = max(below, low), min(above, high)
         for a, b in ((low, below), (above, high), (below, above)):

@@ -1,11 +1,13 @@
 """Independent weights: the cut's value is a sum over items, so each is picked on its own gain."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from skpgym._compile import inner
 from skpgym._types import Floats
+from skpgym.model.compiled_loss import loss
 from skpgym.solvers.native.cuts import fill_gains, picked_point
 from skpgym.solvers.native.records import IN, Core, Cut, Node, Point, Statuses
 
@@ -30,6 +32,11 @@ def prepare(
         core.variance[k] = structure.variance[core.item[k]]
         free += core.variance[k]
     return fixed, fixed, fixed + free
+
+
+@inner
+def localise(structure: object, status: Statuses, node: Node) -> None:
+    pass
 
 
 @inner
@@ -71,6 +78,20 @@ def covariance(structure: Separable, core: Core, node: Node, amounts: Floats) ->
 def fill_cross(structure: Separable, core: Core, node: Node) -> None:
     for k in range(node.size):
         core.cross[k] = 0.0
+
+
+@inner
+def trial_overflow(
+    structure: object,
+    core: Core,
+    node: Node,
+    status: Statuses,
+    excess: float,
+    variance: float,
+    allowed: float,
+) -> float:
+    """The same for every structure of normal weights."""
+    return loss(excess, math.sqrt(variance))
 
 
 @inner

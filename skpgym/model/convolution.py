@@ -1,0 +1,199 @@
+"""Expected overflow of independent weights of any law, by convolution on a lattice."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skpgym._compile import inner, kernel
+from skpgym._types import Bools, Floats, Ints
+from skpgym.model.marginal import CUBIC, INTEGRAL, LINEAR, LOSS, NODE, QUADRATIC
+
+LATTICE_POINTS = 2**16
+_NEGLIGIBLE = 1e-16
+
+
+class LossTables(NamedTuple):
+    """Item i's weight is mean[i] + std[i] times the law in `rows[spans[i, 0]:spans[i, 1]]`."""
+
+    rows: Floats
+    spans: Ints
+    mean: Floats
+    std: Floats
+
+
+@inner
+def losses(tables: LossTables, item: int, level: float) -> tuple[float, float, float]:
+    """P(w > level), E max(w − level, 0), and the integral of that from `level` upward."""
+    rows, std, distance = tables.rows, tables.std[item], level - tables.mean[item]
+    if std == 0:
+        return 1.0 if distance < 0 else 0.0, max(-distance, 0.0), 0.5 * max(-distance, 0.0) ** 2
+    x, low, high = distance / std, tables.spans[item, 0], tables.spans[item, 1] - 1
+    if x >= rows[high, NODE]:
+        return 0.0, 0.0, 0.0
+    if x < rows[low, NODE]:
+        extra = (rows[low, NODE] - x) * (rows[low, LOSS] - x) / 2
+        return 1.0, -distance, std * std * (rows[low, INTEGRAL] + extra)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if rows[middle, NODE] <= x else (low, middle)
+    width = rows[high, NODE] - rows[low, NODE]
+    u = (x - rows[low, NODE]) / width
+    a, b, c, d = rows[low, LOSS], rows[low, LINEAR], rows[low, QUADRATIC], rows[low, CUBIC]
+    passed = width * u * (a + u * (b / 2 + u * (c / 3 + u * d / 4)))
+    survival = -(b + u * (2 * c + 3 * u * d)) / width
+    return (
+        survival,
+        std * (a + u * (b + u * (c + u * d))),
+        std * std * (rows[low, INTEGRAL] - passed),
+    )
+
+
+@kernel
+def item_tails(tables: LossTables, item: int, levels: Floats) -> Floats:
+    """Shape (2, levels): P(w > level) and E max(w − level, 0)."""
+    tails = np.empty((2, len(levels)))
+    for j in range(len(levels)):
+        tails[0, j], tails[1, j], _ = losses(tables, item, levels[j])
+    return tails
+
+
+@kernel
+def exact_overflow(tables: LossTables, chosen: Bools, capacity: float) -> float:
+    scratch = np.empty((3, LATTICE_POINTS))
+    return overflow(tables, chosen, capacity, 1e-9, np.inf, 1e9, scratch)[0]
+
+
+@inner
+def overflow(
+    tables: LossTables,
+    chosen: Bools,
+    capacity: float,
+    tolerance: float,
+    irrelevant_above: float,
+    most_work: float,
+    scratch: Floats,
+) -> tuple[float, float]:
+    """E max(load − capacity, 0), and the work done.
+
+    The lattice is halved until the result moves by less than `tolerance` deviations of the load,
+    or is clearly above `irrelevant_above`, or would take more than `most_work` products.
+    """
+    mean = variance = lowest = highest = 0.0
+    widest = 0
+    for i in range(len(chosen)):
+        if chosen[i]:
+            low, high = _support(tables, i)
+            mean, variance = mean + tables.mean[i], variance + tables.std[i] ** 2
+            lowest, highest = lowest + low, highest + high
+            widest = i if not chosen[widest] or tables.std[i] > tables.std[widest] else widest
+    least, std, window = max(mean - capacity, 0.0), math.sqrt(variance), capacity - lowest
+    if not lowest < capacity < highest:
+        return least, 0.0
+    # A power of two, so that whole-number weights come to lie on the lattice.
+    step = 2.0 ** math.floor(math.log2(min(std / 2, window / 8)))
+    result = change = np.nan
+    total_work, levels = 0.0, 0
+    while True:
+        unused, work = _unused(tables, chosen, widest, capacity, window, step, most_work, scratch)
+        total_work += work
+        if math.isnan(unused):
+            if levels:
+                break
+            step *= 4
+            continue
+        # One small change could be luck, so the one before it counts too.
+        error = max(abs(unused + mean - capacity - result), change / 16)
+        change, result = abs(unused + mean - capacity - result), unused + mean - capacity
+        step, levels = step / 2, levels + 1
+        if levels >= 3 and (error <= tolerance * std or result - 10 * error > irrelevant_above):
+            break
+        if levels > 40 or 3 * work > most_work:
+            break
+    return max(result, least), total_work
+
+
+@inner
+def _support(tables: LossTables, item: int) -> tuple[float, float]:
+    mean, std = tables.mean[item], tables.std[item]
+    if std == 0:
+        return mean, mean
+    first, end = tables.spans[item, 0], tables.spans[item, 1]
+    return mean + std * tables.rows[first, NODE], mean + std * tables.rows[end - 1, NODE]
+
+
+@inner
+def _unused(
+    tables: LossTables,
+    chosen: Bools,
+    widest: int,
+    capacity: float,
+    window: float,
+    step: float,
+    most_work: float,
+    scratch: Floats,
+) -> tuple[float, float]:
+    """E max(capacity − load, 0), or NaN if the lattice is too fine; and the work done.
+
+    Unused capacity needs only the loads up to the capacity, however heavy the tails are.
+    The widest item stays off the lattice, and smooths the kink at the capacity.
+    """
+    chances, following, own = scratch[0], scratch[1], scratch[2]
+    reach = window / step + 3 * len(chosen) + 4  # Sharing moves a weight down by under 3 steps.
+    chances[0], size, origin, work = 1.0, 1, 0.0, 0.0
+    for item in range(len(chosen)):
+        if not chosen[item] or item == widest:
+            continue
+        low, high = _support(tables, item)
+        if low == high:
+            origin += low
+            continue
+        first, span = (np.floor(low / step) - 1) * step, min((high - low) / step, reach) + 5
+        work += span * (size + 100)
+        if size + span > len(chances) or work > most_work:
+            return np.nan, 0.0
+        count = int(span)
+        _share_out(tables, item, first, step, own, count)
+        for j in range(size + count):
+            following[j] = 0.0
+        for j in range(count):
+            target, factor = following[j:], own[j]
+            for i in range(size):
+                target[i] += factor * chances[i]
+        start, end = 0, int(min(size + count - 1, reach + 1))
+        while start < end and abs(following[start]) < _NEGLIGIBLE:
+            start += 1
+        while start < end and abs(following[end - 1]) < _NEGLIGIBLE:
+            end -= 1
+        size, origin, reach = end - start, origin + first + start * step, reach - start
+        for j in range(size):
+            chances[j] = following[start + j]
+    unused = 0.0
+    for j in range(size):
+        room = capacity - origin - j * step
+        unused += chances[j] * (losses(tables, widest, room)[1] + room - tables.mean[widest])
+    return unused, work + 100 * size
+
+
+@inner
+def _share_out(
+    tables: LossTables, item: int, first: float, step: float, chances: Floats, count: int
+) -> None:
+    """Weights on first, first + step, … that have the item's mean and variance.
+
+    Sharing a weight between the two ends of its cell keeps the mean and adds some variance, which
+    a second difference around the cell takes off again.
+    """
+    for j in range(count):
+        chances[j] = 0.0
+    chances[1] = 1.0
+    _, loss, integral = losses(tables, item, first + step)
+    for j in range(1, count - 2):
+        _, next_loss, next_integral = losses(tables, item, first + (j + 1) * step)
+        beyond = (loss - next_loss) / step
+        added = (step * (loss + next_loss) - 2 * (integral - next_integral)) / (4 * step * step)
+        chances[j - 1] -= added
+        chances[j] += added - beyond
+        chances[j + 1] += added + beyond
+        chances[j + 2] -= added
+        loss, integral = next_loss, next_integral

@@ -1,0 +1,124 @@
+"""Weights given by a table of scenarios."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from skpgym import _checks
+from skpgym._types import Bools, Floats, Ints
+from skpgym.model.laws.base import MAX_ITEMS, WeightLaw
+from skpgym.model.laws.multivariate import MultivariateNormal
+from skpgym.model.laws.normal import Normal, check_dense_size
+from skpgym.model.laws.tabulated import TabulatedLaw
+from skpgym.model.marginal import Marginal
+
+
+class _Table(WeightLaw):
+    scenarios: Floats
+    _discrete = True
+
+    def __init__(self, scenarios: ArrayLike) -> None:
+        table = _checks.numbers("scenarios", scenarios, ndim=2)
+        _checks.integer("the number of scenarios", len(table), low=1)
+        _checks.integer("the number of items", table.shape[1], low=1, high=MAX_ITEMS)
+        mean, std = _moments(table)
+        self._set(scenarios=table, mean=mean, std=std, _links=None)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"scenarios": self.scenarios}
+
+    def _positions(self, scores: Floats) -> Ints:
+        count = len(self.scenarios)
+        return np.minimum((ndtr(scores) * count).astype(np.int64), count - 1)
+
+
+class Empirical(_Table):
+    """The rows of `scenarios` are the law: each is one equally likely outcome of all weights.
+
+    A sequential policy may therefore rule out the rows that disagree with a weight it has seen.
+    If all rows differ in the first item, that weight gives the whole future away, and sequential
+    results flatter the policy: fit a smooth law to such data. A weight that no remaining row has
+    rules out nothing.
+
+    >>> Empirical([[1, 5], [1, 7], [2, 9]]).condition([1]).mean
+    array([6.])
+    """
+
+    def without_correlation(self) -> "EmpiricalMarginals":
+        return EmpiricalMarginals(self.scenarios)
+
+    def _normal_approximation(self) -> MultivariateNormal:
+        check_dense_size(self.n)
+        deviations = self.scenarios - self.mean
+        return MultivariateNormal(self.mean, deviations.T @ deviations / len(deviations))
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        return self.scenarios[self._positions(scores[:, 0])]
+
+    def _overflow(self, selection: Bools, capacity: float) -> float:
+        return float(np.maximum(self.scenarios @ selection - capacity, 0).mean())
+
+    def _condition(self, seen: Floats) -> WeightLaw:
+        rest = Empirical(self._remaining(seen))
+        return rest if rest.std.any() else Normal(rest.mean, rest.std)
+
+    def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
+        histories, which = _distinct(seen)
+        moments = np.array([_moments(self._remaining(history)) for history in histories])
+        return moments[which, 0], moments[which, 1]
+
+    def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
+        histories, which = _distinct(seen)
+        outcomes = [self._remaining(history)[:, 0] for history in histories]
+        pairs = zip(which, levels, strict=True)
+        return np.array([np.maximum(outcomes[i] - level, 0).mean() for i, level in pairs])
+
+    def _remaining(self, seen: Floats) -> Floats:
+        rows = np.arange(len(self.scenarios))
+        for item, weight in enumerate(seen):
+            agreeing = rows[self.scenarios[rows, item] == weight]
+            rows = agreeing if len(agreeing) else rows
+            if len(rows) == 1:
+                break
+        return self.scenarios[rows, len(seen) :]
+
+
+class EmpiricalMarginals(TabulatedLaw, _Table):
+    """Each weight is drawn from its own column of `scenarios`, independently of the others."""
+
+    def __init__(self, scenarios: ArrayLike) -> None:
+        super().__init__(scenarios)
+        self._set_moments(self.mean, self.std)
+
+    def _condition(self, seen: Floats) -> "EmpiricalMarginals":
+        return EmpiricalMarginals(self.scenarios[:, len(seen) :])
+
+    def _shape(self, item: int) -> Hashable:
+        return np.sort(self.scenarios[:, item]).tobytes()
+
+    def _marginal(self, item: int) -> Marginal:
+        atoms = np.sort(self.scenarios[:, item])
+
+        def survival(levels: Floats) -> Floats:
+            return 1 - np.searchsorted(atoms, levels, side="right") / len(atoms)
+
+        return Marginal(self.mean[item], self.std[item], atoms, survival, discrete=True)
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        return np.take_along_axis(np.sort(self.scenarios, axis=0), self._positions(scores), axis=0)
+
+
+def _moments(table: Floats) -> tuple[Floats, Floats]:
+    """Measured from the first row, so that a constant column has no variance at all."""
+    offsets = table - table[0]
+    return table[0] + offsets.mean(axis=0), offsets.std(axis=0)
+
+
+def _distinct(rows: Floats) -> tuple[Floats, Ints]:
+    if rows.shape[1] == 0:
+        return rows[:1], np.zeros(len(rows), np.int64)
+    histories, which = np.unique(rows, axis=0, return_inverse=True)
+    return histories, which.ravel()

@@ -1,0 +1,29 @@
+"""Gamma weights."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr
+
+from skpgym._types import Floats
+from skpgym.model.laws.tabulated import PositiveLaw
+
+
+class Gamma(PositiveLaw):
+    """Independent gamma weights with the given means and standard deviations.
+
+    >>> round(Gamma(mean=[1], std=[1]).expected_overflow([1], capacity=2), 6)  # exp(−2)
+    0.135335
+    """
+
+    @staticmethod
+    def _unit_quantiles(cv: Any, scores: Floats) -> Floats:
+        shape, upper = np.broadcast_to(cv**-2.0, scores.shape), scores > 0
+        quantiles, tails = np.empty(scores.shape), ndtr(-np.abs(scores))
+        quantiles[upper] = gammainccinv(shape[upper], tails[upper])
+        quantiles[~upper] = gammaincinv(shape[~upper], tails[~upper])
+        return quantiles / shape
+
+    @staticmethod
+    def _unit_survival(cv: float, levels: Floats) -> Floats:
+        return gammaincc(cv**-2.0, levels / cv**2)

@@ -1,0 +1,23 @@
+"""Lognormal weights."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from skpgym._types import Floats
+from skpgym.model.laws.tabulated import PositiveLaw
+
+
+class LogNormal(PositiveLaw):
+    """Independent lognormal weights. `mean` and `std` are the weights', not their logarithms'."""
+
+    @staticmethod
+    def _unit_quantiles(cv: Any, scores: Floats) -> Floats:
+        log_variance = np.log1p(cv**2)
+        return np.exp(np.sqrt(log_variance) * scores - log_variance / 2)
+
+    @staticmethod
+    def _unit_survival(cv: float, levels: Floats) -> Floats:
+        log_variance = np.log1p(cv**2)
+        return ndtr(-(np.log(levels) + log_variance / 2) / np.sqrt(log_variance))

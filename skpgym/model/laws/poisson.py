@@ -1,0 +1,57 @@
+"""Poisson weights."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, pdtr, pdtrc
+
+from skpgym import _checks
+from skpgym._types import Bools, Floats
+from skpgym.model.laws.base import checked_mean
+from skpgym.model.laws.tabulated import TabulatedLaw
+from skpgym.model.marginal import Marginal
+
+_MAX_MEAN = 1e8
+
+
+class Poisson(TabulatedLaw):
+    """Independent Poisson weights with the given means."""
+
+    _discrete = True
+
+    def __init__(self, mean: ArrayLike) -> None:
+        mean = checked_mean(mean)
+        rule = f"be between 0 and {_MAX_MEAN:g} for Poisson"
+        _checks.require("mean", mean, (mean >= 0) & (mean <= _MAX_MEAN), rule)
+        self._set_moments(mean, np.sqrt(mean))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"mean": self.mean}
+
+    def _shape(self, item: int) -> Hashable:
+        return self.mean[item]
+
+    def _marginal(self, item: int) -> Marginal:
+        mean, std = self.mean[item], self.std[item]
+        atoms = np.arange(max(np.floor(mean - 8 * std), 0), mean + 8 * std + 16)
+        return Marginal(mean, std, atoms, lambda x: pdtrc(np.floor(x), mean), discrete=True)
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        """Start from the Cornish–Fisher quantile, and walk to the exact one."""
+        scores = scores.clip(-8, 8)
+        guess = self.mean + self.std * scores + (scores**2 - 1) / 6
+        counts, chances = np.round(guess).clip(0), ndtr(scores)
+        while (low := pdtr(counts, self.mean) < chances).any():
+            counts += low
+        while (high := (counts > 0) & (pdtr((counts - 1).clip(0), self.mean) >= chances)).any():
+            counts -= high
+        return counts
+
+    def _overflow(self, selection: Bools, capacity: float) -> float:
+        """A sum of Poisson weights is Poisson."""
+        mean, whole = float(self.mean[selection].sum()), math.floor(capacity)
+        at_least, above = (pdtrc(float(k), mean) if k >= 0 else 1.0 for k in (whole - 1, whole))
+        return max(float(mean * at_least - capacity * above), 0.0)

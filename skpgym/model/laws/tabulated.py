@@ -1,0 +1,105 @@
+"""Independent weights that are not normal. A subclass only describes its marginals."""
+
+from abc import abstractmethod
+from collections.abc import Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpgym import _checks
+from skpgym._types import Bools, Floats
+from skpgym.model.laws.base import checked_moments
+from skpgym.model.laws.independent_base import IndependentLaw
+from skpgym.model.laws.normal import Normal
+from skpgym.model.marginal import NODE_SCORES, Marginal, tabulate
+
+if TYPE_CHECKING:
+    from skpgym.model.convolution import LossTables
+
+
+class TabulatedLaw(IndependentLaw):
+    @abstractmethod
+    def _shape(self, item: int) -> Hashable:
+        """A key that is equal for items whose laws differ only in location and scale."""
+
+    @abstractmethod
+    def _marginal(self, item: int) -> Marginal:
+        """The law of an item with variance, at any location and scale."""
+
+    @cached_property
+    def _tabulation(self) -> tuple["LossTables", Floats]:
+        """The loss tables, and each standardised weight's two Hermite coefficients."""
+        from skpgym.model.convolution import LossTables
+
+        spans, hermite = np.zeros((self.n, 2), np.int64), np.zeros((self.n, 2))
+        first_with: dict[Hashable, int] = {}
+        tables, length = [np.empty((0, 6))], 0
+        for item in np.flatnonzero(self.std).tolist():
+            twin = first_with.setdefault(self._shape(item), item)
+            if twin == item:
+                table, hermite[item] = tabulate(self._marginal(item))
+                tables.append(table)
+                spans[item] = length, length + len(table)
+                length += len(table)
+            spans[item], hermite[item] = spans[twin], hermite[twin]
+        return LossTables(np.concatenate(tables), spans, self.mean.copy(), self.std.copy()), hermite
+
+    def _item_tails(self, item: int, levels: Floats) -> Floats:
+        """P(weight > level) and E max(weight − level, 0), for each level."""
+        from skpgym.model.convolution import item_tails
+
+        return item_tails(self._tabulation[0], item, np.array(levels, np.float64))
+
+    def _item_loss(self, item: int, levels: Floats) -> Floats:
+        return self._item_tails(item, levels)[1]
+
+    def _overflow(self, selection: Bools, capacity: float) -> float:
+        from skpgym.model.convolution import exact_overflow
+
+        return exact_overflow(self._tabulation[0], selection.copy(), capacity)
+
+    def _normal_approximation(self) -> Normal:
+        return Normal(self.mean, self.std)
+
+
+class PositiveLaw(TabulatedLaw):
+    """A family of positive weights in which the coefficient of variation fixes the shape."""
+
+    _cv: Floats  # 1 for a weight without variance.
+
+    def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:
+        mean, std = checked_moments(mean, std)
+        kind = type(self).__name__
+        _checks.require(
+            "mean", mean, (mean > 0) | ((mean == 0) & (std == 0)), f"be positive for {kind}"
+        )
+        cv = np.divide(std, mean, out=np.ones(len(mean)), where=std > 0)
+        rule = f"be 0, or between 1e-6 and 30 times the mean for {kind}"
+        _checks.require("std", std, (cv >= 1e-6) & (cv <= 30), rule)
+        self._set_moments(mean, std)
+        self._set(_cv=cv)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"mean": self.mean, "std": self.std}
+
+    def _shape(self, item: int) -> Hashable:
+        return f"{self._cv[item]:.12e}"
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        return self.mean * np.where(self.std > 0, self._unit_quantiles(self._cv, scores), 1)
+
+    def _marginal(self, item: int) -> Marginal:
+        cv = self._cv[item]
+        nodes = self._unit_quantiles(cv, NODE_SCORES)
+        return Marginal(1.0, cv, nodes, lambda x: self._unit_survival(cv, x), discrete=False)
+
+    @staticmethod
+    @abstractmethod
+    def _unit_quantiles(cv: Any, scores: Floats) -> Floats:
+        """Of the law with mean 1, at the probabilities of these normal scores."""
+
+    @staticmethod
+    @abstractmethod
+    def _unit_survival(cv: float, levels: Floats) -> Floats: ...

@@ -1,0 +1,71 @@
+"""Simulating a selection on Latin hypercube samples."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from skpgym import _checks
+from skpgym._types import Bools, Floats
+from skpgym.model.estimates import Estimate, estimate
+from skpgym.model.instance import Instance, checked_instance
+from skpgym.model.laws import WeightLaw
+
+_FEWEST_HYPERCUBES = 25
+_MOST_CELLS = 2**21  # Of one hypercube.
+MAX_SAMPLES = 10**9
+
+
+def simulate(
+    instance: Instance,
+    selection: ArrayLike,
+    *,
+    baseline: ArrayLike | None = None,
+    samples: int = 100_000,
+    seed: int = 0,
+    confidence: float = 0.95,
+) -> Estimate:
+    """Estimate a selection's expected profit by Latin hypercube sampling.
+
+    The points of one hypercube are not independent, so the usual interval does not hold for them.
+    The samples are split among at least 25 independent hypercubes, and the interval is Student's
+    over their means.
+
+    Args:
+        baseline: another selection. The estimate is then of the gain over it, on the same weights.
+        seed: the weights depend only on the law, `samples` and this, so calls share them.
+    """
+    n = checked_instance(instance).n
+    chosen = _checks.flags("selection", selection, (n,))
+    other = None if baseline is None else _checks.flags("baseline", baseline, (n,))
+    samples = _checks.integer("samples", samples, low=2, high=MAX_SAMPLES)
+    confidence = _checks.fraction("confidence", confidence)
+    means = []
+    for weights in hypercubes(instance.weights, samples, _checks.generator(seed)):
+        gains = realised_profits(instance, chosen, weights)
+        if other is not None:
+            gains -= realised_profits(instance, other, weights)
+        means.append(gains.mean())
+    return estimate(np.array(means), confidence)
+
+
+def realised_profits(instance: Instance, selection: Bools, weights: Floats) -> Floats:
+    """The selection's profit on each row of weights."""
+    room = instance.capacity - weights @ selection
+    rate = np.where(room < 0, instance.shortage_cost, instance.salvage_value)
+    return instance.values @ selection + rate * room
+
+
+def hypercubes(law: WeightLaw, samples: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """Independent hypercubes of equal size, with at least `samples` points in all."""
+    size = max(min(samples // _FEWEST_HYPERCUBES, _MOST_CELLS // law.n), 1)
+    for _ in range(-(-samples // size)):
+        yield latin_hypercube(law, size, rng)
+
+
+def latin_hypercube(law: WeightLaw, size: int, rng: np.random.Generator) -> Floats:
+    """Shape (size, n): weights whose underlying scores fall once in each of `size` strata."""
+    strata = rng.permuted(np.tile(np.arange(size), (law.n, 1)), axis=1).T
+    uniforms = (strata + rng.random((size, law.n))) / size
+    return law._from_scores(ndtri(uniforms.clip(1e-16, 1 - 1e-16)))

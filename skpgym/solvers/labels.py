@@ -1,0 +1,92 @@
+"""RNG: the labelling method of Range, Kozlowski and Petersen (2018).
+
+A label is the (value, mean, variance) of a selection among the items so far. It goes if another
+has no less value, no more mean and no more variance. The penalty is charged at the end.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from skpgym import _checks, _clock
+from skpgym._compile import kernel
+from skpgym._types import Bools, Floats, Ints
+from skpgym.errors import InputError
+from skpgym.model.loss import normal_loss
+from skpgym.solvers.solution import Outcome, Task
+
+MAX_LABELS = 2**20
+_MOST_STORED = 2**27  # Links from labels to their parents, over all items.
+_VALUE, _MEAN, _VARIANCE = range(3)
+
+
+def solve_rng(task: Task, *, max_overflow_probability: float | None = None) -> Outcome:
+    """Exact for independent normal weights, if the labels fit in the limit."""
+    instance, law = task.instance, task.instance.weights
+    safety = None
+    if max_overflow_probability is not None:
+        # Above one half more variance could help, and the rule of dominance would not hold.
+        limit = _checks.number(
+            "max_overflow_probability", max_overflow_probability, low=0, high=0.5
+        )
+        safety = min(-float(ndtri(limit)), 1e100)
+    items = np.array([instance._rewards(law.mean), law.mean, law.std**2])
+    # The best items go first, so that a run that is cut short has a good label.
+    order = np.argsort(np.arctan2(law.mean, items[_VALUE].clip(0)), kind="stable")
+    labels, stored, timed_out = np.zeros((3, 1)), 0, False
+    stages: list[tuple[int, np.ndarray]] = []
+    for item in order:
+        started, count = _clock.now(), labels.shape[1]
+        labels = np.hstack([labels, labels + items[:, [item]]])
+        kept = _undominated(labels)
+        if safety is not None and law.mean[item] >= 0:  # No later item can make up for it.
+            kept = kept[_safe(labels[:, kept], instance.capacity, safety)]
+        labels, stored = labels[:, kept], stored + len(kept)
+        stages.append((count, kept.astype(np.int32)))
+        now = _clock.now()
+        # The next item takes about twice as long, and valuing the labels takes time too.
+        timed_out = len(stages) < instance.n and now + 2.5 * (now - started) >= task.deadline
+        if timed_out or len(kept) > MAX_LABELS or stored > _MOST_STORED or not len(kept):
+            break
+    overflow = normal_loss(labels[_MEAN] - instance.capacity, np.sqrt(labels[_VARIANCE]))
+    profits = labels[_VALUE] - instance._net_cost * overflow
+    if safety is not None:
+        profits[~_safe(labels, instance.capacity, safety)] = -np.inf
+    if not np.isfinite(profits).any():
+        raise InputError(f"found no selection whose overflow probability is at most {limit:g}")
+    selection, label = np.zeros(instance.n, np.bool_), int(profits.argmax())
+    for item, (count, kept) in reversed(list(zip(order, stages, strict=False))):
+        selection[item], label = divmod(int(kept[label]), count)
+    value = instance.replace(weights=law._normal_approximation()).expected_profit(selection)
+    bound = value if len(stages) == instance.n else math.inf
+    details = {"labels": labels.shape[1], "items_labelled": len(stages)}
+    return task.judged_on_true_law(Outcome(selection, value, bound, timed_out, details))
+
+
+def _safe(labels: Floats, capacity: float, safety: float) -> Bools:
+    return labels[_MEAN] + safety * np.sqrt(labels[_VARIANCE]) <= capacity
+
+
+def _undominated(labels: Floats) -> Ints:
+    by_mean = np.argsort(labels[_MEAN], kind="stable")
+    if not np.diff(labels[_MEAN, by_mean]).all():  # Among equal means the better must come first.
+        by_mean = np.lexsort((labels[_VARIANCE], -labels[_VALUE], labels[_MEAN]))
+    _, ranks = np.unique(labels[_VARIANCE, by_mean], return_inverse=True)
+    return by_mean[_records(labels[_VALUE, by_mean], ranks)]
+
+
+@kernel
+def _records(values: Floats, ranks: Ints) -> Bools:
+    """Which entries beat all earlier ones of no higher rank, by a Fenwick tree of maxima."""
+    tree, kept = np.full(len(values) + 1, -np.inf), np.zeros(len(values), np.bool_)
+    for i in range(len(values)):
+        place = ranks[i] + 1
+        while place > 0 and tree[place] < values[i]:
+            place -= place & -place
+        kept[i] = place == 0
+        place = ranks[i] + 1
+        while kept[i] and place < len(tree) and tree[place] < values[i]:
+            tree[place] = values[i]
+            place += place & -place
+    return kept

@@ -1,0 +1,154 @@
+"""LC: one branch-and-bound tree, with the overflow's tangent added at each integer point."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, quicksum
+
+from skpgym import _checks, _clock
+from skpgym._types import Bools, Floats
+from skpgym.model.laws import Empirical
+from skpgym.model.simulation import latin_hypercube
+from skpgym.solvers.mip import scip
+from skpgym.solvers.mip.overflow_cuts import cut_oracle
+from skpgym.solvers.mip.scaled import Best, Scaled
+from skpgym.solvers.solution import Detail, Outcome, Task
+
+_WARM_START_REGIONS = 25
+_MOST_SAMPLE_CELLS = 2**26
+
+
+class _Tree(pyscipopt.Conshdlr):
+    """A SCIP model whose one constraint, overflow ≥ its true value, is enforced by cuts."""
+
+    def __init__(self, n: int) -> None:
+        model = scip.new_model()
+        for switch_off in (model.setPresolve, model.setHeuristics, model.setSeparating):
+            switch_off(SCIP_PARAMSETTING.OFF)
+        # These would reason from the cuts so far as if they were the whole problem.
+        model.setParam("misc/usesymmetry", 0)
+        model.setParam("misc/allowstrongdualreds", False)
+        self._x = [model.addVar(vtype="B") for _ in range(n)]
+        self._overflow = model.addVar(lb=0)
+        model.includeConshdlr(
+            self, "overflow", "expected overflow", enfopriority=-2_000_000, chckpriority=-2_000_000
+        )
+        model.addPyCons(model.createCons(self, "overflow"))
+        self._scip = model
+
+    def search(self, scaled: Scaled, best: Best, gap: float, deadline: float) -> tuple[bool, int]:
+        """Improve `best`. Returns whether time ran out, and the number of cuts."""
+        model = self._scip
+        self._scaled, self._oracle = (
+            scaled,
+            cut_oracle(scaled.instance.weights, scaled.instance.capacity),
+        )
+        self._cuts: dict[bytes, tuple[Floats, float]] = {}
+        self._added = 0
+        profit = self._linear(scaled.reward) - scaled.cost * self._overflow + scaled.constant
+        model.setObjective(profit, "maximize")
+        model.addSol(self._solution(best.selection))
+        try:
+            timed_out = scip.optimise(model, gap, deadline)
+            found = self._selection(model.getBestSol()) if model.getNSols() else None
+            best.offer(found, model.getDualbound() * scaled.money)
+        finally:
+            model.freeTransform()
+        return timed_out, self._added
+
+    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
+        satisfied = self._satisfies(solution, self._selection(solution))
+        return {"result": SCIP_RESULT.FEASIBLE if satisfied else SCIP_RESULT.INFEASIBLE}
+
+    def consenfolp(self, *_: Any) -> dict[str, Any]:
+        selection = self._selection(None)
+        if self._satisfies(None, selection):
+            return {"result": SCIP_RESULT.FEASIBLE}
+        slopes, intercept = self._cut(selection)
+        self._scip.addCons(self._overflow >= self._linear(slopes) + intercept, removable=True)
+        self._added += 1
+        if self._profit(selection) > self._scip.getPrimalbound():
+            self._scip.trySol(self._solution(selection), printreason=False)
+        return {"result": SCIP_RESULT.CONSADDED}
+
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.SOLVELP}
+
+    def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
+        for variable in (*self._x, self._overflow):
+            self._scip.addVarLocksType(variable, kind, positive + negative, positive + negative)
+
+    def _linear(self, factors: Floats) -> Any:
+        return quicksum(factor * x for factor, x in zip(factors.tolist(), self._x, strict=True))
+
+    def _values(self, solution: Any) -> Floats:
+        return np.array([self._scip.getSolVal(solution, x) for x in self._x])
+
+    def _selection(self, solution: Any) -> Bools:
+        return self._values(solution) > 0.5
+
+    def _cut(self, selection: Bools) -> tuple[Floats, float]:
+        key = selection.tobytes()
+        if key not in self._cuts:
+            slopes, chance = self._oracle(selection)
+            self._cuts[key] = slopes / self._scaled.unit, -chance * self._scaled.capacity
+        return self._cuts[key]
+
+    def _tangent_value(self, selection: Bools) -> float:
+        slopes, intercept = self._cut(selection)
+        return max(float(slopes @ selection) + intercept, 0.0)
+
+    def _profit(self, selection: Bools) -> float:
+        scaled = self._scaled
+        return (
+            scaled.reward @ selection
+            + scaled.constant
+            - scaled.cost * self._tangent_value(selection)
+        )
+
+    def _satisfies(self, solution: Any, selection: Bools) -> bool:
+        """By SCIP's own test of the cut, or the same cut could be added for ever."""
+        slopes, intercept = self._cut(selection)
+        activity = self._scip.getSolVal(solution, self._overflow) - slopes @ self._values(solution)
+        return bool(activity >= intercept - 2 * self._scip.feastol() * max(abs(intercept), 1))
+
+    def _solution(self, selection: Bools) -> Any:
+        solution = self._scip.createOrigSol()
+        for x, chosen in zip(self._x, selection.tolist(), strict=True):
+            self._scip.setSolVal(solution, x, float(chosen))
+        self._scip.setSolVal(solution, self._overflow, self._tangent_value(selection))
+        return solution
+
+
+def solve_lc(
+    task: Task, *, warm_start: bool = False, samples: int | None = None, seed: int = 0
+) -> Outcome:
+    """Cuts are exact for the law, or with `samples` for that many Latin hypercube samples."""
+    instance = task.instance
+    if samples is not None:
+        size = _checks.integer("samples", samples, low=1, high=_MOST_SAMPLE_CELLS // instance.n)
+        scenarios = latin_hypercube(instance.weights, size, _checks.generator(seed))
+        instance = instance.replace(weights=Empirical(scenarios))
+    best = Best(instance)
+    if _checks.choice("warm_start", warm_start, (False, True)):
+        from skpgym.solvers.mip.pwl import solve_pwl
+
+        halfway = (_clock.now() + task.deadline) / 2
+        best.offer(
+            solve_pwl(task._replace(deadline=halfway), regions=_WARM_START_REGIONS).selection
+        )
+    if instance.n not in task.cache:
+        task.cache[instance.n] = _Tree(instance.n)
+    tree: _Tree = task.cache[instance.n]
+    # Part of the gap is left for what a lattice cut lacks of being tight.
+    timed_out, cuts = tree.search(Scaled(instance), best, 0.7 * task.gap, task.deadline)
+    details: dict[str, Detail] = {"cuts": cuts}
+    outcome = best.outcome(timed_out, details)
+    if samples is None:
+        return outcome
+    details.update(sample_value=outcome.value, sample_bound=outcome.upper_bound)
+    return outcome._replace(
+        value=task.instance.expected_profit(best.selection), upper_bound=math.inf
+    )
