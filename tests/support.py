@@ -57,7 +57,9 @@ def normal_profits(instance, selections):
 
 
 def enumerated_optimum(instance):
-    return normal_profits(instance, all_selections(instance.n)).max()
+    if hasattr(instance.weights, "cov"):
+        return normal_profits(instance, all_selections(instance.n)).max()
+    return max(map(instance.expected_profit, all_selections(instance.n)))
 
 
 def realised_profits(instance, accepted, weights):
@@ -111,6 +113,41 @@ def awkward_instance(seed, n, kind, *, weight_unit=1.0, money_unit=1.0):
         cost * money_unit / weight_unit,
         salvage_value=rng.choice([0, 0, 0.5, -1]) * money_unit / weight_unit,
     )
+
+
+OTHER_KINDS = ("gamma", "lognormal", "poisson", "mixed", "empirical", "marginals")
+
+
+def other_instance(seed, n, kind, unit=1.0):
+    """An instance whose weights are not normal."""
+    rng = np.random.default_rng(seed)
+    mean = rng.uniform(1, 30, n)
+    std = rng.choice([0.1, 0.3, 1.2]) * mean * rng.choice([0, 1, 1, 1, 1.5], n)
+    if kind in ("gamma", "lognormal"):
+        law = (skpgym.Gamma if kind == "gamma" else skpgym.LogNormal)(mean * unit, std * unit)
+    elif kind == "poisson":
+        law, unit = skpgym.Poisson(mean), 1.0
+    elif kind == "mixed":
+        makers = [
+            lambda m: stats.uniform(0, 2 * m * unit),
+            lambda m: stats.norm(m * unit, 0.6 * m * unit),
+            lambda m: stats.weibull_min(6, scale=m * unit),
+            lambda m: stats.binom(round(2 * m), 0.5) if unit == 1 else stats.expon(scale=m * unit),
+            lambda m: m * unit,
+        ]
+        law = skpgym.Independent([makers[rng.integers(5)](m) for m in mean])
+    else:
+        law = skpgym.Empirical(np.round(mean + std * rng.normal(size=(12, n))) * unit)
+        law = law if kind == "empirical" else law.without_correlation()
+    values = [rng.uniform(-5, 30, n), mean, mean + 3][rng.integers(3)]
+    capacity = rng.choice([-1, rng.uniform(0.2, 0.9) * mean.sum()], p=[0.05, 0.95]) * unit
+    salvage = rng.choice([0, 0.5]) / unit
+    return skpgym.Instance(values, law, capacity, rng.choice([2, 10]) / unit, salvage_value=salvage)
+
+
+def other_instances(most_items=6, kinds=OTHER_KINDS):
+    sizes, units = st.integers(1, most_items), st.sampled_from([1.0, 1e-6, 1e6])
+    return st.builds(other_instance, st.integers(0, 2**32), sizes, st.sampled_from(kinds), units)
 
 
 def awkward_instances(most_items=12, kinds=NORMAL_KINDS):

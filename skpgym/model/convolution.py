@@ -22,6 +22,13 @@ class LossTables(NamedTuple):
     std: Floats
 
 
+class _Lattice(NamedTuple):
+    step: float
+    window: float  # From the lowest load to the capacity.
+    depth: float  # Weights are clipped this far below their means.
+    widest: int  # This item stays off the lattice, and smooths the kink at the capacity.
+
+
 @inner
 def losses(tables: LossTables, item: int, level: float) -> tuple[float, float, float]:
     """P(w > level), E max(w − level, 0), and the integral of that from `level` upward."""
@@ -83,11 +90,16 @@ def overflow(
     widest = 0
     for i in range(len(chosen)):
         if chosen[i]:
-            low, high = _support(tables, i)
             mean, variance = mean + tables.mean[i], variance + tables.std[i] ** 2
-            lowest, highest = lowest + low, highest + high
             widest = i if not chosen[widest] or tables.std[i] > tables.std[widest] else widest
-    least, std, window = max(mean - capacity, 0.0), math.sqrt(variance), capacity - lowest
+    least, std = max(mean - capacity, 0.0), math.sqrt(variance)
+    # A weight this far below its mean rules an overflow out, unless another is as far above.
+    depth = 64 * std + least
+    for i in range(len(chosen)):
+        if chosen[i]:
+            low, high = _support(tables, i, depth)
+            lowest, highest = lowest + low, highest + high
+    window = capacity - lowest
     if not lowest < capacity < highest:
         return least, 0.0
     # A power of two, so that whole-number weights come to lie on the lattice.
@@ -95,16 +107,17 @@ def overflow(
     result = change = np.nan
     total_work, levels = 0.0, 0
     while True:
-        unused, work = _unused(tables, chosen, widest, capacity, window, step, most_work, scratch)
+        lattice = _Lattice(step, window, depth, widest)
+        finer, work = _lattice_overflow(tables, chosen, capacity, lattice, most_work, scratch)
         total_work += work
-        if math.isnan(unused):
+        if math.isnan(finer):
             if levels:
                 break
             step *= 4
             continue
         # One small change could be luck, so the one before it counts too.
-        error = max(abs(unused + mean - capacity - result), change / 16)
-        change, result = abs(unused + mean - capacity - result), unused + mean - capacity
+        error = max(abs(finer - result), change / 16)
+        change, result = abs(finer - result), finer
         step, levels = step / 2, levels + 1
         if levels >= 3 and (error <= tolerance * std or result - 10 * error > irrelevant_above):
             break
@@ -114,45 +127,49 @@ def overflow(
 
 
 @inner
-def _support(tables: LossTables, item: int) -> tuple[float, float]:
+def _support(tables: LossTables, item: int, depth: float) -> tuple[float, float]:
     mean, std = tables.mean[item], tables.std[item]
     if std == 0:
         return mean, mean
     first, end = tables.spans[item, 0], tables.spans[item, 1]
-    return mean + std * tables.rows[first, NODE], mean + std * tables.rows[end - 1, NODE]
+    return mean + max(std * tables.rows[first, NODE], -depth), mean + std * tables.rows[
+        end - 1, NODE
+    ]
 
 
 @inner
-def _unused(
+def _lattice_overflow(
     tables: LossTables,
     chosen: Bools,
-    widest: int,
     capacity: float,
-    window: float,
-    step: float,
+    lattice: _Lattice,
     most_work: float,
     scratch: Floats,
 ) -> tuple[float, float]:
-    """E max(capacity − load, 0), or NaN if the lattice is too fine; and the work done.
+    """The expected overflow, or NaN if the lattice is too fine; and the work done.
 
-    Unused capacity needs only the loads up to the capacity, however heavy the tails are.
-    The widest item stays off the lattice, and smooths the kink at the capacity.
+    It is found from the unused capacity, which needs only the loads up to the capacity, however
+    heavy the upper tails are.
     """
+    step, window, depth, widest = lattice
+    floor = _support(tables, widest, depth)[0]
+    mean = own_mean = floor + losses(tables, widest, floor)[1]
     chances, following, own = scratch[0], scratch[1], scratch[2]
     reach = window / step + 3 * len(chosen) + 4  # Sharing moves a weight down by under 3 steps.
     chances[0], size, origin, work = 1.0, 1, 0.0, 0.0
     for item in range(len(chosen)):
         if not chosen[item] or item == widest:
             continue
-        low, high = _support(tables, item)
+        low, high = _support(tables, item, depth)
         if low == high:
-            origin += low
+            origin, mean = origin + low, mean + low
             continue
         first, span = (np.floor(low / step) - 1) * step, min((high - low) / step, reach) + 5
         work += span * (size + 100)
         if size + span > len(chances) or work > most_work:
             return np.nan, 0.0
         count = int(span)
+        mean += first + step + losses(tables, item, first + step)[1]
         _share_out(tables, item, first, step, own, count)
         for j in range(size + count):
             following[j] = 0.0
@@ -171,8 +188,9 @@ def _unused(
     unused = 0.0
     for j in range(size):
         room = capacity - origin - j * step
-        unused += chances[j] * (losses(tables, widest, room)[1] + room - tables.mean[widest])
-    return unused, work + 100 * size
+        if room > floor:
+            unused += chances[j] * (losses(tables, widest, room)[1] + room - own_mean)
+    return unused + mean - capacity, work + 100 * size
 
 
 @inner

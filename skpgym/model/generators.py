@@ -64,8 +64,9 @@ def family_law(distribution: str, mean: Floats, cv: float, rho: float) -> Weight
         raise InputError(f"rho is {rho:g}, but {distribution} weights are independent")
     if distribution == "poisson":
         return Poisson(mean)
-    independent = {"normal": Normal, "gamma": Gamma, "lognormal": LogNormal}[distribution]
-    return AR1Normal(mean, cv * mean, rho) if rho else independent(mean, cv * mean)
+    if distribution == "normal":
+        return AR1Normal(mean, cv * mean, rho) if rho else Normal(mean, cv * mean)
+    return (Gamma if distribution == "gamma" else LogNormal)(mean, cv * mean)
 
 
 def family_tags(family: str, n: int, cv: float, rho: float) -> dict[str, Tag]:

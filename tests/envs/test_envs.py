@@ -7,7 +7,14 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from hypothesis import given
-from support import awkward_instance, awkward_instances, profit_scale, realised_profits
+from support import (
+    awkward_instance,
+    awkward_instances,
+    other_instance,
+    other_instances,
+    profit_scale,
+    realised_profits,
+)
 
 import skpgym
 from skpgym.envs.features import FEATURE_NAMES
@@ -28,6 +35,8 @@ SOURCES = {
     "one item": awkward_instance(0, 1, "independent"),
     "dense": awkward_instance(1, 6, "factor", weight_unit=1e6),
     "sampled": same_size,
+    "gamma": other_instance(0, 4, "gamma"),
+    "empirical": other_instance(0, 4, "empirical"),
 }
 
 
@@ -40,7 +49,7 @@ def test_gymnasium_accepts_every_variant(name, source, observation, reward):
     check_env(env.unwrapped, skip_render_check=reward == "terminal")
 
 
-@given(awkward_instances())
+@given(awkward_instances() | other_instances())
 def test_returns_are_the_profit_whatever_the_face(instance):
     actions = np.random.default_rng(instance.n).integers(2, size=instance.n)
     static = gymnasium.make(SSKP, instance=instance)
@@ -68,7 +77,7 @@ def test_when_overflow_is_charged():
         assert [env.step(1)[1] for _ in range(3)] == expected
 
 
-@given(awkward_instances(most_items=6))
+@given(awkward_instances(most_items=6) | other_instances(kinds=["empirical", "gamma"]))
 def test_features_and_state_carry_the_conditional_forecast(instance):
     env, law = gymnasium.make(DSKP, instance=instance).unwrapped, instance.weights
     observation, _ = env.reset(seed=1)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 from hypothesis import given
-from support import awkward_instances
+from support import awkward_instances, other_instances
 
 import skpgym
 
@@ -19,7 +19,7 @@ VERSION_1 = {
 }
 
 
-@given(instance=awkward_instances())
+@given(instance=awkward_instances() | other_instances())
 def test_round_trip_is_exact(tmp_path_factory, instance):
     path = tmp_path_factory.getbasetemp() / "round-trip.json"
     instance.save(path)
@@ -47,6 +47,12 @@ def test_version_1_opens(tmp_path, encoding):
         (json.dumps({**VERSION_1, "capcity": 1}), "unknown field .* 'capcity'"),
         (json.dumps({**VERSION_1, "values": [1, float("nan")]}), r"values\[1\] is nan"),
         (json.dumps({**VERSION_1, "weights": {"law": "normal", "mean": [1]}}), 'lacks .* "std"'),
+        (
+            json.dumps(
+                {**VERSION_1, "weights": {"law": "independent", "laws": [{"name": "ttest_1samp"}]}}
+            ),
+            r"laws\[0\] must be a frozen scipy law",
+        ),
         (json.dumps({**VERSION_1, "weights": {"law": ["x"]}}), "unknown weight law"),
     ],
     ids=lambda text: text[:20],

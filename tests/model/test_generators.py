@@ -29,7 +29,14 @@ def test_families_follow_the_papers_text(family):
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [("normal", 900), ("correlated", 1080), ("correlated-small", 360)]
+    ("name", "count"),
+    [
+        ("normal", 900),
+        ("correlated", 1080),
+        ("correlated-small", 360),
+        ("gamma", 360),
+        ("lognormal", 360),
+    ],
 )
 def test_test_beds_have_the_published_sizes(name, count):
     assert len(skpgym.testbed(name)) == count
@@ -50,6 +57,8 @@ def test_the_first_published_instance():
         ("dynamic", "normal"),
         ("dynamic", "correlated"),
         ("dynamic", "correlated-small"),
+        ("dynamic", "gamma"),
+        ("dynamic", "lognormal"),
     ],
 )
 def test_capacities_match_the_reference(table, bed):

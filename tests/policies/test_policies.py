@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from support import (
+    OTHER_KINDS,
     all_selections,
     awkward_instance,
     awkward_instances,
     normal_profits,
+    other_instance,
     profit_scale,
     realised_profits,
 )
@@ -112,3 +114,52 @@ def test_misuse_is_named():
         policy.act(np.zeros(13))
     with pytest.raises(skpgym.InputError, match="built for 8 items"):
         policy.act(random_state(awkward_instance(0, 3, "ar1")))
+
+
+@pytest.mark.parametrize(("rho", "suffix"), [(0, ""), (0.75, ""), (0.75, "-ic")])
+def test_every_receding_horizon_takes_the_same_decisions(rho, suffix):
+    instance = skpgym.generate("ASC", 10, rho=rho, seed=2)
+    names = [f"{name}{suffix}" for name in ("rh", "rh-pwl", "rh-lc")]
+    native, *others = skpgym.evaluate(instance, names, episodes=6, optimum=False).values()
+    assert all(np.array_equal(native.returns, other.returns) for other in others)
+
+
+@pytest.mark.parametrize("kind", OTHER_KINDS)
+def test_receding_horizon_on_other_laws_starts_a_best_plan(kind):
+    for seed in range(8):
+        instance = other_instance(seed, 5, kind)
+        state = random_state(instance, seed)
+        rest = remaining_problem(state, instance.weights)
+        selections = all_selections(rest.n)
+        profits = np.array([rest.expected_profit(selection) for selection in selections])
+        action = RecedingHorizon(instance, gap=1e-6).act(state)
+        assert profits[selections[:, 0] == action].max() == pytest.approx(profits.max(), abs=1e-3)
+
+
+def test_models_and_plans_are_reused(monkeypatch):
+    from skpgym.solvers.mip import pwl
+
+    built, solved = [], []
+    for name, log in (("__init__", built), ("solve", solved)):
+        original = getattr(pwl._Model, name)
+        monkeypatch.setattr(
+            pwl._Model, name, lambda *a, f=original, log=log: log.append(1) or f(*a)
+        )
+    instance = skpgym.generate("U", 8, seed=1)
+    policy = RecedingHorizon(instance, method="pwl", regions=20, segments=8)
+    report = skpgym.evaluate(instance, {"it": policy, "again": policy}, episodes=5, optimum=False)
+    accepted = skpgym.solve(instance).selection.sum()
+    assert len(built) <= 2 * instance.n  # The two models of each stage.
+    assert len(solved) <= 2 * (1 + 5 * (accepted + 1))  # Only an accepted item changes anything.
+    assert np.array_equal(report["it"].returns, report["again"].returns)
+
+
+def test_what_may_be_learned_from_scenarios():
+    """The first weight tells which half of the table holds, and so whether the second item fits."""
+    law = skpgym.Empirical([[1, 2], [1, 4], [2, 30], [2, 40]])
+    instance = skpgym.Instance([-1, 10], law, 5, 10)
+    learning, blind = (RecedingHorizon(instance, ignore_correlation=flag) for flag in (False, True))
+    states = [skpgym.State.after(instance, [0], [weight]) for weight in (1, 2, 1.5)]
+    assert [state.forecast[1] for state in states] == [3, 35, 19]
+    assert [learning.act(state) for state in states] == [1, 0, 0]
+    assert [blind.act(state) for state in states] == [0, 0, 0]

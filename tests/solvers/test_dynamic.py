@@ -1,12 +1,16 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
 from support import (
+    NORMAL_KINDS,
     appendix_instance,
     awkward_instance,
     enumerated_optimum,
     normal_law,
     normal_profits,
+    other_instance,
     reference_rows,
 )
 
@@ -15,7 +19,7 @@ from skpgym.policies import OptimalPolicy
 from skpgym.solvers.dynamic import programme
 
 
-@pytest.mark.parametrize("bed", ["normal", "correlated", "correlated-small"])
+@pytest.mark.parametrize("bed", ["normal", "correlated", "correlated-small", "gamma", "lognormal"])
 def test_every_reference_optimum(bed):
     for instance, row in reference_rows("dynamic", bed):
         assert OptimalPolicy(instance).value == pytest.approx(float(row["optimum"]), rel=1e-4)
@@ -52,11 +56,30 @@ def test_certain_weights_give_the_static_optimum():
     assert OptimalPolicy(instance).value == pytest.approx(enumerated_optimum(instance), rel=1e-9)
 
 
-@pytest.mark.parametrize("kind", ["independent", "ar1", "chain"])
-@pytest.mark.parametrize("seed", range(12))
+def test_poisson_weights_against_a_plain_recursion():
+    means, values, counts = [3, 5, 2, 4], [7, 9, 4, 8], np.arange(60)
+
+    @functools.cache
+    def best(k, room):
+        if k == 4:
+            return -6 * max(-room, 0)
+        accept = values[k] + stats.poisson.pmf(counts, means[k]) @ [
+            best(k + 1, room - w) for w in counts
+        ]
+        return max(accept, best(k + 1, room))
+
+    instance = skpgym.Instance(values, skpgym.Poisson(means), 9.5, 6)
+    assert OptimalPolicy(instance).value == pytest.approx(best(0, 9.5), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "kind", ["independent", "ar1", "chain", "gamma", "lognormal", "mixed", "marginals"]
+)
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.filterwarnings("ignore:the dynamic programme reached")
 def test_simulating_the_policy_gives_its_value(kind, seed):
-    instance = awkward_instance(seed, 1 + seed % 7, kind)
+    make = awkward_instance if kind in NORMAL_KINDS else other_instance
+    instance = make(seed, 1 + seed % 6, kind)
     policy = OptimalPolicy(instance, tolerance=1e-3)
     report = skpgym.evaluate(instance, {"it": policy}, episodes=20_000, confidence=0.9999)
     low, high = report["it"].ci

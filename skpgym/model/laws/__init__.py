@@ -30,8 +30,8 @@ __all__ = [
     "Gamma",
     "Independent",
     "LogNormal",
-    "Poisson",
     "MultivariateNormal",
     "Normal",
+    "Poisson",
     "WeightLaw",
 ]

@@ -74,7 +74,8 @@ class Independent(TabulatedLaw):
             _checks.integer(f"the number of values of laws[{item}]", count, high=MAX_ATOMS)
             nodes = nodes.min() + np.arange(count)
         else:  # Even steps as well, in case the density has gaps or corners.
-            nodes = np.append(nodes, np.linspace(*law.interval(0.9999), 1025))
+            low, high = law.interval(0.9999)
+            nodes = np.append(nodes, np.linspace(low, high, 1025))
         return Marginal(self.mean[item], self.std[item], nodes, law.sf, _is_discrete(law))
 
     def _from_scores(self, scores: Floats) -> Floats:
@@ -133,8 +134,9 @@ def _description(law: Any) -> Any:
 
     if isinstance(law, float):
         return law
-    if type(getattr(stats, law.dist.name, None)) is not type(law.dist):
+    name = law.dist.name
+    if not isinstance(getattr(stats, name, None), type(law.dist)):
         return None
     args = [np.asarray(value, float).tolist() for value in law.args]
     kwds = {name: np.asarray(law.kwds[name], float).tolist() for name in sorted(law.kwds)}
-    return {"name": law.dist.name, "args": args, "kwds": kwds}
+    return {"name": name, "args": args, "kwds": kwds}

@@ -68,10 +68,10 @@ def _column_bounds(data: dict[str, Any]) -> tuple[Floats, Floats, Bools]:
         np.full(count, default) if data.get(key) is None else np.array(data[key], np.float64)
         for key, default in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
     )
-    binary = np.zeros(count, np.bool_)
-    binary[list(data["bool_vars_idx"])] = True
+    binary, whole = list(data["bool_vars_idx"]), np.zeros(count, np.bool_)
     lower[binary], upper[binary] = 0, 1
-    return lower, upper, binary
+    whole[binary + list(data["int_vars_idx"])] = True
+    return lower, upper, whole
 
 
 def _highs(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | None, float, bool]:
@@ -81,8 +81,8 @@ def _highs(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | 
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.col_cost_ = data["c"]
-    lp.col_lower_, lp.col_upper_, binary = _column_bounds(data)
-    lp.integrality_ = [highspy.HighsVarType(flag) for flag in binary.astype(int)]
+    lp.col_lower_, lp.col_upper_, whole = _column_bounds(data)
+    lp.integrality_ = [highspy.HighsVarType(flag) for flag in whole.astype(int)]
     lp.row_lower_ = np.where(np.arange(len(sides)) < data["dims"].zero, sides, -np.inf)
     lp.row_upper_ = sides
     stored = lp.a_matrix_
@@ -95,7 +95,9 @@ def _highs(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | 
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": 1e-7,
         "time_limit": max(deadline - _clock.now(), 0.0),
-        **_TUNING,
+        # Both cost more than they save on these small, already tight models.
+        "mip_heuristic_run_feasibility_jump": False,
+        "mip_allow_restart": False,
     }
     for name, value in options.items():
         highs.setOptionValue(name, value)
@@ -110,9 +112,6 @@ def _highs(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | 
     return columns, info.mip_dual_bound if found else -math.inf, status == "kTimeLimit"
 
 
-_TUNING: dict[str, Any] = {}
-
-
 def _scip(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | None, float, bool]:
     from pyscipopt import quicksum
 
@@ -120,8 +119,8 @@ def _scip(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | N
 
     model, matrix, dims = scip.new_model(), data["A"].tocsr(), data["dims"]
     columns = [
-        model.addVar(vtype="B" if binary else "C", lb=max(low, -1e20), ub=min(high, 1e20), obj=cost)
-        for low, high, binary, cost in zip(*_column_bounds(data), data["c"], strict=True)
+        model.addVar(vtype="I" if whole else "C", lb=max(low, -1e20), ub=min(high, 1e20), obj=cost)
+        for low, high, whole, cost in zip(*_column_bounds(data), data["c"], strict=True)
     ]
 
     def slack(row: int) -> Any:

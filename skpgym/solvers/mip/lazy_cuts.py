@@ -10,6 +10,7 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 from skpgym import _checks, _clock
 from skpgym._types import Bools, Floats
 from skpgym.model.laws import Empirical
+from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.model.simulation import latin_hypercube
 from skpgym.solvers.mip import scip
 from skpgym.solvers.mip.overflow_cuts import cut_oracle
@@ -27,18 +28,29 @@ class _Tree(pyscipopt.Conshdlr):
         model = scip.new_model()
         for switch_off in (model.setPresolve, model.setHeuristics, model.setSeparating):
             switch_off(SCIP_PARAMSETTING.OFF)
+        model.setParam("separating/maxrounds", 2)
+        model.setParam("separating/maxroundsroot", 200)
+        model.setParam("separating/maxstallroundsroot", 50)
         # These would reason from the cuts so far as if they were the whole problem.
         model.setParam("misc/usesymmetry", 0)
         model.setParam("misc/allowstrongdualreds", False)
+        model.setParam("conflict/enable", False)  # It costs more than it prunes.
         self._x = [model.addVar(vtype="B") for _ in range(n)]
         self._overflow = model.addVar(lb=0)
         model.includeConshdlr(
-            self, "overflow", "expected overflow", enfopriority=-2_000_000, chckpriority=-2_000_000
+            self,
+            "overflow",
+            "expected overflow",
+            needscons=False,  # With a constraint object, PySCIPOpt crashes on a second solve.
+            sepafreq=1,
+            enfopriority=-2_000_000,
+            chckpriority=-2_000_000,
         )
-        model.addPyCons(model.createCons(self, "overflow"))
         self._scip = model
 
-    def search(self, scaled: Scaled, best: Best, gap: float, deadline: float) -> tuple[bool, int]:
+    def search(
+        self, scaled: Scaled, best: Best, gap: float, deadline: float, fractional_cuts: bool
+    ) -> tuple[bool, int]:
         """Improve `best`. Returns whether time ran out, and the number of cuts."""
         model = self._scip
         self._scaled, self._oracle = (
@@ -46,7 +58,8 @@ class _Tree(pyscipopt.Conshdlr):
             cut_oracle(scaled.instance.weights, scaled.instance.capacity),
         )
         self._cuts: dict[bytes, tuple[Floats, float]] = {}
-        self._added = 0
+        self._added, self._fractional_cuts = 0, fractional_cuts
+        self._worth_a_cut = max(gap * abs(best.value) / scaled.money, 1e-4)
         profit = self._linear(scaled.reward) - scaled.cost * self._overflow + scaled.constant
         model.setObjective(profit, "maximize")
         model.addSol(self._solution(best.selection))
@@ -73,6 +86,25 @@ class _Tree(pyscipopt.Conshdlr):
             self._scip.trySol(self._solution(selection), printreason=False)
         return {"result": SCIP_RESULT.CONSADDED}
 
+    def conssepalp(self, *_: Any) -> dict[str, Any]:
+        """Tangents at fractional points. They only speed the search up."""
+        if not self._fractional_cuts:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        model, amounts = self._scip, self._values(None)
+        slopes, intercept = self._scaled_cut(amounts)
+        missing = slopes @ amounts + intercept - model.getSolVal(None, self._overflow)
+        if self._scaled.cost * missing <= self._worth_a_cut:
+            return {"result": SCIP_RESULT.DIDNOTFIND}
+        row = model.createEmptyRowUnspec(lhs=intercept, rhs=None, local=False)
+        model.cacheRowExtensions(row)
+        for variable, factor in zip((*self._x, self._overflow), [*(-slopes), 1.0], strict=True):
+            model.addVarToRow(row, variable, factor)
+        model.flushRowExtensions(row)
+        hopeless = model.addCut(row, forcecut=True)
+        model.releaseRow(row)
+        self._added += 1
+        return {"result": SCIP_RESULT.CUTOFF if hopeless else SCIP_RESULT.SEPARATED}
+
     def consenfops(self, *_: Any) -> dict[str, Any]:
         return {"result": SCIP_RESULT.SOLVELP}
 
@@ -92,9 +124,12 @@ class _Tree(pyscipopt.Conshdlr):
     def _cut(self, selection: Bools) -> tuple[Floats, float]:
         key = selection.tobytes()
         if key not in self._cuts:
-            slopes, chance = self._oracle(selection)
-            self._cuts[key] = slopes / self._scaled.unit, -chance * self._scaled.capacity
+            self._cuts[key] = self._scaled_cut(selection.astype(np.float64))
         return self._cuts[key]
+
+    def _scaled_cut(self, amounts: Floats) -> tuple[Floats, float]:
+        slopes, chance = self._oracle(amounts)
+        return slopes / self._scaled.unit, -chance * self._scaled.capacity
 
     def _tangent_value(self, selection: Bools) -> float:
         slopes, intercept = self._cut(selection)
@@ -103,7 +138,7 @@ class _Tree(pyscipopt.Conshdlr):
     def _profit(self, selection: Bools) -> float:
         scaled = self._scaled
         return (
-            scaled.reward @ selection
+            float(scaled.reward @ selection)
             + scaled.constant
             - scaled.cost * self._tangent_value(selection)
         )
@@ -123,7 +158,12 @@ class _Tree(pyscipopt.Conshdlr):
 
 
 def solve_lc(
-    task: Task, *, warm_start: bool = False, samples: int | None = None, seed: int = 0
+    task: Task,
+    *,
+    warm_start: bool = False,
+    fractional_cuts: bool = True,
+    samples: int | None = None,
+    seed: int = 0,
 ) -> Outcome:
     """Cuts are exact for the law, or with `samples` for that many Latin hypercube samples."""
     instance = task.instance
@@ -142,8 +182,10 @@ def solve_lc(
     if instance.n not in task.cache:
         task.cache[instance.n] = _Tree(instance.n)
     tree: _Tree = task.cache[instance.n]
+    fractional = _checks.choice("fractional_cuts", fractional_cuts, (False, True))
+    fractional = fractional and not isinstance(instance.weights, TabulatedLaw)
     # Part of the gap is left for what a lattice cut lacks of being tight.
-    timed_out, cuts = tree.search(Scaled(instance), best, 0.7 * task.gap, task.deadline)
+    timed_out, cuts = tree.search(Scaled(instance), best, 0.7 * task.gap, task.deadline, fractional)
     details: dict[str, Detail] = {"cuts": cuts}
     outcome = best.outcome(timed_out, details)
     if samples is None:

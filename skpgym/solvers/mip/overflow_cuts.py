@@ -12,14 +12,14 @@ from scipy import fft
 from scipy.special import ndtr
 
 from skpgym import _checks
-from skpgym._types import Bools, Floats
+from skpgym._types import Floats
 from skpgym.model.laws import Empirical, WeightLaw
 from skpgym.model.laws.normal import NormalLaw
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.model.loss import normal_density
 
-# From a selection to (a, p), such that overflow(x) ≥ a'x − p·C for every x.
-CutOracle = Callable[[Bools], tuple[Floats, float]]
+# From a point of the unit cube to (a, p), such that overflow(x) ≥ a'x − p·C for every x.
+CutOracle = Callable[[Floats], tuple[Floats, float]]
 
 _FEWEST_CELLS = 2**12
 _DAMPING = 1e-3  # Over one window. The transform spans four, so wrap-around is 1e-12.
@@ -36,23 +36,33 @@ def cut_oracle(law: WeightLaw, capacity: float) -> CutOracle:
 
 
 def _normal(law: NormalLaw, capacity: float) -> CutOracle:
+    """The tangent in the load's mean and deviation, with a linear minorant of the deviation."""
     cov = None if law.independent else law.cov
 
-    def cut(selection: Bools) -> tuple[Floats, float]:
-        with_load = law.std**2 * selection if cov is None else cov @ selection
-        excess, variance = law.mean @ selection - capacity, with_load @ selection
-        if variance <= 1e-14 * (law.std @ selection) ** 2:
-            return law.mean * (excess > 0), float(excess > 0)
-        std = math.sqrt(variance)
-        z = min(max(excess / std, -40), 40)
-        return ndtr(z) * law.mean + normal_density(z) / std * with_load, float(ndtr(z))
+    def std_slopes(amounts: Floats) -> Floats:
+        if cov is not None:
+            with_load = cov @ amounts
+            variance = with_load @ amounts
+            certain = variance <= 1e-14 * (law.std @ amounts) ** 2
+            return with_load * (0 if certain else 1 / math.sqrt(variance))
+        # The deviation is submodular here, so what each item adds along any order is a minorant
+        # (Edmonds). Unlike the plain gradient, it charges for the items that are left out.
+        order, slopes = np.lexsort((law.std, -amounts)), np.empty(law.n)
+        slopes[order] = np.diff(np.sqrt(np.cumsum(law.std[order] ** 2)), prepend=0)
+        return slopes
+
+    def cut(amounts: Floats) -> tuple[Floats, float]:
+        slopes = std_slopes(amounts)
+        excess, std = float(law.mean @ amounts) - capacity, float(slopes @ amounts)
+        z = min(max(excess / std, -40), 40) if std > 0 else math.copysign(40, excess)
+        return ndtr(z) * law.mean + normal_density(z) * slopes, float(ndtr(z))
 
     return cut
 
 
 def _scenarios(scenarios: Floats, capacity: float) -> CutOracle:
-    def cut(selection: Bools) -> tuple[Floats, float]:
-        overflowing = scenarios @ selection > capacity
+    def cut(amounts: Floats) -> tuple[Floats, float]:
+        overflowing = scenarios @ amounts > capacity
         return overflowing @ scenarios / len(scenarios), float(overflowing.mean())
 
     return cut
@@ -68,7 +78,7 @@ def _lattice(law: TabulatedLaw, capacity: float) -> CutOracle:
     lowest = np.minimum(law._extremes[0], 0)
     window = min(capacity, law._extremes[1].clip(0).sum()) - lowest.sum()
     if window <= 0:
-        return lambda selection: (law.mean, 1.0) if capacity <= 0 else (0 * law.mean, 0.0)
+        return lambda amounts: (law.mean, 1.0) if capacity <= 0 else (0 * law.mean, 0.0)
     step = 2.0 ** math.floor(math.log2(window / _FEWEST_CELLS))
     origins = np.floor(lowest / step)
     cells = int(window / step) + law.n + 2
@@ -84,7 +94,8 @@ def _lattice(law: TabulatedLaw, capacity: float) -> CutOracle:
         mean_beyond = loss + edges * survival
         moments[item] = fft.rfft(-np.diff(mean_beyond, prepend=law.mean[item]) * damping, length)
 
-    def cut(selection: Bools) -> tuple[Floats, float]:
+    def cut(amounts: Floats) -> tuple[Floats, float]:
+        selection = amounts > 0.5
         if not selection.any():
             return law.mean * (capacity < 0), float(capacity < 0)
         last_fitting = min(np.floor(capacity / step) - origins[selection].sum(), cells - 1)

@@ -63,7 +63,7 @@ def _errors(edges: Floats) -> Floats:
 
 def root_breakpoints(segments: int, scheme: str, largest_std: float) -> tuple[Floats, float]:
     """The deviations at which the chords of √V meet, and the most that a chord falls short."""
-    k = np.arange(segments + 1)
+    k = np.arange(segments + 1, dtype=np.float64)
     if scheme == "equal":
         return largest_std * np.sqrt(k / segments), largest_std / (4 * math.sqrt(segments))
     # Between the deviations a and b a chord's error is (b − a)² / 4(a + b): here always the same.

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import cvxpy
+import numpy as np
 
 from skpgym import _checks
 from skpgym.errors import InputError
@@ -22,8 +23,9 @@ from skpgym.solvers.mip.scaled import Best, Scaled
 from skpgym.solvers.solution import Detail, Outcome, Task
 
 # The lemma's ε is a worst case. Starting this many times above it is usually enough.
-_FIRST_SLACK = 2.0
+_FIRST_SLACK = 1.5
 _SMALLEST_TOLERANCE = 1e-6  # Of the largest deviation.
+_BLUR = 1e-3
 _DEFAULT_SIZES = PWLSizes(100, 40)
 
 
@@ -41,7 +43,8 @@ class _Model:
         block = scaled_overflow(x, mean @ x - capacity, law, self._unit, upper, sizes, *schemes)
         one = cvxpy.Variable()  # Lets the solver's relative gap see the constant.
         profit = reward @ x + constant * one - cost * block.expression
-        self._problem = cvxpy.Problem(cvxpy.Maximize(profit), [*block.constraints, one == 1])
+        constraints = [*block.constraints, one == 1, *_counting(x)]
+        self._problem = cvxpy.Problem(cvxpy.Maximize(profit), constraints)
 
     def solve(
         self, instance: Instance, solver: str, gap: float, deadline: float
@@ -54,6 +57,16 @@ class _Model:
             objective=float(result.objective * scaled.money),
             bound=float(result.bound * scaled.money),
         )
+
+
+def _counting(x: cvxpy.Variable) -> list[cvxpy.Constraint]:
+    """An integer for the number of items, on which the solver can branch.
+
+    The strongly correlated families need that. The equation is blurred so that presolve keeps it.
+    """
+    blurred = (1 + _BLUR / x.size * np.sin(np.arange(x.size))) @ x
+    count = cvxpy.Variable(integer=True, bounds=[0, x.size])
+    return [blurred <= count + _BLUR, blurred >= count - _BLUR]
 
 
 def solve_pwl(
@@ -91,7 +104,7 @@ def solve_pwl(
     if sizes is None:
         for tolerance in _tolerances(instance, law, task.gap, best):
             sizes = partitions.sizes_for(tolerance, largest_std(law), partition, root_scheme)
-            result = run(False, sizes, task.gap / 2)
+            result = run(False, sizes, 0.6 * task.gap)
             details["jensen_value"] = result.objective
             if result.timed_out or best.proved(task.gap):
                 break

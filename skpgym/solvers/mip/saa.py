@@ -73,7 +73,7 @@ def solve_saa(
     seed: int = 0,
     solver: str | None = None,
 ) -> Outcome:
-    """Choose a sample size unless `scenarios` gives it, then replicate until the gap is certified."""
+    """Choose a sample size unless `scenarios` gives it, then replicate until a gap is certified."""
     instance, solver = task.instance, backends.checked_solver(solver)
     most = max(_MOST_CELLS // instance.n, 2)
     replications = _checks.integer("replications", replications, low=2)
@@ -135,5 +135,5 @@ def _evaluate(task: Task, selection: Bools, draws: int, seed: int) -> tuple[floa
             return None
         weights = instance.weights.sample(min(batch, draws - first), rng)
         deviations = realised_profits(instance, selection, weights) - shift
-        total, squares = total + deviations.sum(), squares + deviations @ deviations
+        total, squares = total + deviations.sum(), squares + float(deviations @ deviations)
     return shift + total / draws, max(squares - total**2 / draws, 0) / (draws - 1) / draws

@@ -8,7 +8,7 @@ overflow ≥ E[(load − C)·1_A], and term by term
     E[w_i·1_A] ≥ μ_i·(1 − Φ(t)) + σ_i·(φ(t)·(α_i·a_i + β_i·a_i²·t) − ε_i·a_i³·rest(t))
 
 where rest(t) bounds the higher terms by Cauchy–Schwarz. With one typical α for all, the first-order
-terms add up to α·S, which has the usual chord. What is left takes a_i at the worse end of its range.
+terms add up to α·S, which has the usual chord. The others take a_i at the worse end of its range.
 The bound stays a little below the true overflow, so the last few selections are valued exactly.
 """
 
