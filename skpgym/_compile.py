@@ -1,6 +1,7 @@
 """The decorators that turn Python functions into cached machine code."""
 
 import functools
+import inspect
 import sys
 import zlib
 from collections.abc import Callable
@@ -16,8 +17,13 @@ from skpgym import _clock
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# Without reference counts a call that passes many arrays is several times cheaper.
-_INNER: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
+# Inner functions pass many arrays around. Inlined and without reference counts, that is free.
+_INNER: dict[str, Any] = {
+    **_OPTIONS,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "forceinline": True,
+}
 
 
 class _ClockStopper(event.Listener):
@@ -61,13 +67,12 @@ def by_type(name: str, versions: dict[type, Callable[..., Any]]) -> Callable[...
     def dispatch(*arguments: Any) -> Any:
         return versions[type(arguments[0])](*arguments)
 
-    def select(*arguments):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        version = versions[arguments[0].instance_class]
-        return lambda *arguments: version(*arguments)
+    def select(*arguments: Any) -> Any:
+        return inspect.unwrap(versions[arguments[0].instance_class])
 
     # The module is what `_stamp` follows to the versions' sources.
     dispatch.__qualname__, dispatch.__module__ = name, sys._getframe(1).f_globals["__name__"]
-    overload(dispatch, jit_options={"_nrt": False, "error_model": "numpy"})(select)
+    overload(dispatch, jit_options=_INNER, strict=False)(select)
     return dispatch
 
 

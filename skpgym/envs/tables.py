@@ -35,7 +35,7 @@ FIGURES = LATER + 1
 def instance_table(instance: Instance) -> Floats:
     law, n = instance.weights, instance.n
     links = np.zeros(n) if law._links is None else law._links
-    rewards = instance._rewards(law.mean)
+    rewards = instance._rewards
     sizes = np.abs(law.mean)
     weight_scale = (sizes.sum() or law.std.sum() or 1.0) / n
     value_scale = (np.abs(rewards).sum() or 1.0) / n

@@ -111,7 +111,7 @@ class Instance(Frozen):
         """The exact expected profit of accepting the items marked 1 in `selection`."""
         chosen = _checks.flags("selection", selection, (self.n,))
         overflow = self.weights._overflow(chosen, self.capacity)
-        rewards = self._rewards(self.weights.mean)[chosen].sum()
+        rewards = self._rewards[chosen].sum()
         return float(rewards + self.salvage_value * self.capacity - self._net_cost * overflow)
 
     def save(self, path: PathLike) -> None:
@@ -127,14 +127,15 @@ class Instance(Frozen):
 
     # Solvers work on the reduced form: profit = r'x + s·C − c·max(load − C, 0).
 
-    @property
+    @cached_property
     def _net_cost(self) -> float:
         """c = ĉ − s."""
         return self.shortage_cost - self.salvage_value
 
-    def _rewards(self, mean: Floats) -> Floats:
-        """r = values − s·mean, for the last `mean.shape[-1]` items."""
-        return self.values[self.n - mean.shape[-1] :] - self.salvage_value * mean
+    @property
+    def _rewards(self) -> Floats:
+        """r = values − s·mean."""
+        return self.values - self.salvage_value * self.weights.mean
 
     def _immediate_gain(self, seen: Floats, room: Floats) -> Floats:
         """What accepting the next item is expected to earn if no other follows it."""

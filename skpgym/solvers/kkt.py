@@ -21,7 +21,7 @@ _SLICE = 4_000_000
 def solve_kkt(task: Task) -> Outcome:
     instance, law = task.instance, task.instance.weights
     _checks.integer("the number of items for the method kkt", instance.n, high=MAX_ITEMS)
-    rewards, variance = instance._rewards(law.mean), law.std**2
+    rewards, variance = instance._rewards, law.std**2
     # An item without variance goes first or last, by the sign of its numerator.
     divisor = np.maximum(variance, 1e-12 * variance.max() or 1)
     intercepts, slopes = rewards / divisor, instance._net_cost * law.mean / divisor

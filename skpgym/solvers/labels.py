@@ -31,7 +31,7 @@ def solve_rng(task: Task, *, max_overflow_probability: float | None = None) -> O
             "max_overflow_probability", max_overflow_probability, low=0, high=0.5
         )
         safety = min(-float(ndtri(limit)), 1e100)
-    items = np.array([instance._rewards(law.mean), law.mean, law.std**2])
+    items = np.array([instance._rewards, law.mean, law.std**2])
     # The best items go first, so that a run that is cut short has a good label.
     order = np.argsort(np.arctan2(law.mean, items[_VALUE].clip(0)), kind="stable")
     labels, stored, timed_out = np.zeros((3, 1)), 0, False

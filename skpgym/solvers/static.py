@@ -5,6 +5,7 @@ import importlib
 import inspect
 import math
 from collections.abc import Callable
+from types import UnionType
 from typing import Any, Literal, NamedTuple
 
 from skpgym import _checks, _clock
@@ -19,7 +20,8 @@ from skpgym.solvers.solution import Outcome, Solution, Task, relative_gap
 class _Method(NamedTuple):
     module: str  # It holds `solve_<name>`, and is imported on first use.
     needs: str = ""
-    applies: Callable[[WeightLaw], bool] = lambda law: True
+    laws: type | UnionType = WeightLaw
+    independent_only: bool = False
 
 
 # "auto" takes the first that applies.
@@ -27,13 +29,13 @@ _METHODS = {
     "exact": _Method(
         "native.exact",
         "normal or independent weights",
-        lambda law: isinstance(law, NormalLaw | TabulatedLaw),
+        NormalLaw | TabulatedLaw,
     ),
     "lc": _Method("mip.lazy_cuts"),
     "pwl": _Method("mip.pwl"),
     "saa": _Method("mip.saa"),
-    "kkt": _Method("kkt", "independent weights", lambda law: law.independent),
-    "rng": _Method("labels", "independent weights", lambda law: law.independent),
+    "kkt": _Method("kkt", "independent weights", independent_only=True),
+    "rng": _Method("labels", "independent weights", independent_only=True),
 }
 METHODS = ("auto", *_METHODS)
 
@@ -91,16 +93,24 @@ def solve_reusing(
 
 def resolve_method(law: WeightLaw, method: str) -> str:
     """The method that will run, or an error that names those that could."""
-    _checks.choice("method", method, METHODS)
-    if method != "auto" and _METHODS[method].applies(law):
-        return method
-    usable = (name for name, known in _METHODS.items() if known.applies(law))
+    usable = _usable_methods(type(law), law.independent)  # type: ignore[arg-type]
     if method == "auto":
-        return next(usable)
+        return usable[0]
+    if _checks.choice("method", method, METHODS) in usable:
+        return method
     raise NotApplicableError(
         f"the method {method!r} needs {_METHODS[method].needs}, but these are "
         f"{type(law).__name__}: use one of {', '.join(usable)}"
     )
+
+
+@functools.cache
+def _usable_methods(kind: type, independent: bool) -> list[str]:
+    return [
+        name
+        for name, method in _METHODS.items()
+        if issubclass(kind, method.laws) and (independent or not method.independent_only)
+    ]
 
 
 @functools.cache

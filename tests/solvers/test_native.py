@@ -15,7 +15,7 @@ from support import (
 )
 
 import skpgym
-from skpgym.solvers.native import batch, dense, exact
+from skpgym.solvers.native import batch, dense
 
 
 def check_against_enumeration(instance, solution, gap):
@@ -64,9 +64,7 @@ def test_the_dense_search_agrees_with_the_markov_one():
     for instance in skpgym.testbed("correlated", n=25, h=[2, 7]):
         law, markov = instance.weights, skpgym.solve(instance, gap=1e-9)
         structure = dense.build(law.cov)
-        answers = exact.solve_remainders(
-            instance, structure, law.mean[None], instance.capacity, 1e-9
-        )
+        answers = batch.solve_rows(instance, structure, law.mean[None], instance.capacity, 1e-9)
         assert answers.values[0] == pytest.approx(markov.value, rel=2e-9)
 
 

@@ -39,7 +39,7 @@ class IndependentGrid:
         law = instance.weights.without_correlation()
         assert isinstance(law, IndependentLaw)
         rooms = self._lowest + self._step * np.arange(size)
-        rewards = instance._rewards(law.mean)
+        rewards = instance._rewards
         self._crowding = np.empty((instance.n, size), np.float32)
         values, advantage = np.zeros((2, size))
         for k in reversed(range(instance.n)):

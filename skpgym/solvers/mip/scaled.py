@@ -15,7 +15,7 @@ class Scaled:
     """profit = money · (reward'x + constant − cost · overflow), with weights in `unit`s."""
 
     def __init__(self, instance: Instance, unit: float | None = None) -> None:
-        law, rewards = instance.weights, instance._rewards(instance.weights.mean)
+        law, rewards = instance.weights, instance._rewards
         self.instance, self.unit = instance, unit or weight_unit(law)
         self.money = float(np.abs(rewards).mean()) / 16 or instance._net_cost * self.unit
         self.reward, self.mean = rewards / self.money, law.mean / self.unit
@@ -32,7 +32,7 @@ class Best:
         self.selection, self.value = np.zeros(instance.n, np.bool_), -math.inf
         self.offer(self.selection)
         self.offer(_greedy(instance))
-        rewards = instance._rewards(instance.weights.mean)
+        rewards = instance._rewards
         self.bound = float(rewards.clip(0).sum()) + instance.salvage_value * instance.capacity
         self.noise = 1e-8 * float(np.abs(rewards).mean())  # Below the solvers' tolerances.
 
@@ -54,7 +54,7 @@ class Best:
 
 def _greedy(instance: Instance) -> Bools:
     """The best prefix by reward for each unit of weight, as if weights were independent normal."""
-    law, rewards = instance.weights, instance._rewards(instance.weights.mean)
+    law, rewards = instance.weights, instance._rewards
     order = np.argsort(np.arctan2(law.mean / weight_unit(law), rewards.clip(0)), kind="stable")
     excess, std = (
         np.cumsum(law.mean[order]) - instance.capacity,

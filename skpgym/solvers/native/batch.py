@@ -6,135 +6,124 @@ from typing import NamedTuple
 import numpy as np
 
 from skpgym import _clock
-from skpgym._compile import inner, kernel
+from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
+from skpgym.model.instance import Instance
 from skpgym.solvers.native.incumbent import BOUND, VALUE, Incumbent
 from skpgym.solvers.native.queue import RECORD_LENGTH, Queue
-from skpgym.solvers.native.records import Core, Knapsack, Statuses
+from skpgym.solvers.native.records import Core, Knapsack
 from skpgym.solvers.native.search import MOST_CHILDREN, expand, start
 from skpgym.solvers.native.structure import Structure
 
 # A kernel hears neither the clock nor Ctrl-C, so it returns after about 10 ms of work.
 _SLICE = 8_000_000
-_FIRST_SLOTS = 256
+_FIRST_SLOTS = 128
 _QUEUE_BYTES = 2**29
 
-# Entries of the counters, which the core's item indices follow.
-_ROW, _OPEN, _WORK, _NODES, _ITEMS = range(5)
+# Entries of the counters. The queue's heap follows them.
+_ROW, _OPEN, _WORK, _NODES, _HEAP = range(5)
+# The third column of the figures, after VALUE and BOUND.
+_ROOM = 2
 
 
 class Answers(NamedTuple):
     selections: Bools
-    values: Floats
-    bounds: Floats
+    figures: Floats
     finished: bool
     nodes: int  # Of the last row.
 
+    @property
+    def values(self) -> Floats:
+        return self.figures[:, VALUE]
+
+    @property
+    def bounds(self) -> Floats:
+        return self.figures[:, BOUND]
+
 
 def solve_rows(
+    instance: Instance,
     structure: Structure,
-    rewards: Floats,
     means: Floats,
-    capacities: Floats | float,
-    *,
-    salvage: float,
-    cost: float,
+    rooms: Floats | float,
     gap: float,
     deadline: float = math.inf,
 ) -> Answers:
-    """Maximise rewards'x + salvage·capacity − cost·E max(load − capacity, 0) for each row.
+    """Solve the static problem on the last items, for each row of mean weights and its room.
 
-    At the deadline (on `_clock.now`) the current row gets its best selection and a valid
-    bound, and later rows get nothing.
+    At the deadline the current row gets its best selection and a valid bound, and later rows get
+    nothing. The set-up is lean because it is half the time of a small solve.
     """
     rows, n = means.shape
-    data = np.empty((rows, 2 * n + 1))
-    data[:, :n], data[:, n:-1], data[:, -1] = rewards, means, capacities
-    selections, figures = np.empty((rows, n), np.bool_), np.empty((rows, 2))
-    counters = np.zeros(_ITEMS + n + 1, np.int64)
-    most_slots = max(_QUEUE_BYTES // (n + 8 * RECORD_LENGTH + 8), _FIRST_SLOTS)
-    statuses, records, heap = _queue_arrays(_FIRST_SLOTS, n)
+    means = means.copy()  # One memory layout, so one compiled version.
+    selections, figures = np.empty((rows, n), np.bool_), np.empty((rows, 3))
+    figures[:, _ROOM] = rooms
+    slots, most_slots = _FIRST_SLOTS, _QUEUE_BYTES // (n + 8 * RECORD_LENGTH + 8)
+    counters = np.zeros(_HEAP + slots, np.int64)
+    statuses, records = np.empty((slots, n), np.int8), np.empty((slots, RECORD_LENGTH))
     while True:
-        reserve = len(heap) // 4 + MOST_CHILDREN if len(heap) < most_slots else 0
-        _advance(
-            structure, data, salvage, cost, gap, selections, figures,
-            counters, statuses, records, heap, reserve,
+        reserve = slots // 4 + MOST_CHILDREN if slots < most_slots else 0
+        row, waiting, nodes = _advance(
+            structure, instance.values, means, instance.salvage_value, instance._net_cost, gap,
+            selections, figures, counters, statuses, records, reserve,
         )  # fmt: skip
-        row, waiting = counters[_ROW], counters[_OPEN]
-        if row == rows or (waiting and _clock.now() >= deadline):
-            break
-        if len(heap) - waiting < reserve:
-            statuses, records, heap = _enlarged(
-                statuses, records, heap, min(4 * len(heap), most_slots)
-            )
-    if waiting:
-        open_bound = records[heap[:waiting], 0].max()
-        figures[row, BOUND] = max(figures[row, BOUND], figures[row, VALUE], open_bound)
-    return Answers(
-        selections, figures[:, VALUE], figures[:, BOUND], bool(row == rows), int(counters[_NODES])
-    )
+        if row == rows:
+            return Answers(selections, figures, True, nodes)
+        if _clock.now() >= deadline:
+            open_bound = records[counters[_HEAP : _HEAP + waiting], 0].max()
+            figures[row, BOUND] = max(figures[row, BOUND], figures[row, VALUE], open_bound)
+            return Answers(selections, figures, False, nodes)
+        if slots - waiting < reserve:
+            counters = np.append(counters, np.arange(slots, min(4 * slots, most_slots)))
+            slots = len(counters) - _HEAP
+            statuses, records = _enlarged(statuses, slots), _enlarged(records, slots)
 
 
-def _queue_arrays(slots: int, n: int) -> tuple[Statuses, Floats, Ints]:
-    return np.empty((slots, n), np.int8), np.empty((slots, RECORD_LENGTH)), np.arange(slots)
-
-
-def _enlarged(
-    statuses: Statuses, records: Floats, heap: Ints, slots: int
-) -> tuple[Statuses, Floats, Ints]:
-    larger, used = _queue_arrays(slots, statuses.shape[1]), len(heap)
-    larger[0][:used], larger[1][:used], larger[2][:used] = statuses, records, heap
+def _enlarged(table: np.ndarray, rows: int) -> np.ndarray:
+    larger = np.empty((rows, table.shape[1]), table.dtype)
+    larger[: len(table)] = table
     return larger
 
 
 @kernel
 def _advance(
     structure: Structure,
-    data: Floats,
+    values: Floats,
+    means: Floats,
     salvage: float,
     cost: float,
     gap: float,
     selections: Bools,
     figures: Floats,
     counters: Ints,
-    statuses: Statuses,
+    statuses: np.ndarray,
     records: Floats,
-    heap: Ints,
     reserve: int,
-) -> None:
-    """Search until all rows are done, the slice is over, or fewer than `reserve` slots are free.
-
-    The arguments are plain arrays because numba is slow to take named tuples from Python.
-    """
-    n = selections.shape[1]
-    status, s = np.empty(n, np.int8), np.empty((11, n))
-    work = counters[_WORK:_ITEMS]
+) -> tuple[int, int, int]:
+    """Search until all rows are done, the slice is over, or fewer than `reserve` slots are free."""
+    rows, n = means.shape
+    status, items, s = np.empty(n, np.int8), np.empty(n + 1, np.int64), np.empty((13, n))
+    work, reward = counters[_WORK:_HEAP], s[12]
     core = Core(
-        counters[_ITEMS:], s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], work
+        items, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11], work
     )
-    queue = Queue(statuses, records, heap, counters[_OPEN:_WORK])
+    queue = Queue(statuses, records, counters[_HEAP:], counters[_OPEN:_WORK])
     work[0] = 0
-    while counters[_ROW] < len(data):
-        row = counters[_ROW]
-        reward, mean, capacity = data[row, :n], data[row, n : 2 * n], data[row, 2 * n]
-        knapsack = Knapsack(
-            reward, mean, capacity, salvage * capacity, cost, gap, _rounding(reward)
-        )
+    for slot in range(len(statuses) if counters[_OPEN] == 0 else 0):
+        queue.heap[slot] = slot
+    for row in range(counters[_ROW], rows):
+        counters[_ROW], room, attainable = row, figures[row, _ROOM], 0.0
+        for i in range(n):
+            reward[i] = values[len(values) - n + i] - salvage * means[row, i]
+            attainable += max(reward[i], 0.0)
+        knapsack = Knapsack(reward, means[row], room, salvage * room, cost, gap, 1e-14 * attainable)
         best = Incumbent(selections[row], figures[row])
         if queue.length[0] == 0:
             counters[_NODES] = 0
             start(knapsack, queue, status, best)
         while queue.length[0]:
-            if work[0] > _SLICE or len(heap) - queue.length[0] < reserve:
-                return
+            if work[0] > _SLICE or len(statuses) - queue.length[0] < reserve:
+                return row, queue.length[0], counters[_NODES]
             expand(structure, knapsack, core, queue, status, best)
         best.figures[BOUND] = max(best.figures[BOUND], best.figures[VALUE])
-        counters[_ROW] += 1
-
-
-@inner
-def _rounding(reward: Floats) -> float:
-    attainable = 0.0
-    for i in range(len(reward)):
-        attainable += max(reward[i], 0.0)
-    return 1e-14 * attainable
+    return rows, 0, counters[_NODES]

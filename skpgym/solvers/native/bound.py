@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skpgym._compile import inner
-from skpgym._types import Floats
-from skpgym.solvers.native.cuts import chord, cut_at, cut_value
+from skpgym.solvers.native.counting import maximise_within_count
+from skpgym.solvers.native.cuts import chord, copy, cut_at, cut_value
 from skpgym.solvers.native.records import Core, Cut, Node, Point
-from skpgym.solvers.native.structure import Structure, maximise
+from skpgym.solvers.native.structure import Structure
 
 _FURTHEST_T = 12.0
 _MAX_CUTS = 40
@@ -33,30 +33,31 @@ class Relaxation(NamedTuple):
 @inner
 def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float) -> Relaxation:
     left, right = -np.inf, np.inf
-    bound, cut = np.inf, cut_at(t)
+    bound, cut, price = np.inf, cut_at(t), 0.0
     light = heavy = Point(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for attempt in range(_MAX_CUTS + 1):
-        point = maximise(structure, core, node, cut)
-        cut_bound = cut_value(node, point, cut) + point.slack
+        point, cut_bound, slack, price = maximise_within_count(
+            structure, core, node, cut, price, cutoff
+        )
         bound = min(bound, cut_bound)
         if bound <= cutoff:
-            return Relaxation(bound, cut, cut_bound, point.slack, 0.0, 0.0, 0.0)
+            return Relaxation(bound, cut, cut_bound, slack, 0.0, 0.0, 0.0)
         if _overshoot(point, cut.t) > 0:
             right = cut.t
         else:
             left = cut.t
         if right == cut.t or right == np.inf:
             heavy = point
-            _copy(core.pick, core.heavy, node.size)
+            copy(core.blend, core.heavy, node.size)
         if left == cut.t or left == -np.inf:
             light = point
-            _copy(core.pick, core.light, node.size)
+            copy(core.blend, core.light, node.size)
         following = _lowest_cut(node, light, heavy, left, right, cut)
         lowest = max(cut_value(node, light, following), cut_value(node, heavy, following))
         enough = (
             node.precision if lowest <= cutoff else max(node.precision, 0.05 * (lowest - cutoff))
         )
-        if cut_bound - point.slack - lowest <= enough or attempt == _MAX_CUTS:
+        if cut_value(node, point, cut) - lowest <= enough or attempt == _MAX_CUTS:
             break
         cut = following
     under, over = _overshoot(light, following.t), _overshoot(heavy, following.t)
@@ -69,7 +70,7 @@ def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float)
         error += (
             2 * (1 - node.low / node.high) * (cut.density * unlike_normal + cut.rest * point.rest)
         )
-    return Relaxation(bound, cut, cut_bound, point.slack, share, std, node.cost * error)
+    return Relaxation(bound, cut, cut_bound, slack, share, std, node.cost * error)
 
 
 @inner
@@ -126,9 +127,3 @@ def _lowest_cut(node: Node, light: Point, heavy: Point, left: float, right: floa
             break
         cut = cut_at(t if left < t < right else 0.5 * (left + right))
     return cut
-
-
-@inner
-def _copy(source: Floats, target: Floats, size: int) -> None:
-    for k in range(size):
-        target[k] = source[k]

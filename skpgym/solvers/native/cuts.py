@@ -20,7 +20,7 @@ from skpgym.solvers.native.records import Core, Cut, Node, Point
 def cut_at(t: float) -> Cut:
     small, height = tail(abs(t)), density(t)
     rest = math.sqrt(max(small * (1 - small) - height * height * (1 + t * t / 2), 0.0))
-    return Cut(t, small if t > 0 else 1 - small, height, rest)
+    return Cut(t, small if t > 0 else 1 - small, height, rest, 0.0)
 
 
 @inner
@@ -44,7 +44,8 @@ def fill_gains(core: Core, node: Node, cut: Cut) -> None:
     """What each free item adds to the cut's value if it is the only one picked."""
     per_mean, per_variance = node.cost * cut.tail, variance_price(node, cut)
     for k in range(node.size):
-        core.gain[k] = core.reward[k] - per_mean * core.mean[k] - per_variance * core.variance[k]
+        charge = per_mean * core.mean[k] + per_variance * core.variance[k] + cut.price
+        core.gain[k] = core.reward[k] - charge
     core.work[0] += 50 + node.size
 
 
@@ -65,3 +66,9 @@ def picked_point(core: Core, node: Node, covariance: float, slack: float) -> Poi
     reward, excess, variance = totals(core, node, core.pick)
     variance += covariance
     return Point(reward, excess, variance, chord(node, variance), 0.0, 0.0, slack)
+
+
+@inner
+def copy(source: Floats, target: Floats, size: int) -> None:
+    for k in range(size):
+        target[k] = source[k]

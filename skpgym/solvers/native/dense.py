@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import inner, vectorised
+from skpgym._compile import inner
 from skpgym._types import Floats, Ints
 from skpgym.model.laws.multivariate import correlation
 from skpgym.solvers.native.cuts import fill_gains, picked_point, variance_price
@@ -127,7 +127,7 @@ def flip_losses(structure: Dense, core: Core, node: Node, cut: Cut, slack: float
         core.flip_loss[k] = max(slope if core.pick[k] > 0.5 else -slope, 0.0)
 
 
-@vectorised
+@inner
 def covariance(structure: Dense, core: Core, node: Node, amounts: Floats) -> float:
     total = 0.0
     for k in range(node.size):

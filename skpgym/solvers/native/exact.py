@@ -1,7 +1,5 @@
 """The native solver's face towards instances and weight laws."""
 
-import math
-
 import numpy as np
 
 from skpgym._types import Floats
@@ -10,7 +8,7 @@ from skpgym.model.laws import MultivariateNormal, WeightLaw, chain
 from skpgym.model.laws.normal import NormalLaw
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.solvers.native import dense, markov, separable, skewed
-from skpgym.solvers.native.batch import Answers, solve_rows
+from skpgym.solvers.native.batch import solve_rows
 from skpgym.solvers.native.structure import Structure
 from skpgym.solvers.solution import Outcome, Task
 
@@ -29,36 +27,14 @@ def structure_of(law: WeightLaw, first: int = 0) -> Structure:
     return skewed.build(law, first)
 
 
-def solve_remainders(
-    instance: Instance,
-    structure: Structure,
-    means: Floats,
-    rooms: Floats | float,
-    gap: float,
-    deadline: float = math.inf,
-) -> Answers:
-    """Solve the static problem on the last items, for each row of mean weights and its room."""
-    return solve_rows(
-        structure,
-        instance._rewards(means),
-        means,
-        rooms,
-        salvage=instance.salvage_value,
-        cost=instance._net_cost,
-        gap=gap,
-        deadline=deadline,
-    )
-
-
 def solve_exact(task: Task) -> Outcome:
     instance, law = task.instance, task.instance.weights
+    structure = structure_of(law)
     # The search values non-normal selections less finely, so leave a little of the gap unused.
-    exactly_valued = isinstance(law, NormalLaw)
+    exactly_valued = not isinstance(structure, skewed.Skewed)
     gap = task.gap * (1 - 1e-9 if exactly_valued else 0.99)
-    answers = solve_remainders(
-        instance, structure_of(law), law.mean[None], instance.capacity, gap, task.deadline
-    )
-    selection, value, bound = answers.selections[0], answers.values.item(), answers.bounds.item()
+    answers = solve_rows(instance, structure, law.mean[None], instance.capacity, gap, task.deadline)
+    selection, (value, bound, _) = answers.selections[0], answers.figures.tolist()[0]
     if not exactly_valued:
         refined = instance.expected_profit(selection)
         value, bound = refined, max(bound, refined) if bound > value else refined
@@ -68,4 +44,4 @@ def solve_exact(task: Task) -> Outcome:
 def hindsight_bounds(instance: Instance, weights: Floats, gap: float) -> Floats:
     """For each row of realised weights, an upper bound on the best profit, within `gap` of it."""
     certain = separable.build(np.zeros(instance.n))
-    return solve_remainders(instance, certain, weights, instance.capacity, gap).bounds
+    return solve_rows(instance, certain, weights, instance.capacity, gap).bounds

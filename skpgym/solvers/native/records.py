@@ -33,6 +33,7 @@ class Core(NamedTuple):
     gain: Floats
     pick: Floats  # The relaxation's latest maximiser, in [0, 1].
     flip_loss: Floats  # What the bound loses at least if the item goes against `pick`.
+    blend: Floats  # `pick`, or a mixture of two maximisers that has an allowed number of items.
     light: Floats  # A maximiser whose load is below the one that its cut is tangent at.
     heavy: Floats  # And one whose load is above.
     trial: Floats
@@ -88,3 +89,4 @@ class Cut(NamedTuple):
     tail: float  # 1 − Φ(t)
     density: float  # φ(t)
     rest: float  # The deviation of 1{Z > t} beyond its first two Hermite terms.
+    price: float  # Of each item: see `counting`.

@@ -38,6 +38,8 @@ _CHORD_SHARE = 0.25
 # The half-width of the middle part of a split interval, as a share of the interval.
 _MIDDLE_SHARE = 0.125
 _FEWEST_TO_COUNT = 12
+# Pricing the count makes a node several times dearer, so it waits until the search proves hard.
+_NODES_BEFORE_PRICING = 30
 
 
 @inner
@@ -171,7 +173,8 @@ def _branch(
         core, node, status, relaxed.heavy_share, node.fewest > 0 or node.most < node.size
     )
     whole = np.floor(count)
-    countable = counts_items(structure) and free >= _FEWEST_TO_COUNT
+    affordable = counts_items(structure) or core.work[1] > _NODES_BEFORE_PRICING
+    countable = affordable and free >= _FEWEST_TO_COUNT
     if countable and fewest <= whole < most and 1e-6 < count - whole < 1 - 1e-6:
         for a, b in ((fewest, whole), (whole + 1, most)):
             push(queue, Region(bound, low, high, a, b, t, depth), status, priority)

@@ -85,7 +85,7 @@ def localise(structure: Skewed, status: Statuses, node: Node) -> None:
 @inner
 def maximise(structure: Skewed, core: Core, node: Node, cut: Cut) -> Point:
     terms, size, side = structure.terms, node.size, _SKEW if cut.t > 0 else _SKEW_BELOW_ZERO
-    fill_gains(core, node, Cut(cut.t, cut.tail, structure.linearity * cut.density, cut.rest))
+    fill_gains(core, node, Cut(cut.t, cut.tail, structure.linearity * cut.density, cut.rest, 0.0))
     for k in range(size):
         spread = cut.density * (terms[k, _LINEAR] + cut.t * terms[k, side])
         core.gain[k] -= node.cost * (spread - cut.rest * terms[k, _REST])

@@ -1,0 +1,90 @@
+"""Limits on the number of items, for structures whose maximiser does not know them.
+
+A price on each item is a Lagrange multiplier for the limit: any price gives a valid bound. The best
+one is found as the best cut is, from two maximisers that have too many and too few items.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skpgym._compile import inner
+from skpgym.solvers.native.cuts import copy, cut_value
+from skpgym.solvers.native.records import Core, Cut, Node, Point
+from skpgym.solvers.native.structure import Structure, counts_items, maximise
+
+_MAX_PRICES = 16
+
+
+class Maximum(NamedTuple):
+    point: Point  # Of `core.blend`, which keeps to the limits.
+    bound: float
+    slack: float  # Of `core.pick`, the latest maximiser, to which `bound` belongs.
+    price: float
+
+
+@inner
+def maximise_within_count(
+    structure: Structure, core: Core, node: Node, cut: Cut, price: float, cutoff: float
+) -> Maximum:
+    many = few = Point(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    many_count = few_count = 0.0
+    too_low, too_high, step = -np.inf, np.inf, 0.0
+    for attempt in range(_MAX_PRICES + 1):
+        point = maximise(structure, core, node, Cut(cut.t, cut.tail, cut.density, cut.rest, price))
+        bound, count = cut_value(node, point, cut) + point.slack, 0.0
+        if counts_items(structure):
+            break
+        for k in range(node.size):
+            count += core.pick[k]
+        allowed = min(max(count, node.fewest), node.most)
+        surplus = count - (node.most if price > 0 else node.fewest if price < 0 else allowed)
+        bound -= price * surplus
+        if surplus == 0 or bound <= cutoff:
+            break
+        if surplus > 0:
+            many, many_count, too_low = point, count, price
+            copy(core.pick, core.blend, node.size)
+        else:
+            few, few_count, too_high = point, count, price
+            copy(core.pick, core.trial, node.size)
+        if too_high - too_low == np.inf or many_count <= few_count:
+            if attempt == _MAX_PRICES:
+                break
+            step = 4 * step or _first_step(core, node)
+            following = price + (step if surplus > 0 else -step)
+            price = 0.0 if following * price < 0 else following  # The limit changes at zero.
+            continue
+        target = node.most if too_high > 0 else node.fewest
+        share = (target - few_count) / (many_count - few_count)
+        blended = _between(few, many, share)
+        spare = bound - cut_value(node, blended, cut)
+        if spare - point.slack <= node.precision or attempt == _MAX_PRICES:
+            for k in range(node.size):
+                core.blend[k] = core.trial[k] + share * (core.blend[k] - core.trial[k])
+            return Maximum(blended, bound, point.slack, price)
+        tie = (cut_value(node, many, cut) - cut_value(node, few, cut)) / (many_count - few_count)
+        price = min(max(tie, too_low), too_high)
+    copy(core.pick, core.blend, node.size)
+    return Maximum(point, bound, point.slack, price)
+
+
+@inner
+def _first_step(core: Core, node: Node) -> float:
+    total = 0.0
+    for k in range(node.size):
+        total += abs(core.reward[k])
+    return 0.03 * total / node.size + node.precision
+
+
+@inner
+def _between(a: Point, b: Point, share: float) -> Point:
+    return Point(
+        a.reward + share * (b.reward - a.reward),
+        a.excess + share * (b.excess - a.excess),
+        a.variance + share * (b.variance - a.variance),
+        a.spread + share * (b.spread - a.spread),
+        0.0,
+        0.0,
+        0.0,
+    )
