@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench bench-quick
 
 demo: .venv/.installed
 	@$(BIN)/skpgym demo
@@ -24,3 +24,9 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $@ .venv/.installed
+
+bench: .venv/.installed
+	$(BIN)/python -m experiments.bench
+
+bench-quick: .venv/.installed
+	$(BIN)/python -m experiments.bench --quick

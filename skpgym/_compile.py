@@ -53,6 +53,11 @@ def inner(function: F) -> F:
     return cast(F, numba.njit(**_INNER)(function))
 
 
+def bulky(function: F) -> F:
+    """Like `inner`, but not copied into each caller, which would lengthen compilation."""
+    return cast(F, numba.njit(**{**_INNER, "forceinline": False})(function))
+
+
 def vectorised(function: F) -> F:
     """Like `inner`, but its sums may be reordered so that they use SIMD instructions."""
     return cast(F, numba.njit(fastmath={"reassoc", "nsz"}, **_INNER)(function))

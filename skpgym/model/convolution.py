@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import inner, kernel
+from skpgym._compile import bulky, inner, kernel
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.marginal import CUBIC, INTEGRAL, LINEAR, LOSS, NODE, QUADRATIC
 
@@ -29,7 +29,7 @@ class _Lattice(NamedTuple):
     widest: int  # This item stays off the lattice, and smooths the kink at the capacity.
 
 
-@inner
+@bulky
 def losses(tables: LossTables, item: int, level: float) -> tuple[float, float, float]:
     """P(w > level), E max(w − level, 0), and the integral of that from `level` upward."""
     rows, std, distance = tables.rows, tables.std[item], level - tables.mean[item]
@@ -68,10 +68,10 @@ def item_tails(tables: LossTables, item: int, levels: Floats) -> Floats:
 @kernel
 def exact_overflow(tables: LossTables, chosen: Bools, capacity: float) -> float:
     scratch = np.empty((3, LATTICE_POINTS))
-    return overflow(tables, chosen, capacity, 1e-9, np.inf, 1e9, scratch)[0]
+    return overflow(tables, chosen, capacity, 1e-9, np.inf, 3e8, scratch)[0]
 
 
-@inner
+@bulky
 def overflow(
     tables: LossTables,
     chosen: Bools,
@@ -137,7 +137,7 @@ def _support(tables: LossTables, item: int, depth: float) -> tuple[float, float]
     ]
 
 
-@inner
+@bulky
 def _lattice_overflow(
     tables: LossTables,
     chosen: Bools,

@@ -1,9 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import (
     NORMAL_KINDS,
+    all_selections,
     appendix_instance,
     awkward_instance,
     awkward_instances,
@@ -107,3 +110,34 @@ def test_a_full_queue_keeps_the_bound_valid(monkeypatch):
 def test_bad_options_are_named(options, message):
     with pytest.raises(skpgym.InputError, match=message):
         skpgym.solve(appendix_instance(0.1), **options)
+
+
+@pytest.mark.parametrize("family", ["SC", "ISC", "C", "USW"])
+@pytest.mark.parametrize("kind", ["ar1", "factor"])
+def test_pricing_the_count_keeps_the_optimum(family, kind):
+    """These searches are long enough to branch on the number of items."""
+    selections, longest = all_selections(17), 0
+    for seed in range(12):
+        instance = skpgym.generate(family, 17, cv=0.03, seed=seed)
+        law = normal_law(
+            kind, instance.weights.mean, instance.weights.std, np.random.default_rng(seed)
+        )
+        instance = instance.replace(weights=law)
+        solution = skpgym.solve(instance, gap=0)
+        assert solution.value == pytest.approx(
+            normal_profits(instance, selections).max(), rel=1e-10
+        )
+        longest = max(longest, solution.details["nodes"])
+    assert longest > 30 or family == "USW"
+
+
+def test_long_chains_build_no_matrix():
+    instance = skpgym.generate("U", 20_000, rho=0.9, seed=0)
+    skpgym.solve(skpgym.generate("U", 3, rho=0.9, seed=0))
+    tracemalloc.start()
+    solution = skpgym.solve(instance)
+    instance.weights.condition([1.0]).sample(seed=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert solution.value == pytest.approx(instance.expected_profit(solution.selection))
+    assert peak < instance.n**2 / 4  # A matrix would take 32 times this.

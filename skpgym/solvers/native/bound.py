@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import inner
+from skpgym._compile import bulky, inner
 from skpgym.solvers.native.counting import maximise_within_count
 from skpgym.solvers.native.cuts import chord, copy, cut_at, cut_value
 from skpgym.solvers.native.records import Core, Cut, Node, Point
@@ -30,7 +30,7 @@ class Relaxation(NamedTuple):
     interval_error: float  # About what the bound would lose if the deviation were known.
 
 
-@inner
+@bulky
 def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float) -> Relaxation:
     left, right = -np.inf, np.inf
     bound, cut, price = np.inf, cut_at(t), 0.0

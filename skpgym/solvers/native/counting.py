@@ -8,10 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import inner
+from skpgym._compile import by_type, inner
 from skpgym.solvers.native.cuts import copy, cut_value
+from skpgym.solvers.native.dense import Dense
+from skpgym.solvers.native.markov import Markov
 from skpgym.solvers.native.records import Core, Cut, Node, Point
-from skpgym.solvers.native.structure import Structure, counts_items, maximise
+from skpgym.solvers.native.separable import Separable
+from skpgym.solvers.native.skewed import Skewed
+from skpgym.solvers.native.structure import Structure, maximise
 
 _MAX_PRICES = 16
 
@@ -24,7 +28,16 @@ class Maximum(NamedTuple):
 
 
 @inner
-def maximise_within_count(
+def _directly(
+    structure: Structure, core: Core, node: Node, cut: Cut, price: float, cutoff: float
+) -> Maximum:
+    point = maximise(structure, core, node, cut)
+    copy(core.pick, core.blend, node.size)
+    return Maximum(point, cut_value(node, point, cut), 0.0, 0.0)
+
+
+@inner
+def _by_pricing(
     structure: Structure, core: Core, node: Node, cut: Cut, price: float, cutoff: float
 ) -> Maximum:
     many = few = Point(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -33,8 +46,6 @@ def maximise_within_count(
     for attempt in range(_MAX_PRICES + 1):
         point = maximise(structure, core, node, Cut(cut.t, cut.tail, cut.density, cut.rest, price))
         bound, count = cut_value(node, point, cut) + point.slack, 0.0
-        if counts_items(structure):
-            break
         for k in range(node.size):
             count += core.pick[k]
         allowed = min(max(count, node.fewest), node.most)
@@ -88,3 +99,9 @@ def _between(a: Point, b: Point, share: float) -> Point:
         0.0,
         0.0,
     )
+
+
+maximise_within_count = by_type(
+    "maximise_within_count",
+    {Separable: _directly, Skewed: _directly, Markov: _by_pricing, Dense: _by_pricing},
+)

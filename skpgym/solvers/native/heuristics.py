@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skpgym._compile import inner
+from skpgym._compile import bulky, inner
 from skpgym.solvers.native.bound import Relaxation, mixture
 from skpgym.solvers.native.cuts import totals
 from skpgym.solvers.native.incumbent import Incumbent, offer_trial
@@ -14,7 +14,7 @@ from skpgym.solvers.native.structure import Structure, fill_cross
 _PAIR_LEADERS = 6
 
 
-@inner
+@bulky
 def offer_roundings(
     structure: Structure,
     core: Core,
@@ -47,7 +47,7 @@ def offer_roundings(
         offer_trial(structure, core, node, status, best)
 
 
-@inner
+@bulky
 def _exchange(structure: Structure, core: Core, node: Node, cut: Cut, leaders: int) -> bool:
     """Flip the best item of `core.trial`, or the best pair with one of the cheapest flips in it.
 

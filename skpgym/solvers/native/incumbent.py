@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from skpgym._compile import inner
+from skpgym._compile import bulky, inner
 from skpgym._types import Bools, Floats
 from skpgym.solvers.native.cuts import totals
 from skpgym.solvers.native.records import IN, Core, Knapsack, Node, Statuses
@@ -29,7 +29,7 @@ def discard(knapsack: Knapsack, best: Incumbent, bound: float) -> None:
         best.figures[BOUND] = max(best.figures[BOUND], bound)
 
 
-@inner
+@bulky
 def offer_trial(
     structure: Structure, core: Core, node: Node, status: Statuses, best: Incumbent
 ) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import inner
+from skpgym._compile import bulky, inner
 from skpgym._types import Floats, Ints
 from skpgym.solvers.native.cuts import fill_gains, picked_point, variance_price
 from skpgym.solvers.native.hulls import Hull, best_row, extend, thin, trim, worth
@@ -159,7 +159,7 @@ def _pick_value(structure: Markov, core: Core, node: Node, price: float) -> floa
     return value
 
 
-@inner
+@bulky
 def _sweep(structure: Markov, core: Core, node: Node, price: float, direction: int) -> None:
     """Build the hull of every prefix (forward) or every suffix (backward) of the free items."""
     size, free, points = node.size, structure.free, structure.points[direction]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from skpgym._compile import inner
+from skpgym._compile import bulky, inner
 from skpgym._types import Floats, Ints
 from skpgym.solvers.native.records import Region, Statuses
 
@@ -19,7 +19,7 @@ class Queue(NamedTuple):
     length: Ints
 
 
-@inner
+@bulky
 def push(queue: Queue, region: Region, status: Statuses, priority: float) -> int:
     """Add a region with a copy of the statuses. Returns its slot."""
     place = queue.length[0]

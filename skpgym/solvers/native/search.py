@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from skpgym._compile import inner
+from skpgym._compile import bulky, inner
 from skpgym.solvers.native.bound import Relaxation, mixture, relax
 from skpgym.solvers.native.heuristics import offer_roundings
 from skpgym.solvers.native.incumbent import (
@@ -54,7 +54,7 @@ def start(knapsack: Knapsack, queue: Queue, status: Statuses, best: Incumbent) -
     push(queue, Region(bound, 0.0, np.inf, 0.0, float(len(status)), 1.0, 0.0), status, bound)
 
 
-@inner
+@bulky
 def expand(
     structure: Structure,
     knapsack: Knapsack,
@@ -147,7 +147,7 @@ def _fix_items(
     discard(knapsack, best, min(bound - least, cutoff(knapsack, best)))
 
 
-@inner
+@bulky
 def _branch(
     structure: Structure,
     core: Core,
@@ -207,7 +207,7 @@ def _branching_item(
     return choice, free, count
 
 
-@inner
+@bulky
 def _decide(
     structure: Structure, core: Core, node: Node, status: Statuses, k: int, decision: int
 ) -> None:

@@ -127,7 +127,7 @@ def trial_overflow(
     result, work = overflow(
         tables, chosen, load - excess, _TOLERANCE, allowed, _MOST_WORK, structure.scratch
     )
-    core.work[0] += int(work / 4)
+    core.work[0] += int(work)
     return result
 
 

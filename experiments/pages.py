@@ -1,0 +1,45 @@
+"""Putting measured tables into the manual, so that no figure is copied by hand."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from skpgym._files import atomic_write
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+Rows = list[dict[str, Any]]
+
+
+def store(path: Path, tables: dict[str, Rows]) -> None:
+    document = {"format": "skpgym.measurements", "version": 1, "tables": tables}
+    with atomic_write(path) as file:
+        file.write(json.dumps(document, indent=1, ensure_ascii=False).encode() + b"\n")
+
+
+def stored(path: Path) -> dict[str, Rows]:
+    return json.loads(path.read_bytes())["tables"]
+
+
+def markdown(rows: Rows) -> str:
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(map(_cell, row.values()) for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def publish(page: str, tables: dict[str, Rows]) -> None:
+    """Replace the table under each `<!-- name -->` line of a page."""
+    text = (DOCS / page).read_text()
+    for name, rows in tables.items():
+        found = re.search(rf"^<!-- {name} -->\n((?:\|.*\n)*)", text, re.MULTILINE)
+        if found is None:
+            raise ValueError(f"{page} has no place for the table {name!r}")
+        text = f"{text[: found.start(1)]}{markdown(rows)}\n{text[found.end(1) :]}"
+    with atomic_write(DOCS / page) as file:
+        file.write(text.encode())
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
