@@ -21,8 +21,9 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
+# torch is pinned here, and not in the package, to a release with a small CPU build.
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet torch==2.13.0 --editable ".[dev]"
 	@touch $@ .venv/.installed
 
 bench: .venv/.installed

@@ -17,3 +17,11 @@ def _with_correlation(instance: skpgym.Instance, matrix: np.ndarray) -> skpgym.I
     law = instance.weights
     cov = matrix * np.outer(law.std, law.std)
     return instance.replace(weights=skpgym.MultivariateNormal(law.mean, cov))
+
+
+def arma(instance: skpgym.Instance, rng: np.random.Generator) -> skpgym.Instance:
+    """Standard scores from a stationary ARMA(1, 1) process with random coefficients."""
+    ar, ma = rng.uniform(0.5, 0.95), rng.choice([-0.4, 0.6])
+    first = (1 + ar * ma) * (ar + ma) / (1 + 2 * ar * ma + ma**2)
+    lags = np.abs(np.subtract.outer(range(instance.n), range(instance.n)))
+    return _with_correlation(instance, np.where(lags, first * ar ** (lags - 1.0), 1))

@@ -1,6 +1,8 @@
 """Policies for the sequential problem, and the perfect-information bound."""
 
 from skpgym.policies.base import Policy
+from skpgym.policies.lookahead import LookaheadPolicy
+from skpgym.policies.model import ModelPolicy
 from skpgym.policies.optimal import OptimalPolicy
 from skpgym.policies.perfect_information import PerfectInformation
 from skpgym.policies.receding_horizon import RecedingHorizon
@@ -9,6 +11,8 @@ from skpgym.policies.static import StaticPolicy
 
 __all__ = [
     "GreedyPolicy",
+    "LookaheadPolicy",
+    "ModelPolicy",
     "OptimalPolicy",
     "PerfectInformation",
     "Policy",

@@ -35,9 +35,7 @@ class Policy:
         """The policy that the harness runs on a batch of consecutive episodes."""
         return self
 
-    def _for_each_stage(
-        self, state: State, rule: Callable[[Floats, Floats], Any], dtype: type
-    ) -> np.ndarray:
+    def _check(self, state: State) -> None:
         if not isinstance(state, State):
             raise InputError(
                 f"a policy takes a State such as env.unwrapped.state, not {type(state).__name__}"
@@ -47,6 +45,11 @@ class Policy:
                 f"the policy was built for {self.instance.n} items, "
                 f"but the state has {state.instance.n}"
             )
+
+    def _for_each_stage(
+        self, state: State, rule: Callable[[Floats, Floats], Any], dtype: type
+    ) -> np.ndarray:
+        self._check(state)
         seen, room = np.atleast_2d(state.seen), np.atleast_1d(state.remaining_capacity)
         results: np.ndarray = np.zeros(len(room), dtype)
         for k, rows in state._stages():

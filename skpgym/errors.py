@@ -11,3 +11,7 @@ class NotApplicableError(InputError):
 
 class SolverError(RuntimeError):
     """A MIP solver failed on a sound model."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed. The message gives the command."""

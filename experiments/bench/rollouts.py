@@ -34,7 +34,7 @@ def _horizon(quick: bool) -> list[dict]:
 
 
 def _decision(instance: skpgym.Instance, name: str, episodes: int) -> float:
-    report = skpgym.evaluate(instance, name, episodes=episodes, optimum=False)
+    report = skpgym.evaluate(instance, name, episodes=episodes, optimum=False, penalty=False)
     return report[name].seconds_per_decision
 
 

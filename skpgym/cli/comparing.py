@@ -17,7 +17,7 @@ from skpgym.cli.options import (
     ShortageCost,
 )
 from skpgym.cli.output import print_json
-from skpgym.evaluation.tables import report_rows
+from skpgym.evaluation.tables import bounds_of, policy_rows, profit_fields
 from skpgym.policies.names import NAMED_POLICIES
 
 _POLICY_HELP = (
@@ -60,7 +60,9 @@ def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:
     """Compare the policies on one of the paper's correlated instances."""
     (instance,) = skpgym.testbed("correlated", family="SC", n=25, cv=0.2, rho=0.75, h=5)
     _check_plot(plot)
-    report = skpgym.evaluate(instance, episodes=episodes, seed=seed, progress=sys.stderr.isatty())
+    report = skpgym.evaluate(
+        instance, episodes=episodes, seed=seed, penalty=False, progress=sys.stderr.isatty()
+    )
     tags = ", ".join(f"{name} = {value}" for name, value in instance.tags.items())
     print(f"The paper's correlated test bed: {tags}\n")
     _show(report, False, plot)
@@ -76,10 +78,11 @@ def _check_plot(plot: Plot) -> None:
 def _show(report: skpgym.Report, as_json: bool, plot: Plot) -> None:
     if as_json:
         names = ("episodes", "seed", "confidence", "optimum", "optimum_error", "upper_bound")
-        *policies, bound = report_rows(report)
-        known = {key: bound[key] for key in ("mean", "ci_low", "ci_high")}
+        bounds = {
+            label.replace(" ", "_"): profit_fields(one) for label, one in bounds_of(report).items()
+        }
         figures = {name: getattr(report, name) for name in names}
-        print_json("report", {**figures, "policies": policies, "perfect_information": known})
+        print_json("report", {**figures, "policies": policy_rows(report), **bounds})
     else:
         print(report)
     if plot is not None:

@@ -41,8 +41,9 @@ def write_features(tables: Floats, slot: int, figures: Floats, out: Features, ro
     out[row, 4] = tables[slot, k, t.VALUE_TO_COST]
     out[row, 5] = _clip(forecast * per_weight)
     out[row, 6] = _clip(figures[row, t.FORECAST_STD] * per_weight)
-    out[row, 7] = _clip(figures[row, t.SCORE])
-    out[row, 8] = tables[slot, k, t.LINK] if tables[slot, k, t.STD] > 0 else 0.0
+    varies = tables[slot, k, t.STD] > 0
+    out[row, 7] = _clip(figures[row, t.SCORE]) if varies else 0.0
+    out[row, 8] = tables[slot, k, t.LINK] if varies else 0.0
     out[row, 9] = _clip(later * per_total)
     out[row, 10] = tables[slot, k, t.LATER_VALUE]
     out[row, 11] = _squash(2 * (room - forecast) * per_weight)

@@ -6,10 +6,13 @@ import numpy as np
 from gymnasium import spaces
 
 from skpgym import _checks
+from skpgym.envs import dynamics
+from skpgym.envs import tables as t
 from skpgym.envs.features import FEATURE_LIMIT, FEATURE_NAMES
 from skpgym.envs.simulator import Simulator
 from skpgym.envs.state import State
 from skpgym.errors import InputError
+from skpgym.model.instance import Instance
 
 OBSERVATIONS = ("features", "full")
 
@@ -24,11 +27,7 @@ class Observer:
         self._simulator = simulator
         self._n = simulator.instances[0].n
         self._full = _checks.choice("observation", kind, OBSERVATIONS) == "full"
-        self.space: spaces.Space[Any] = (
-            _full_space(self._n)
-            if self._full
-            else spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (len(FEATURE_NAMES),), np.float32)
-        )
+        self.space: spaces.Space[Any] = _full_space(self._n) if self._full else _feature_space()
 
     def one(self, row: int) -> Any:
         if self._full:
@@ -45,18 +44,53 @@ class Observer:
         return {key: np.stack([row[key] for row in rows]) for key in rows[0]}
 
     def _describe(self, state: State) -> dict[str, Any]:
-        instance, rows = state.instance, np.shape(state.load)
-        require_size(instance.n, self._n, 'observation="full"')
-        forecast, forecast_std = state._moments()
-        return {
-            "forecast": forecast,
-            "forecast_std": forecast_std,
-            "item": np.int64(state.item),
-            "remaining_capacity": np.asarray(state.remaining_capacity)[..., None],
-            "salvage_value": np.full((*rows, 1), instance.salvage_value),
-            "shortage_cost": np.full((*rows, 1), instance.shortage_cost),
-            "values": np.tile(instance.values, (*rows, 1)),
-        }
+        require_size(state.instance.n, self._n, 'observation="full"')
+        return _full_observation(state)
+
+
+class Describer:
+    """Makes from a state the observation that belongs to a model's observation space."""
+
+    def __init__(self, instance: Instance, space: spaces.Space[Any] | None) -> None:
+        self._full = space == _full_space(instance.n)
+        if not (self._full or space is None or space == _feature_space()):
+            raise InputError(
+                f"the model's observations are {space!s:.200}, but must be those of a plain skpgym "
+                f'environment: {_feature_space()} for observation="features", or '
+                f'observation="full" on {instance.n} items'
+            )
+        self._instance, self._table = instance, t.instance_table(instance)[None]
+
+    def observations(self, batch: State) -> Any:
+        if self._full:
+            return _full_observation(batch)
+        if batch.instance is not self._instance:
+            self._instance, self._table = batch.instance, t.instance_table(batch.instance)[None]
+        figures = np.zeros((len(batch.item), t.FIGURES))
+        figures[:, t.ITEM], figures[:, t.LOAD] = batch.item, batch.load
+        for k, rows in batch._stages():
+            t.fill_forecasts(figures, rows, batch.instance.weights, batch.seen[rows, :k])
+        features = np.empty((len(figures), len(FEATURE_NAMES)), np.float32)
+        dynamics.observe(self._table, figures, features)
+        return features
+
+
+def _full_observation(state: State) -> dict[str, Any]:
+    instance, rows = state.instance, np.shape(state.load)
+    forecast, forecast_std = state._moments()
+    return {
+        "forecast": forecast,
+        "forecast_std": forecast_std,
+        "item": np.int64(state.item),
+        "remaining_capacity": np.asarray(state.remaining_capacity)[..., None],
+        "salvage_value": np.full((*rows, 1), instance.salvage_value),
+        "shortage_cost": np.full((*rows, 1), instance.shortage_cost),
+        "values": np.tile(instance.values, (*rows, 1)),
+    }
+
+
+def _feature_space() -> spaces.Box:
+    return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (len(FEATURE_NAMES),), np.float32)
 
 
 def require_size(n: int, expected: int, reason: str) -> None:

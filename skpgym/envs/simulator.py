@@ -78,6 +78,11 @@ class Simulator:
         return self._figures[:, t.PAID]
 
     @property
+    def per_value(self) -> Floats:
+        """One over the average item value, for each instance."""
+        return self._tables[:, 0, t.PER_VALUE]
+
+    @property
     def future(self) -> Floats:
         """Shape (rows, n): all weights, unrevealed ones too. For bounds, never for policies."""
         return self._weights.T
@@ -121,9 +126,12 @@ class Simulator:
         if self._needs_law:
             self._ask_laws()
 
+    def instance(self, row: int) -> Instance:
+        return self.instances[0 if self.fixed else row]
+
     def state(self, row: int) -> State:
         """A copy of one row's state."""
-        instance = self.instances[0 if self.fixed else row]
+        instance = self.instance(row)
         item, load = int(self._figures[row, t.ITEM]), float(self._figures[row, t.LOAD])
         accepted, seen = self._accepted[: instance.n, row], self._seen[: instance.n, row]
         return State(instance, item, load, accepted.copy(), seen.copy())
@@ -178,9 +186,5 @@ class Simulator:
         for instance, rows in groups:
             law, k = instance.weights, items[rows[0]]
             if law._links is None and k < law.n:
-                seen = self._seen[:k, rows].T
-                mean, std = law._next_moments(seen)
-                self._figures[rows, t.FORECAST], self._figures[rows, t.FORECAST_STD] = mean, std
-                self._figures[rows, t.LATER] = law._later_total(seen)
-                self._figures[rows, t.SCORE] = (mean - law.mean[k]) / (law.std[k] or 1)
+                t.fill_forecasts(self._figures, rows, law, self._seen[:k, rows].T)
         dynamics.observe(self._tables, self._figures, self.features)

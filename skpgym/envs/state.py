@@ -82,6 +82,12 @@ class State:
         item, load = int(self.item[row]), float(self.load[row])
         return State(self.instance, item, load, self.accepted[row].copy(), self.seen[row].copy())
 
+    def _as_batch(self) -> "State":
+        if self.batched:
+            return self
+        items, loads = np.array([self.item]), np.array([self.load])
+        return State(self.instance, items, loads, self.accepted[None], self.seen[None])
+
     def _stages(self) -> list[tuple[int, Any]]:
         """Each unfinished item index in the batch, with an index of the rows that are at it."""
         items = np.atleast_1d(self.item)

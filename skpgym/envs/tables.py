@@ -1,13 +1,16 @@
 """The numbers that the compiled step reads about an instance, and keeps about an episode."""
 
+from typing import Any
+
 import numpy as np
 
 from skpgym._compile import kernel
 from skpgym._types import Floats, Ints
 from skpgym.model.instance import Instance
+from skpgym.model.laws import WeightLaw
 
 # Row 0 of a table describes the instance.
-N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, PER_WEIGHT, PER_TOTAL = range(6)
+N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, PER_WEIGHT, PER_TOTAL, PER_VALUE = range(7)
 
 # Row k + 1 describes item k, and row n + 1 the end of the episode.
 (
@@ -42,6 +45,7 @@ def instance_table(instance: Instance) -> Floats:
     table = np.zeros((n + 2, COLUMNS))
     table[0, :4] = n, instance.capacity, instance.shortage_cost, instance.salvage_value
     table[0, PER_WEIGHT], table[0, PER_TOTAL] = 1 / weight_scale, 1 / (n * weight_scale)
+    table[0, PER_VALUE] = 1 / value_scale
     table[1:, PROGRESS] = np.arange(n + 1) / n
     items = table[1:-1]
     items[:, VALUE], items[:, MEAN], items[:, STD] = instance.values, law.mean, law.std
@@ -55,6 +59,14 @@ def instance_table(instance: Instance) -> Floats:
     _fill_recursive_columns(table, ranks)
     items[:, BETTER_SHARE] = _ratio(items[:, BETTER_SHARE], _later_sums(sizes))
     return table
+
+
+def fill_forecasts(figures: Floats, rows: Any, law: WeightLaw, seen: Floats) -> None:
+    """The forecasts of rows that are all at one item, from the law itself."""
+    k, (mean, std) = seen.shape[1], law._next_moments(seen)
+    figures[rows, FORECAST], figures[rows, FORECAST_STD] = mean, std
+    figures[rows, LATER] = law._later_total(seen)
+    figures[rows, SCORE] = (mean - law.mean[k]) / (law.std[k] or 1)
 
 
 def _later_sums(terms: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Turning what the user passes as policies into `Policy` objects."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,10 +9,15 @@ from skpgym import _checks
 from skpgym.envs.state import State
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
-from skpgym.policies import OptimalPolicy, Policy
+from skpgym.policies import ModelPolicy, OptimalPolicy, Policy
 from skpgym.policies.names import NAMED_POLICIES
 
-Contender = str | Policy | Callable[[State], Any]
+
+class Model(Protocol):
+    def predict(self, observations: Any, /) -> Any: ...
+
+
+Contender = str | Policy | Model | Callable[[State], Any]
 Contenders = Contender | Iterable[Contender] | Mapping[str, Contender]
 
 
@@ -32,12 +37,14 @@ class _FunctionPolicy(Policy):
 
 
 def assemble(
-    instance: Instance, given: Contenders | None, want_optimum: bool
+    instance: Instance, given: Contenders | None, optimum: bool | OptimalPolicy
 ) -> tuple[dict[str, Policy], OptimalPolicy | None]:
     """The policies by label, and the optimal policy if it is wanted and exists."""
     labelled = _labelled(_usual_names(instance) if given is None else given)
     policies = {label: _built(instance, label, one) for label, one in labelled.items()}
-    optimal = _optimal(instance, policies.values()) if want_optimum else None
+    if isinstance(optimum, OptimalPolicy) and optimum.instance != instance:
+        raise InputError("optimum is the optimal policy of another instance")
+    optimal = _optimal(instance, [optimum, *policies.values()]) if optimum else None
     if given is None and optimal is not None:
         policies["optimal"] = optimal
     return policies, optimal
@@ -76,16 +83,18 @@ def _built(instance: Instance, label: str, contender: Contender) -> Policy:
         return NAMED_POLICIES[contender](instance)
     if isinstance(contender, Policy):
         return contender
+    if hasattr(contender, "predict") and not isinstance(contender, type):
+        return ModelPolicy(instance, contender)
     function = getattr(contender, "act", contender)
     if isinstance(contender, type) or not callable(function):
         raise InputError(
-            f"policy {label!r} must be a name, a policy object or a function of the state, "
+            f"policy {label!r} must be a name, a policy object, a model or a function of the state, "
             f"not {contender!r:.60}"
         )
     return _FunctionPolicy(instance, function)
 
 
-def _optimal(instance: Instance, policies: Iterable[Policy]) -> OptimalPolicy | None:
+def _optimal(instance: Instance, policies: Iterable[object]) -> OptimalPolicy | None:
     for policy in policies:
         if isinstance(policy, OptimalPolicy) and policy.instance == instance:
             return policy

@@ -1,18 +1,26 @@
 """`evaluate`: policies against each other, the optimum and a bound, on common weights."""
 
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skpgym import _checks
 from skpgym._progress import progress_bar
+from skpgym.errors import InputError
 from skpgym.evaluation.contenders import Contenders, assemble
 from skpgym.evaluation.report import Report
-from skpgym.evaluation.rollout import Batch, Rollouts, Run
+from skpgym.evaluation.rollout import Results, Rollouts, batches
 from skpgym.model.instance import Instance, checked_instance
+from skpgym.model.laws.normal import NormalLaw
+from skpgym.policies import LookaheadPolicy, OptimalPolicy
+
+if TYPE_CHECKING:
+    from skpgym.solvers.approximate.relaxation import Relaxation
 
 MAX_EPISODES = 20_000_000
-_MOST_BATCH_CELLS = 2**20
+_MOST_PENALISED_ITEMS = 1_000
+_PENALTY_CELLS = 2**27  # Episodes times items times rooms: a few seconds.
 
 
 def evaluate(
@@ -22,19 +30,24 @@ def evaluate(
     episodes: int = 1000,
     seed: int = 0,
     confidence: float = 0.95,
-    optimum: bool = True,
+    optimum: bool | OptimalPolicy = True,
+    penalty: bool | LookaheadPolicy = True,
     jobs: int = 1,
     progress: bool = False,
 ) -> Report:
     """Run policies on the same random weights, and report how good each is.
 
     Args:
-        policies: names, policy objects or functions from a `State` to 0 or 1; in a list, or in a
-            dictionary by label. By default static, rh, rh-ic and optimal, where they apply.
+        policies: names, policy objects, models with `predict`, or functions from a `State` to 0 or
+            1; in a list, or in a dictionary by label. By default static, rh, rh-ic and optimal,
+            where they apply.
         episodes: the number of weight paths, at least two.
         seed: episode m has the weights of an environment's episode m after `reset(seed=seed)`.
         confidence: the level of every interval and certificate.
         optimum: whether to solve the dynamic programme, where one applies, to measure gaps.
+            Pass the optimal policy itself to save solving it again.
+        penalty: whether to compute the penalised bound, where it applies. Pass a lookahead policy
+            to take the penalty from its value function.
         jobs: the number of processes; -1 for one on each core. Results do not depend on it.
         progress: whether to show a bar on standard error.
     """
@@ -43,33 +56,49 @@ def evaluate(
     seed = _checks.integer("seed", seed)
     confidence = _checks.fraction("confidence", confidence)
     jobs = -1 if jobs == -1 else _checks.integer("jobs", jobs, low=1, high=1024)
-    rollouts = Rollouts(instance, *assemble(instance, policies, optimum), seed)
-    labels = list(rollouts.policies)
-    returns, regrets = np.empty((2, len(labels), episodes))
-    seconds, hindsight = np.zeros(len(labels)), np.empty(episodes)
-    with progress_bar("rolling out", len(labels) * episodes * instance.n, progress) as advance:
-        for batch in _batches(rollouts, episodes, jobs, advance):
-            span = slice(batch.episodes.start, batch.episodes.stop)
-            hindsight[span] = batch.hindsight
-            for row, run in enumerate(batch.runs.values()):
-                returns[row, span], regrets[row, span] = run.returns, run.regrets
-                seconds[row] += run.seconds
-    runs = {label: Run(returns[i], regrets[i], float(seconds[i])) for i, label in enumerate(labels)}
-    return Report(instance, runs, hindsight, rollouts.optimal, seed, confidence)
+    built, optimal = assemble(instance, policies, optimum)
+    rollouts = Rollouts(instance, built, optimal, *_relaxation(instance, penalty), seed)
+    with progress_bar("rolling out", len(built) * episodes * instance.n, progress) as advance:
+        parts = list(_run(rollouts, episodes, jobs, advance))
+    *by_episode, seconds = zip(*parts, strict=True)
+    joined = (np.concatenate(arrays, axis=-1) for arrays in by_episode)
+    results = Results._make([*joined, np.sum(seconds, axis=0)])
+    return Report(instance, list(built), results, optimal, seed, confidence)
 
 
-def _batches(
+def _relaxation(
+    instance: Instance, penalty: bool | LookaheadPolicy
+) -> tuple["Relaxation | None", int]:
+    """The penalised problem, and on how many episodes it is affordable."""
+    applies = isinstance(instance.weights, NormalLaw) or instance.weights.independent
+    given = isinstance(penalty, LookaheadPolicy)
+    if given and not (applies and penalty.instance.n == instance.n):  # type: ignore[union-attr]
+        raise InputError(
+            "a penalty needs normal or independent weights, and the same number of items"
+        )
+    if not given and not (penalty and applies and instance.n <= _MOST_PENALISED_ITEMS):
+        return None, 0
+    from skpgym.solvers.approximate.relaxation import Relaxation
+    from skpgym.solvers.approximate.values import ApproximateValues
+
+    values = (
+        penalty._values
+        if isinstance(penalty, LookaheadPolicy)
+        else ApproximateValues(instance, 1024)
+    )
+    episodes = max(_PENALTY_CELLS // (instance.n * (values.tables.shape[2] + 100)), 32)
+    return Relaxation(instance, values), episodes
+
+
+def _run(
     rollouts: Rollouts, episodes: int, jobs: int, advance: Callable[[int], None]
-) -> Iterator[Batch]:
-    n = rollouts.instance.n
-    # The size does not depend on `jobs`, so neither does any rounding.
-    size = max(min(max(-(-episodes // 8), 64), 4096, _MOST_BATCH_CELLS // n), 1)
-    spans = [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
+) -> Iterator[Results]:
+    spans = batches(episodes, rollouts.instance.n)
     if jobs == 1:
         yield from (rollouts.run(span, advance) for span in spans)
         return
     from joblib import Parallel, delayed
 
-    for batch in Parallel(jobs, return_as="generator")(map(delayed(rollouts.run), spans)):
-        advance(len(batch.runs) * len(batch.episodes) * n)
-        yield batch
+    for part in Parallel(jobs, return_as="generator")(map(delayed(rollouts.run), spans)):
+        advance(part.returns.size * rollouts.instance.n)
+        yield part

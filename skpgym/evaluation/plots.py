@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 from skpgym._figures import BLUE, GREEN, GREY, finish, new_figure
 from skpgym._files import PathLike
 from skpgym._text import printable
-from skpgym.evaluation.tables import BOUND_LABEL
+from skpgym.evaluation.tables import bounds_of
 from skpgym.model.estimates import Interval
 
 if TYPE_CHECKING:
@@ -19,16 +19,21 @@ if TYPE_CHECKING:
 
 def plot_report(report: "Report", path: PathLike | None) -> Figure:
     gaps = [(r.gap, r.gap_ci) for r in report.values() if r.gap is not None and r.gap_ci]
-    figure = new_figure(path, 9 if gaps else 6, 1.7 + 0.35 * len(report))
+    figure = new_figure(path, 9 if gaps else 6, 2 + 0.35 * len(report))
     panels = figure.subplots(1, 2 if gaps else 1, sharey=True, squeeze=False)[0]
     level = f"{100 * report.confidence:g}% interval"
-    bound = report.perfect_information
+    bounds = bounds_of(report)
     _intervals(panels[0], [(result.mean, result.ci) for result in report.values()], BLUE)
-    _intervals(panels[0], [(bound.mean, bound.ci)], GREY, first_row=len(report))
+    _intervals(
+        panels[0],
+        [(bound.mean, bound.ci) for bound in bounds.values()],
+        GREY,
+        first_row=len(report),
+    )
     if report.optimum is not None:
         panels[0].axvline(report.optimum, color=GREEN, linestyle="--", label="optimum")
         panels[0].legend(frameon=False, loc="upper right")
-    labels = [*map(printable, report), BOUND_LABEL]
+    labels = [*map(printable, report), *bounds]
     panels[0].set_yticks(range(len(labels)), labels, parse_math=False)
     panels[0].set(xlabel=f"mean profit, {level}", ylim=(len(labels) - 0.5, -0.5))
     if gaps:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from skpgym._files import PathLike
 from skpgym._types import Floats
-from skpgym.evaluation.rollout import Run
-from skpgym.model.estimates import Certificate, Estimate, Interval, estimate
+from skpgym.evaluation.rollout import Results
+from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy
 
@@ -35,6 +35,7 @@ class PolicyResult(Sample):
         gap, gap_ci: (optimum − value) / |optimum|, from the regrets. None where the optimum is
             unknown or zero.
         certificate: the paper's bound on the distance from the optimum, which needs no optimum.
+        paired_certificate: the same from the penalised bound, episode by episode; None without it.
         seconds_per_decision: the time in `act`, on batches.
     """
 
@@ -42,6 +43,7 @@ class PolicyResult(Sample):
     gap: float | None
     gap_ci: Interval | None
     certificate: Certificate
+    paired_certificate: PairedCertificate | None
     seconds_per_decision: float
 
 
@@ -52,26 +54,30 @@ class Report(Mapping[str, PolicyResult]):
         optimum, optimum_error: the dynamic programme's value and its estimated absolute error;
             None where it does not apply.
         perfect_information: the best profit in hindsight on each episode.
-        upper_bound: the optimal value is below this, with confidence (1 + `confidence`) / 2.
+        penalised_bound: the same for a clairvoyant who pays for each item's luck, on as many of
+            the episodes as are affordable; None where it does not apply.
+        upper_bound: the lower of those two intervals' high ends. The optimal value is below it
+            with at least the report's confidence.
     """
 
     def __init__(
         self,
         instance: Instance,
-        runs: dict[str, Run],
-        hindsight: Floats,
+        labels: list[str],
+        results: Results,
         optimal: OptimalPolicy | None,
         seed: int,
         confidence: float,
     ) -> None:
         self.instance, self.seed, self.confidence = instance, seed, confidence
-        self.episodes = len(hindsight)
+        self.episodes = len(results.hindsight)
         self.optimum = None if optimal is None else optimal.value
         self.optimum_error = None if optimal is None else optimal.error
-        bound = estimate(hindsight, confidence)
-        self.perfect_information = Sample(hindsight, bound.mean, bound.ci)
-        self.upper_bound = bound.ci.high
-        self._results = {label: self._result(run) for label, run in runs.items()}
+        self.perfect_information = self._sample(results.hindsight)
+        self.penalised_bound = self._sample(results.penalised) if len(results.penalised) else None
+        bounds = (self.perfect_information, self.penalised_bound)
+        self.upper_bound = min(bound.ci.high for bound in bounds if bound is not None)
+        self._results = {label: self._result(results, row) for row, label in enumerate(labels)}
 
     def __getitem__(self, label: str) -> PolicyResult:
         if label not in self._results:
@@ -94,12 +100,13 @@ class Report(Mapping[str, PolicyResult]):
         return estimate(self[first].returns - self[second].returns, self.confidence)
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A row for each policy, and a last one for perfect information."""
+        """A row for each policy, and one for each bound."""
         import pandas
 
-        from skpgym.evaluation.tables import report_rows
+        from skpgym.evaluation.tables import bounds_of, policy_rows, profit_fields
 
-        return pandas.DataFrame(report_rows(self)).set_index("policy").astype(float)
+        bounds = [{"policy": label, **profit_fields(one)} for label, one in bounds_of(self).items()]
+        return pandas.DataFrame(policy_rows(self) + bounds).set_index("policy").astype(float)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw each policy's profit and gap. With `path`, save the figure there."""
@@ -107,20 +114,31 @@ class Report(Mapping[str, PolicyResult]):
 
         return plot_report(self, path)
 
-    def _result(self, run: Run) -> PolicyResult:
-        profit = estimate(run.returns, self.confidence)
-        gap = gap_ci = None
+    def _sample(self, returns: Floats) -> Sample:
+        mean = estimate(returns, self.confidence)
+        return Sample(returns, mean.mean, mean.ci)
+
+    def _result(self, results: Results, row: int) -> PolicyResult:
+        returns, regrets = results.returns[row], results.regrets[row]
+        profit, gap, gap_ci, paired = estimate(returns, self.confidence), None, None, None
         if self.optimum and self.optimum_error is not None:
-            regret, scale = estimate(run.regrets, self.confidence), abs(self.optimum)
+            regret, scale = estimate(regrets, self.confidence), abs(self.optimum)
             low, high = regret.ci.low - self.optimum_error, regret.ci.high + self.optimum_error
             gap, gap_ci = regret.mean / scale, Interval(max(low, 0) / scale, high / scale)
+        if self.penalised_bound is not None:
+            # A policy's penalty has mean zero, and takes the luck out of its returns.
+            steadied = returns[: len(results.penalised)] - results.penalties[row]
+            shortfall = estimate(results.penalised - steadied, self.confidence).ci.high
+            lowest = estimate(steadied, self.confidence).ci.low
+            paired = PairedCertificate(shortfall, shortfall / lowest if lowest > 0 else None)
         return PolicyResult(
-            run.returns,
+            returns,
             profit.mean,
             profit.ci,
-            None if self.optimum is None else run.regrets,
+            None if self.optimum is None else regrets,
             gap,
             gap_ci,
             Certificate(profit.ci.low, self.perfect_information.ci.high),
-            run.seconds / (self.episodes * self.instance.n),
+            paired,
+            float(results.seconds[row]) / (self.episodes * self.instance.n),
         )

@@ -4,64 +4,78 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from skpgym._text import table
+from skpgym.model.estimates import Certificate, PairedCertificate
 
 if TYPE_CHECKING:
-    from skpgym.evaluation.report import Report
-
-BOUND_LABEL = "perfect information"
+    from skpgym.evaluation.report import Report, Sample
 
 
-def report_rows(report: "Report") -> list[dict[str, Any]]:
+def bounds_of(report: "Report") -> dict[str, "Sample"]:
+    bounds = {
+        "perfect information": report.perfect_information,
+        "penalised bound": report.penalised_bound,
+    }
+    return {label: bound for label, bound in bounds.items() if bound is not None}
+
+
+def profit_fields(sample: "Sample") -> dict[str, float]:
+    return {"mean": sample.mean, "ci_low": sample.ci.low, "ci_high": sample.ci.high}
+
+
+def policy_rows(report: "Report") -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
     for label, result in report.items():
-        gap_low, gap_high = result.gap_ci or (None, None)
+        (gap_low, gap_high), paired = result.gap_ci or (None, None), result.paired_certificate
         rows.append(
             {
                 "policy": label,
-                "mean": result.mean,
-                "ci_low": result.ci.low,
-                "ci_high": result.ci.high,
+                **profit_fields(result),
                 "gap": result.gap,
                 "gap_low": gap_low,
                 "gap_high": gap_high,
                 "certificate_absolute": result.certificate.absolute,
                 "certificate_relative": result.certificate.relative,
+                "paired_certificate_absolute": paired and paired.absolute,
+                "paired_certificate_relative": paired and paired.relative,
                 "seconds_per_decision": result.seconds_per_decision,
             }
         )
-    bound = report.perfect_information
-    known = {
-        "policy": BOUND_LABEL,
-        "mean": bound.mean,
-        "ci_low": bound.ci.low,
-        "ci_high": bound.ci.high,
-    }
-    return [*rows, {**dict.fromkeys(rows[0]), **known}]
+    return rows
 
 
 def report_text(report: "Report") -> str:
     size = max(abs(report.upper_bound), *(abs(result.mean) for result in report.values()))
     digits = min(max(4 - math.floor(math.log10(size or 1)), 0), 30)
 
-    def profit(mean: float, high: float) -> str:
-        return f"{mean:.{digits}f} ± {high - mean:.{digits}f}"
+    def profit(sample: "Sample") -> str:
+        return f"{sample.mean:.{digits}f} ± {sample.ci.high - sample.mean:.{digits}f}"
 
-    rows = []
+    def shortfall(certificate: Certificate | PairedCertificate | None) -> str:
+        if certificate is None:
+            return ""
+        relative = certificate.relative
+        return f"{certificate.absolute:.{digits}f}" if relative is None else f"{relative:.2%}"
+
+    rows = [["policy", "mean profit", "gap to optimum", "certificate", "paired", "decision"]]
     for label, result in report.items():
-        certificate, gap = result.certificate, "-"
-        if result.gap_ci is not None:
-            gap = f"{result.gap:.2%} [{result.gap_ci.low:.2%}, {result.gap_ci.high:.2%}]"
-        share = "" if certificate.relative is None else f" ({certificate.relative:.1%})"
-        within = f"{certificate.absolute:.{digits}f}{share}"
-        time = _duration(result.seconds_per_decision)
-        rows.append([label, profit(result.mean, result.ci.high), gap, within, time])
-    bound = report.perfect_information
-    rows.append([BOUND_LABEL, profit(bound.mean, bound.ci.high), "", "", ""])
+        gap = (
+            ""
+            if result.gap_ci is None
+            else "{:.2%} [{:.2%}, {:.2%}]".format(result.gap, *result.gap_ci)
+        )
+        certificates = map(shortfall, (result.certificate, result.paired_certificate))
+        rows.append(
+            [label, profit(result), gap, *certificates, _duration(result.seconds_per_decision)]
+        )
+    rows += [[label, profit(bound), "", "", "", ""] for label, bound in bounds_of(report).items()]
+    header, *body = zip(
+        *(column for column in zip(*rows, strict=True) if any(column[1:])), strict=True
+    )
     optimum = "not computed"
     if report.optimum is not None:
         optimum = f"{report.optimum:.{digits}f} (numerical error {report.optimum_error:.1g})"
     return (
-        f"{table(['policy', 'mean profit', 'gap to optimum', 'certificate', 'decision'], rows)}\n\n"
+        f"{table(header, body)}\n\n"
         f"Optimal expected profit: {optimum}. Upper bound: {report.upper_bound:.{digits}f}.\n"
         f"{report.episodes:,} common episodes, seed {report.seed}, "
         f"{100 * report.confidence:g}% confidence.\n"

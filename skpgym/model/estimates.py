@@ -40,6 +40,17 @@ class Certificate:
         return self.absolute / self.lower if self.lower > 0 else None
 
 
+@dataclass(frozen=True)
+class PairedCertificate:
+    """At the report's confidence, a policy falls short of the optimum by at most this much.
+
+    `relative` is a share of the policy's value; None unless that is shown to be positive.
+    """
+
+    absolute: float
+    relative: float | None
+
+
 def estimate(samples: Floats, confidence: float) -> Estimate:
     count, mean = len(samples), float(samples.mean())
     quantile = float(stdtrit(count - 1, 0.5 + confidence / 2))

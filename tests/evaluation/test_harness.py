@@ -127,7 +127,7 @@ def test_it_is_silent_unless_asked(capfd):
         (["best"], {}, "unknown policy 'best'"),
         (["rh", "rh"], {}, "two policies are called 'rh'"),
         ([], {}, "no policy"),
-        ([RecedingHorizon], {}, "must be a name, a policy object or a function"),
+        ([RecedingHorizon], {}, "must be a name, a policy object, a model or a function"),
         ({"mine": lambda state: 2}, {}, "policy 'mine': the action is 2"),
         ({"mine": lambda state: None}, {}, "policy 'mine': the action must be 0"),
     ],

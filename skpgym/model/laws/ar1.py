@@ -66,6 +66,11 @@ class AR1Normal(NormalLaw):
         std = self.std[k] * np.sqrt(1 - link**2)
         return self.mean[k] + self.std[k] * link * score, np.full(len(seen), std)
 
+    def _later_total(self, seen: Floats) -> Floats:
+        k, score = seen.shape[1], chain.last_score(self.mean, self.std, seen)
+        response = self.std[k + 1 :] @ np.cumprod(self._links[k:])[1:]
+        return self.mean[k + 1 :].sum() + response * score
+
     def _condition(self, seen: Floats) -> "AR1Normal":
         _, std, links = chain.remainder(self.std, self._links, len(seen))
         return AR1Normal(self._forecast(seen[None])[0][0], std, links[1:])

@@ -26,6 +26,9 @@ class IndependentLaw(WeightLaw):
         shape = (rows, self.n - k)
         return np.broadcast_to(self.mean[k:], shape), np.broadcast_to(self.std[k:], shape)
 
+    def _later_total(self, seen: Floats) -> Floats:
+        return np.full(len(seen), self.mean[seen.shape[1] + 1 :].sum())
+
     def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
         return self._item_loss(seen.shape[1], levels)
 

@@ -98,6 +98,8 @@ class MultivariateNormal(NormalLaw):
         return mean, np.full(len(seen), self._factor[k, k])
 
     def _later_total(self, seen: Floats) -> Floats:
+        if self._chain is not None:
+            return self._chain._later_total(seen)
         k = seen.shape[1]
         return self.mean[k + 1 :].sum() + (seen - self.mean[:k]) @ self._regressions[1][k, :k]
 

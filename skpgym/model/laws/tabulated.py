@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats
@@ -103,3 +104,8 @@ class PositiveLaw(TabulatedLaw):
     @staticmethod
     @abstractmethod
     def _unit_survival(cv: float, levels: Floats) -> Floats: ...
+
+
+@cache
+def standard_normal_table() -> Floats:
+    return tabulate(Marginal(0.0, 1.0, NODE_SCORES, lambda x: ndtr(-x), discrete=False))[0]

@@ -1,0 +1,83 @@
+"""Trained models as policies."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from skpgym import _checks
+from skpgym.envs.state import State
+from skpgym.errors import InputError
+from skpgym.model.instance import Instance
+from skpgym.policies.base import Policy
+
+
+class ModelPolicy(Policy):
+    """A Stable-Baselines3 model, or anything with `predict`, shown the observations it trained on.
+
+    The model's spaces tell which environment and observation that was. Without spaces it is taken
+    to be `skpgym/DSKP-v0` with the default observation. `predict` gets a batch of observations.
+
+    Args:
+        normalizer: the `VecNormalize` that the model trained with, or False for none. By default
+            it is taken from the model's environment, which a loaded model no longer has.
+    """
+
+    def __init__(self, instance: Instance, model: Any, *, normalizer: Any = None) -> None:
+        from skpgym.envs.observations import Describer
+
+        super().__init__(instance)
+        if not callable(getattr(model, "predict", None)):
+            raise InputError(f"a model needs a predict method, and {model!r:.60} has none")
+        self._model, self._normalizer = model, _normalizer_of(model, normalizer)
+        self._describer = Describer(instance, getattr(model, "observation_space", None))
+        actions = getattr(model, "action_space", spaces.Discrete(2))
+        self._chooses_all = actions == spaces.MultiBinary(instance.n)
+        if not self._chooses_all and actions != spaces.Discrete(2):
+            raise InputError(
+                f"the model's actions are {actions}, but must be Discrete(2), "
+                f"or MultiBinary({instance.n}) for skpgym/SSKP-v0"
+            )
+        accepted = inspect.signature(model.predict).parameters.values()
+        flexible = any(
+            one.name == "deterministic" or one.kind == one.VAR_KEYWORD for one in accepted
+        )
+        self._options = {"deterministic": True} if flexible else {}
+
+    def act(self, state: State) -> Any:
+        self._check(state)
+        if self._chooses_all:
+            selection = self._predict(State.after(state.instance)._as_batch(), self.instance.n)
+            actions = np.append(selection, False)[np.atleast_1d(state.item)]
+        else:
+            actions = self._predict(state._as_batch(), np.size(state.item)) & np.logical_not(
+                state.done
+            )
+        return actions.astype(np.int64) if state.batched else int(actions[0])
+
+    def _predict(self, batch: State, count: int) -> Any:
+        observations = self._describer.observations(batch)
+        if self._normalizer:
+            observations = self._normalizer.normalize_obs(observations)
+        answer = self._model.predict(observations, **self._options)
+        actions = answer[0] if isinstance(answer, tuple) else answer
+        return _checks.flags("the prediction", np.ravel(actions), (count,))
+
+
+def _normalizer_of(model: Any, given: Any) -> Any:
+    if given is not None:
+        if given is not False and not hasattr(given, "normalize_obs"):
+            raise InputError(f"normalizer must be a VecNormalize or False, not {given!r:.60}")
+        return given
+    found = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    # An on-policy model stores an original observation only if it trained under VecNormalize.
+    normalised = getattr(model, "_last_original_obs", None) is not None and hasattr(
+        model, "rollout_buffer"
+    )
+    if found is None and normalised:
+        raise InputError(
+            "the model trained with VecNormalize, whose statistics are not saved with it: "
+            "pass ModelPolicy(instance, model, normalizer=VecNormalize.load(path, env))"
+        )
+    return found

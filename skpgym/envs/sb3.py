@@ -1,0 +1,85 @@
+"""The simulator as a Stable-Baselines3 `VecEnv`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv
+
+from skpgym import _checks
+from skpgym.envs.observations import Observer
+from skpgym.envs.simulator import InstanceSource, Simulator
+
+
+class SB3VecEnv(VecEnv):
+    """Copies of `skpgym/DSKP-v0`, stepped in one compiled call, under SB3's conventions.
+
+    A finished copy resets in the same step. Its info has "terminal_observation", and "episode"
+    with the return in the instance's units, as SB3's `Monitor` would give.
+
+    Args:
+        instance, observation, reward, reveal: as for `skpgym/DSKP-v0`.
+        scale_rewards: measure rewards in average item values, so that one learning rate suits
+            instances in any units.
+    """
+
+    def __init__(
+        self,
+        instance: InstanceSource = None,
+        num_envs: int = 256,
+        *,
+        observation: str = "features",
+        reward: str = "dense",
+        reveal: str = "all",
+        scale_rewards: bool = False,
+    ) -> None:
+        num_envs = _checks.integer("num_envs", num_envs, low=1)
+        self._simulator = Simulator(instance, num_envs, reward=reward, reveal=reveal)
+        self._observer, self._scale_rewards = Observer(self._simulator, observation), scale_rewards
+        self.render_mode = None
+        super().__init__(num_envs, self._observer.space, spaces.Discrete(2))
+        self.seed(int(np.random.default_rng().integers(2**31)))
+
+    def reset(self) -> Any:
+        for row, seed in enumerate(self._seeds):
+            if seed is not None:
+                self._simulator.seed(row, seed)
+        self._reset_seeds()
+        self._simulator.reset()
+        return self._observer.batch()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = _checks.flags("actions", actions, (self.num_envs,))
+
+    def step_wait(self) -> Any:
+        simulator = self._simulator
+        simulator.step(self._actions)
+        rewards = simulator.rewards * (simulator.per_value if self._scale_rewards else 1)
+        dones = simulator.done.copy()
+        infos: list[dict[str, Any]] = [{"weight": weight} for weight in simulator.revealed.tolist()]
+        for row in np.flatnonzero(dones).tolist():
+            infos[row]["terminal_observation"] = self._observer.one(row)
+            infos[row]["episode"] = {"r": simulator.returns[row], "l": simulator.instance(row).n}
+        if dones.any():
+            simulator.reset(dones)
+        return self._observer.batch(), rewards.astype(np.float32), dones, infos
+
+    def close(self) -> None:
+        pass
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        rows = self._get_indices(indices)
+        if attr_name in ("state", "instance"):
+            return [getattr(self._simulator, attr_name)(row) for row in rows]
+        return [getattr(self, attr_name) for _ in rows]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise AttributeError(f"cannot set {attr_name}: the copies are not separate environments")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
+    ) -> list[Any]:
+        raise AttributeError(f"cannot call {method_name}: the copies are not separate environments")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,259 @@
+"""Penalised perfect information (Brown, Smith and Sun, 2010).
+
+At each item the clairvoyant pays for the luck in that item's weight: the realised overflow and
+value-to-go, less their means. Any policy that cannot see ahead pays nothing on average, so the
+clairvoyant's best penalised profit bounds the optimum, however poor the value function is.
+
+Two things keep that exact on a grid. The value-to-go is charged through straight lines between a
+few outcomes, whose mean under the true law is known exactly. And the inner maximum is taken from
+above: profit is U_0(capacity) plus a sum of residuals, one for each item, and each residual is
+maximised over a whole cell of rooms. Residuals are nearly flat, so little is lost.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skpgym._compile import bulky, inner, kernel
+from skpgym._types import Bools, Floats
+from skpgym.model.convolution import LossTables, losses
+from skpgym.model.instance import Instance
+from skpgym.model.laws.tabulated import TabulatedLaw, standard_normal_table
+from skpgym.solvers.approximate.interpolation import expectations, read_at, read_row
+from skpgym.solvers.approximate.summary import outlook, summary_of
+from skpgym.solvers.approximate.values import NEWS, ApproximateValues
+
+_SLICE_CELLS = 2**21
+
+
+class _Paths(NamedTuple):
+    """Each has the shape (paths, n)."""
+
+    weights: Floats
+    forecasts: Floats
+    rewards: Floats
+    summaries: Floats  # After the item, were its news zero.
+
+
+class _Items(NamedTuple):
+    surprises: LossTables  # The law of each weight less its forecast.
+    chances: Floats  # (n, outcomes): of the surprise fresh · NEWS.
+    responses: Floats  # Of the summary, to one deviation of news.
+    news: Floats
+
+
+class _Frame(NamedTuple):
+    step: float
+    first: int
+    capacity: float
+    cost: float
+
+
+class Relaxation:
+    """The penalised problem for an instance with normal or independent weights."""
+
+    def __init__(self, instance: Instance, values: ApproximateValues) -> None:
+        law = instance.weights
+        self._instance, self._values, self._summary = instance, values, summary_of(law)
+        fresh, later, scale = self._summary[:3]
+        if isinstance(law, TabulatedLaw):
+            rows, spans = law._tabulation[0][:2]
+        else:
+            rows = standard_normal_table()
+            spans = np.tile([0, len(rows)], (law.n, 1))
+        responses = np.divide(later, scale[1:], out=np.zeros(law.n), where=scale[1:] > 0)
+        surprises = LossTables(rows, spans, np.zeros(law.n), fresh)
+        self._items = _Items(surprises, _outcome_chances(surprises, NEWS), responses, NEWS)
+
+    def solve(self, weights: Floats, decisions: Bools) -> tuple[Floats, Floats]:
+        """Each path's bound, and the penalty of each of its selections (paths, selections, n)."""
+        instance, values, n = self._instance, self._values, self._instance.n
+        forecasts, summaries = np.empty((2, *weights.shape))
+        for k in range(n):
+            forecasts[:, k], shift = outlook(instance.weights, weights[:, :k])
+            summaries[:, k] = self._summary.standardised(k + 1, shift)
+        rewards = instance.values - instance.salvage_value * forecasts
+        paths = _Paths(weights.copy(), forecasts, rewards, summaries)
+        frame = _Frame(values.step, values.first, instance.capacity, instance._net_cost)
+        bounds, penalties = np.empty(len(weights)), np.empty(decisions.shape[:2])
+        size = max(_SLICE_CELLS // (n * values.tables.shape[2]), 1)
+        for first in range(0, len(weights), size):
+            span = slice(first, first + size)
+            some = _Paths(*(array[span] for array in paths))
+            _solve(
+                values.tables,
+                frame,
+                self._items,
+                some,
+                decisions[span].copy(),
+                bounds[span],
+                penalties[span],
+            )
+        # Salvage is charged on realised weights, and that luck is paid for too.
+        penalties -= instance.salvage_value * np.einsum(
+            "psn,pn->ps", decisions, weights - forecasts
+        )
+        constant = instance.salvage_value * instance.capacity - frame.cost * max(-frame.capacity, 0)
+        return bounds + constant, penalties
+
+
+@kernel
+def _outcome_chances(surprises: LossTables, news: Floats) -> Floats:
+    """The mean weight that straight lines between the outcomes give to each of them."""
+    chances = np.zeros((len(surprises.std), len(news)))
+    for k in range(len(chances)):
+        std = surprises.std[k]
+        chances[k, 0 if std > 0 else len(news) // 2] = 1.0
+        for i in range(len(news) - 1 if std > 0 else 0):
+            drop = (
+                losses(surprises, k, std * news[i])[1] - losses(surprises, k, std * news[i + 1])[1]
+            )
+            beyond = drop / (std * (news[i + 1] - news[i]))
+            chances[k, i] -= beyond
+            chances[k, i + 1] += beyond
+    return chances
+
+
+@kernel
+def _solve(
+    tables: Floats,
+    frame: _Frame,
+    items: _Items,
+    paths: _Paths,
+    decisions: Bools,
+    bounds: Floats,
+    penalties: Floats,
+) -> None:
+    n, size, outcomes = len(tables) - 1, tables.shape[2], len(items.news)
+    s, small = np.empty((4, size)), np.empty((3, outcomes))
+    before, after, row, overflow = s[0], s[1], s[2], s[3]
+    # Row 0 is for rejecting, row 1 for accepting.
+    credits, best = np.empty((2, size)), np.empty((2, size + 1))
+    rooms = np.empty(decisions.shape[1])
+    for p in range(len(bounds)):
+        for j in range(size + 1):
+            best[n % 2, j] = after[min(j, size - 1)] = 0.0
+        for c in range(len(rooms)):
+            penalties[p, c], rooms[c] = 0.0, frame.capacity
+            for k in range(n):
+                rooms[c] -= decisions[p, c, k] * paths.weights[p, k]
+        for k in range(n - 1, -1, -1):
+            weight, forecast = paths.weights[p, k], paths.forecasts[p, k]
+            _fill_credits(tables[k + 1], frame, items, paths, p, k, small, row, credits)
+            for c in range(len(rooms)):
+                taken = decisions[p, c, k]
+                rooms[c] += taken * weight
+                penalties[p, c] -= read_at(credits[int(taken)], rooms[c] / frame.step - frame.first)
+                if taken:
+                    expected = losses(items.surprises, k, rooms[c] - forecast)[1]
+                    penalties[p, c] += frame.cost * (expected - max(weight - rooms[c], 0.0))
+            for j in range(size):
+                level = (frame.first + j) * frame.step - forecast
+                overflow[j] = losses(items.surprises, k, level)[1]
+            read_row(tables[k], _summary_after(items, paths, p, k - 1) if k else 0.0, before)
+            stage = _Stage(paths.rewards[p, k], weight, forecast)
+            _maximise(
+                frame, stage, before, after, overflow, credits, best[(k + 1) % 2], best[k % 2]
+            )
+            before, after = after, before
+        start = frame.capacity / frame.step - frame.first
+        bounds[p] = read_at(after, start) + best[0, int(min(max(start + 1, 0.0), size))]
+
+
+class _Stage(NamedTuple):
+    reward: float
+    weight: float
+    forecast: float
+
+
+@inner
+def _news(items: _Items, paths: _Paths, p: int, k: int) -> float:
+    std = items.surprises.std[k]
+    return (paths.weights[p, k] - paths.forecasts[p, k]) / std if std > 0 else 0.0
+
+
+@inner
+def _summary_after(items: _Items, paths: _Paths, p: int, k: int) -> float:
+    return paths.summaries[p, k] + items.responses[k] * _news(items, paths, p, k)
+
+
+@bulky
+def _fill_credits(
+    table: Floats,
+    frame: _Frame,
+    items: _Items,
+    paths: _Paths,
+    p: int,
+    k: int,
+    scratch: Floats,
+    row: Floats,
+    credits: Floats,
+) -> None:
+    """The mean value-to-go less the realised one, at every room. Its mean is exactly zero."""
+    news, summaries, moves, shares = items.news, scratch[0], scratch[1], scratch[2]
+    realised = min(max(_news(items, paths, p, k), news[0]), news[-1])
+    for i in range(len(news)):
+        summaries[i] = paths.summaries[p, k] + items.responses[k] * news[i]
+        moves[i] = (paths.forecasts[p, k] + items.surprises.std[k] * news[i]) / frame.step
+        shares[i] = items.chances[k, i] - max(
+            1 - abs(realised - news[i]) / (news[1] - news[0]), 0.0
+        )
+    expectations(table, summaries, moves, shares, row, credits[0], credits[1])
+
+
+@bulky
+def _maximise(
+    frame: _Frame,
+    stage: _Stage,
+    before: Floats,
+    after: Floats,
+    overflow: Floats,
+    credits: Floats,
+    following: Floats,
+    best: Floats,
+) -> None:
+    """From the most that later residuals add in each cell, the most from this item on.
+
+    Cell j lies between points j − 1 and j. The first and the last cell reach to infinity.
+    """
+    size, cost = len(before), frame.cost
+    steps = min(max(stage.weight / frame.step, -size - 2.0), size + 2.0)
+    whole = int(math.floor(steps))
+    share = steps - whole
+    # `own` is the residual of accepting, at the points, but for the value after the item.
+    own, previous_own, previous_moved, previous_rejected = 0.0, 0.0, 0.0, 0.0
+    for j in range(size):
+        deficit = max(-(frame.first + j) * frame.step, 0.0)
+        own = stage.reward - cost * (overflow[j] - deficit) + credits[1, j] - before[j]
+        moved, rejected = own + read_at(after, j - steps), credits[0, j] + after[j] - before[j]
+        if j:
+            # The overflow is convex, so it sags below its chord by at most this.
+            left = overflow[j - 2] - overflow[j - 1] if j > 1 else frame.step
+            right = overflow[j] - overflow[j + 1] if j + 1 < size else 0.0
+            sag = cost * max(left - right, 0.0) / 4
+            # The cell is moved across one point, which splits it between two cells.
+            crossed = j - 1 - whole
+            middle = (
+                previous_own + share * (own - previous_own) + after[min(max(crossed, 0), size - 1)]
+            )
+            lower = max(previous_moved, middle) + following[min(max(crossed, 0), size)]
+            upper = max(middle, moved) + following[min(max(crossed + 1, 0), size)]
+            best[j] = max(max(lower, upper) + sag, max(previous_rejected, rejected) + following[j])
+        previous_own, previous_moved, previous_rejected = own, moved, rejected
+    # Below the grid an item adds at least its mean to the overflow, and above it at least nothing.
+    for end, point, gain in (
+        (0, 0, stage.reward - cost * stage.forecast),
+        (size, size - 1, stage.reward),
+    ):
+        reached = (
+            range(max(1 - whole, 0) + 1) if end == 0 else range(size - max(whole + 1, 0), size + 1)
+        )
+        onward = -np.inf
+        for cell in reached:
+            cell = min(max(cell, 0), size)
+            onward = max(
+                onward, max(after[max(cell - 1, 0)], after[min(cell, size - 1)]) + following[cell]
+            )
+        rejected = credits[0, point] + after[point] + following[end]
+        best[end] = max(rejected, gain + credits[1, point] + onward) - before[point]

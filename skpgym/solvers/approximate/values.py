@@ -1,0 +1,131 @@
+"""The approximate value function, in the form that `skpgym.solvers.dynamic` describes."""
+
+import math
+
+import numpy as np
+
+from skpgym import _checks
+from skpgym._compile import kernel
+from skpgym._types import Floats
+from skpgym.model.compiled_loss import loss
+from skpgym.model.instance import Instance
+from skpgym.model.laws.normal import NormalLaw
+from skpgym.model.loss import normal_density
+from skpgym.solvers.approximate.interpolation import (
+    FURTHEST_SUMMARY,
+    expectations,
+    read_at,
+    row_weights,
+)
+from skpgym.solvers.approximate.summary import outlook, summary_of
+from skpgym.solvers.dynamic.grids import room_range, typical_weight
+
+MAX_ITEMS = 2_000
+_SUMMARIES = 21
+_MOST_CELLS = 2**25
+
+# The trapezoid rule copes better than Gauss's with the kinks of a value function.
+NEWS = np.linspace(-3.5, 3.5, 15)
+_NEWS_CHANCES = normal_density(NEWS) / normal_density(NEWS).sum()
+_NOISE, _NOISE_CHANCES = np.polynomial.hermite_e.hermegauss(5)
+_NOISE_CHANCES /= _NOISE_CHANCES.sum()
+
+
+class ApproximateValues:
+    """`tables[k]` holds the value from item k on, at the rooms `step · (first + column)`.
+
+    Weights that are not normal are planned for as the normal ones with the same moments.
+    """
+
+    def __init__(self, instance: Instance, most_rooms: int = 4096) -> None:
+        _checks.integer("the number of items for a lookahead", instance.n, high=MAX_ITEMS)
+        law = instance.weights._normal_approximation()
+        self.instance = instance.replace(weights=law)
+        self._summary = summary = summary_of(law)
+        rows = _SUMMARIES if summary.scale.any() else 1
+        self.step, self.first, size = _grid(
+            self.instance, law, min(most_rooms, _MOST_CELLS // (rows * law.n))
+        )
+        self.tables = np.zeros((law.n + 1, rows, size), np.float32)
+        rooms = self.step * np.arange(self.first, self.first + size, dtype=np.float64)
+        summaries = np.linspace(-FURTHEST_SUMMARY, FURTHEST_SUMMARY, rows) * (rows > 1)
+        for k in reversed(range(law.n)):
+            noisy = summary.noise[k] > 0.02 * summary.fresh[k]
+            shifts = summary.slope[k] * summaries[:, None] + summary.noise[k] * (
+                _NOISE if noisy else np.zeros(1)
+            )
+            forecasts = law.mean[k] + shifts
+            following, moves = self._outcomes(
+                k, forecasts, summary.scale[k] * summaries[:, None] - shifts
+            )
+            self.tables[k] = _stage(
+                self.tables[k + 1], following, moves, _NEWS_CHANCES, _NOISE_CHANCES if noisy else np.ones(1),
+                rooms, instance.values[k] - instance.salvage_value * forecasts, forecasts,
+                summary.fresh[k], instance._net_cost,
+            )  # fmt: skip
+
+    def crowding(self, seen: Floats, room: Floats) -> Floats:
+        """What the next item's weight is expected to cost the later ones, given the whole past."""
+        k = seen.shape[1]
+        following, moves = self._outcomes(k, *outlook(self.instance.weights, seen))
+        positions = room / self.step - self.first
+        return _crowding(self.tables[k + 1], following, moves, positions) @ _NEWS_CHANCES
+
+    def _outcomes(self, k: int, forecasts: Floats, later_shifts: Floats) -> tuple[Floats, Floats]:
+        """The next summary, and the weight in grid steps, along a new last axis of news."""
+        summary = self._summary
+        following = summary.standardised(k + 1, later_shifts[..., None] + summary.later[k] * NEWS)
+        return following, (forecasts[..., None] + summary.fresh[k] * NEWS) / self.step
+
+
+def _grid(instance: Instance, law: NormalLaw, most_rooms: int) -> tuple[float, int, int]:
+    """The step, first multiple and size of a grid of rooms that passes through zero."""
+    lowest, _, highest = room_range(instance)
+    typical, deviation = typical_weight(instance), math.sqrt(law.std @ law.std / law.n)
+    # Weights are seldom negative enough for rooms this far out to matter.
+    margin = min(-lowest, 3 * deviation * math.sqrt(law.n) - law.mean.clip(max=0).sum())
+    highest = min(highest, max(instance.capacity, 0) + margin)
+    step = max(min(typical / 16, deviation / 3), typical / 64, (highest + margin) / most_rooms)
+    first = math.floor(-margin / step) - 1
+    return step, first, max(math.ceil(highest / step), 0) - first + 2
+
+
+@kernel
+def _stage(
+    table: Floats,
+    summaries: Floats,
+    moves: Floats,
+    chances: Floats,
+    noise_chances: Floats,
+    rooms: Floats,
+    rewards: Floats,
+    forecasts: Floats,
+    fresh: float,
+    cost: float,
+) -> Floats:
+    """The decision is taken after the noise in the forecast is known, and before the news."""
+    values, scratch = np.zeros(table.shape), np.empty((3, len(rooms)))
+    rejected, accepted = scratch[1], scratch[2]
+    for s in range(len(table)):
+        for e in range(len(noise_chances)):
+            expectations(
+                table, summaries[s, e], moves[s, e], chances, scratch[0], rejected, accepted
+            )
+            for j in range(len(rooms)):
+                added_overflow = loss(forecasts[s, e] - rooms[j], fresh) - max(-rooms[j], 0.0)
+                best = max(rejected[j], accepted[j] + rewards[s, e] - cost * added_overflow)
+                values[s, j] += noise_chances[e] * best
+    return values
+
+
+@kernel
+def _crowding(table: Floats, summaries: Floats, moves: Floats, positions: Floats) -> Floats:
+    changes = np.zeros(moves.shape)
+    for state in range(len(positions)):
+        for i in range(moves.shape[1]):
+            first, weights = row_weights(len(table), summaries[state, i])
+            for offset in range(min(len(table), 3)):
+                row, position = table[first + offset], positions[state]
+                change = read_at(row, position - moves[state, i]) - read_at(row, position)
+                changes[state, i] += weights[offset] * change
+    return changes

@@ -1,0 +1,100 @@
+"""The true optimality gap, measured while a model trains."""
+
+from typing import TYPE_CHECKING, Any
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from skpgym import _checks
+from skpgym._files import PathLike
+from skpgym.errors import NotApplicableError
+from skpgym.evaluation.harness import evaluate
+from skpgym.model.instance import Instance, checked_instance
+from skpgym.policies import ModelPolicy, OptimalPolicy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class GapCallback(BaseCallback):
+    """Evaluates the model on an instance every `every` steps, and when training starts and ends.
+
+    It logs "eval/mean_profit" and, where the optimum is known, "eval/optimality_gap".
+
+    Attributes:
+        history: a dictionary for each evaluation, with steps, mean, ci_low, ci_high, gap, gap_low
+            and gap_high. The gaps are None without an optimum.
+    """
+
+    def __init__(
+        self, instance: Instance, *, every: int = 100_000, episodes: int = 512, seed: int = 2**40
+    ) -> None:
+        super().__init__()
+        self._instance, self._every = (
+            checked_instance(instance),
+            _checks.integer("every", every, low=1),
+        )
+        self._episodes = _checks.integer("episodes", episodes, low=2)
+        self._seed = _checks.integer("seed", seed)
+        self._optimal: OptimalPolicy | bool
+        try:
+            self._optimal = OptimalPolicy(instance)
+        except NotApplicableError:
+            self._optimal = False
+        self.history: list[dict[str, Any]] = []
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the gap, or the mean profit if there is no optimum, against the steps taken."""
+        from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
+
+        from skpgym._figures import BLUE, finish, new_figure
+
+        figure = new_figure(path, 6.4, 3.8)
+        axes, has_gap = figure.subplots(), all(row["gap"] is not None for row in self.history)
+        keys = ("gap", "gap_low", "gap_high") if has_gap else ("mean", "ci_low", "ci_high")
+        steps, middle, low, high = ([row[key] for row in self.history] for key in ("steps", *keys))
+        axes.fill_between(steps, low, high, color=BLUE, alpha=0.2, linewidth=0)
+        axes.plot(steps, middle, color=BLUE, marker=".")
+        if has_gap:
+            axes.set_yscale("symlog", linthresh=1e-3, subs=range(2, 10))
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda gap, _: f"{100 * gap:g}%"))
+            axes.yaxis.set_minor_formatter(NullFormatter())
+            axes.set_ylim(bottom=0)
+        axes.xaxis.set_major_formatter(EngFormatter())
+        what = "gap to the optimum" if has_gap else "mean profit"
+        axes.set(xlabel="training steps", ylabel=f"{what}, 95% interval")
+        axes.grid(alpha=0.3)
+        return finish(figure, path)
+
+    def _on_training_start(self) -> None:
+        self._measure()
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        """Between updates, so that what is measured is a model that could be saved."""
+        if self.model.num_timesteps >= self.history[-1]["steps"] + self._every:
+            self._measure()
+
+    def _on_training_end(self) -> None:
+        self._measure()
+
+    def _measure(self) -> None:
+        steps = int(self.model.num_timesteps)
+        if self.history and self.history[-1]["steps"] == steps:
+            return
+        policies = {"model": ModelPolicy(self._instance, self.model)}
+        options: dict[str, Any] = {"optimum": self._optimal, "penalty": False, "seed": self._seed}
+        result = evaluate(self._instance, policies, episodes=self._episodes, **options)["model"]
+        low, high = result.gap_ci or (None, None)
+        profit = {"mean": result.mean, "ci_low": result.ci.low, "ci_high": result.ci.high}
+        self.history.append(
+            {"steps": steps, **profit, "gap": result.gap, "gap_low": low, "gap_high": high}
+        )
+        self.logger.record("eval/mean_profit", result.mean)
+        if result.gap is not None:
+            self.logger.record("eval/optimality_gap", result.gap)
+        self._after_measuring()
+
+    def _after_measuring(self) -> None:
+        pass

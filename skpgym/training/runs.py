@@ -1,0 +1,183 @@
+"""`train`: a training run that leaves checkpoints, and can be resumed from them."""
+
+import csv
+import hashlib
+import io
+import json
+import random
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+
+from skpgym import _checks
+from skpgym._files import PathLike, atomic_write
+from skpgym._progress import progress_bar
+from skpgym.envs.sb3 import SB3VecEnv
+from skpgym.errors import InputError
+from skpgym.model.instance import Instance
+from skpgym.training.algorithms import ALGORITHMS
+from skpgym.training.gaps import GapCallback
+
+FORMAT, VERSION = "skpgym.training", 1
+_RECORD = "skpgym.json"  # Inside the model's archive, so that the two are replaced together.
+_CHECKPOINTS = 20
+
+
+def train(
+    instance: Instance | Callable[[np.random.Generator], Instance],
+    out: PathLike | None = None,
+    *,
+    algorithm: str = "ppo",
+    steps: int | None = None,
+    seed: int = 0,
+    resume: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> BaseAlgorithm:
+    """Train a model on `skpgym/DSKP-v0` with the default observation, and return it.
+
+    Args:
+        instance: an instance, or a function that draws one for each episode. The gap is then
+            tracked on the one that it draws from seed 0.
+        out: a folder for model.zip, progress.csv and progress.png, rewritten 20 times in a run.
+        algorithm: "ppo" or "dqn".
+        steps: in all, rounded up to whole rollouts; by default 4 million (PPO) or 2 million (DQN).
+        resume: go on from the checkpoint in `out`, if there is one.
+        **settings: keywords for SB3's class, in place of the defaults.
+    """
+    chosen = ALGORITHMS[_checks.choice("algorithm", algorithm, ALGORITHMS)]
+    steps = chosen.steps if steps is None else _checks.integer("steps", steps, low=1)
+    seed = _checks.integer("seed", seed, high=2**31)
+    env = SB3VecEnv(instance, chosen.copies, scale_rewards=True)
+    tracked = env.get_attr("instance", 0)[0]
+    record = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "seed": seed}
+    record["instance"] = _fingerprint(tracked)
+    folder = None if out is None else _prepared(Path(out))
+    with _private_random_state(), progress_bar("training", steps, progress) as advance:
+        callback = _Checkpoints(tracked, max(steps // _CHECKPOINTS, 1), folder, record, advance)
+        if folder is not None and (folder / "model.zip").exists():
+            callback.history = _resumable(folder, record, resume)["history"]
+            model = chosen.kind.load(folder / "model.zip", env, device="cpu", **settings)
+            if hasattr(
+                model, "learning_starts"
+            ):  # The replay buffer is not kept, so it refills first.
+                model.learning_starts = model.num_timesteps + chosen.settings["learning_starts"]
+        else:
+            model = chosen.kind(
+                "MlpPolicy", env, **{"device": "cpu", "seed": seed, **chosen.settings, **settings}
+            )
+        # Runs with neighbouring seeds, and the parts of one run, must not share weight paths.
+        model.set_random_seed(
+            int(np.random.SeedSequence([seed, model.num_timesteps]).generate_state(1)[0])
+        )
+        if not (model.verbose or model.tensorboard_log):
+            model.set_logger(Logger(None, []))  # The default one makes a scratch folder.
+        if model.num_timesteps < steps:
+            model.learn(steps - model.num_timesteps, callback, reset_num_timesteps=False)
+    return model
+
+
+def load_model(path: PathLike) -> BaseAlgorithm:
+    """The model that `train` left in a folder. SB3 archives hold pickles: load only your own."""
+    archive = Path(path) / "model.zip" if Path(path).is_dir() else Path(path)
+    algorithm = _checks.choice("algorithm", read_record(archive).get("algorithm"), ALGORITHMS)
+    with _private_random_state():
+        return ALGORITHMS[str(algorithm)].kind.load(archive, device="cpu")
+
+
+def read_record(archive: Path) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(archive) as file:
+            record = json.loads(file.read(_RECORD))
+        version = record["version"]
+    except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"{archive} is not a model from skpgym train: {error}") from None
+    if version != VERSION:
+        raise InputError(f"{archive} has format version {version}, not {VERSION}: upgrade skpgym")
+    return dict(record)
+
+
+class _Checkpoints(GapCallback):
+    def __init__(
+        self,
+        instance: Instance,
+        every: int,
+        folder: Path | None,
+        record: dict[str, Any],
+        advance: Callable[[int], None],
+    ) -> None:
+        super().__init__(instance, every=every)
+        self._folder, self._record, self._advance, self._shown = folder, record, advance, 0
+
+    def _on_step(self) -> bool:
+        self._advance(self.num_timesteps - self._shown)
+        self._shown = self.num_timesteps
+        return True
+
+    def _after_measuring(self) -> None:
+        if self._folder is None:
+            return
+        archive, table = io.BytesIO(), io.StringIO()
+        self.model.save(archive)
+        with zipfile.ZipFile(archive, "a") as file:
+            file.writestr(_RECORD, json.dumps({**self._record, "history": self.history}))
+        writer = csv.DictWriter(table, list(self.history[0]))
+        writer.writeheader()
+        writer.writerows(self.history)
+        for name, content in (
+            ("model.zip", archive.getvalue()),
+            ("progress.csv", table.getvalue().encode()),
+        ):
+            with atomic_write(self._folder / name) as target:
+                target.write(content)
+        self.plot(self._folder / "progress.png")
+
+
+def _prepared(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    return folder
+
+
+def _resumable(folder: Path, wanted: dict[str, Any], resume: bool) -> dict[str, Any]:
+    if not resume:
+        raise InputError(
+            f"{folder} already holds a model: resume that run, or choose another folder"
+        )
+    record = read_record(folder / "model.zip")
+    for name in ("instance", "algorithm", "seed"):
+        if record.get(name) != wanted[name]:
+            raise InputError(
+                f"the run in {folder} has another {name}, so it cannot be resumed with this one"
+            )
+    return record
+
+
+def _fingerprint(instance: Instance) -> str:
+    law, costs = (
+        instance.weights,
+        (instance.capacity, instance.shortage_cost, instance.salvage_value),
+    )
+    numbers = np.concatenate([instance.values, law.mean, law.std, costs, law.sample(seed=0)])
+    return hashlib.sha256(" ".join(f"{number:.6g}" for number in numbers).encode()).hexdigest()
+
+
+@contextmanager
+def _private_random_state() -> Iterator[None]:
+    """SB3 seeds and draws from the global generators, so they are put back afterwards."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
