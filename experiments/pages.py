@@ -10,15 +10,16 @@ from skpgym._files import atomic_write
 DOCS = Path(__file__).parent.parent / "docs"
 
 Rows = list[dict[str, Any]]
+Tables = dict[str, Rows]
 
 
-def store(path: Path, tables: dict[str, Rows]) -> None:
+def store(path: Path, tables: Tables) -> None:
     document = {"format": "skpgym.measurements", "version": 1, "tables": tables}
     with atomic_write(path) as file:
         file.write(json.dumps(document, indent=1, ensure_ascii=False).encode() + b"\n")
 
 
-def stored(path: Path) -> dict[str, Rows]:
+def stored(path: Path) -> Tables:
     return json.loads(path.read_bytes())["tables"]
 
 
@@ -27,7 +28,7 @@ def markdown(rows: Rows) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def publish(page: str, tables: dict[str, Rows]) -> None:
+def publish(page: str, tables: Tables) -> None:
     """Replace the table under each `<!-- name -->` line of a page."""
     text = (DOCS / page).read_text()
     for name, rows in tables.items():

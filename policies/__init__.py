@@ -1,6 +1,7 @@
 """Policies for the sequential problem, and the perfect-information bound."""
 
 from skpgym.policies.base import Policy
+from skpgym.policies.learned import LearnedPolicy
 from skpgym.policies.lookahead import LookaheadPolicy
 from skpgym.policies.model import ModelPolicy
 from skpgym.policies.optimal import OptimalPolicy
@@ -11,6 +12,7 @@ from skpgym.policies.static import StaticPolicy
 
 __all__ = [
     "GreedyPolicy",
+    "LearnedPolicy",
     "LookaheadPolicy",
     "ModelPolicy",
     "OptimalPolicy",

@@ -5,6 +5,7 @@ from functools import partial
 
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
+from skpgym.policies.learned import LearnedPolicy
 from skpgym.policies.lookahead import LookaheadPolicy
 from skpgym.policies.optimal import OptimalPolicy
 from skpgym.policies.receding_horizon import RecedingHorizon
@@ -24,6 +25,7 @@ NAMED_POLICIES: dict[str, Callable[[Instance], Policy]] = {
     **{f"{name}-ic": partial(make, ignore_correlation=True) for name, make in _PLANNERS.items()},
     "optimal": OptimalPolicy,
     "lookahead": LookaheadPolicy,
+    "learned": LearnedPolicy,
     "greedy": GreedyPolicy,
     "random": RandomPolicy,
 }

@@ -60,12 +60,12 @@ class RecedingHorizon(Policy):
         from skpgym.solvers.native.batch import solve_rows
         from skpgym.solvers.native.exact import structure_of
 
-        law, k, gap = self._model.weights, seen.shape[1], self._settings[1]
+        law, k, (_, gap, _, options) = self._model.weights, seen.shape[1], self._settings
         structure = self._structures.get(k) or structure_of(law, k)
         if law.n <= _MOST_ITEMS_TO_CACHE:
             self._structures[k] = structure
         means, _ = law._forecast(seen)
-        return solve_rows(self._model, structure, means, room, gap).selections[:, 0]
+        return solve_rows(self._model, structure, means, room, gap, **options).selections[:, 0]
 
     def _plan(self, seen: Floats, room: float) -> Bools:
         """The static plan for the remaining items, solved at most once for each situation."""

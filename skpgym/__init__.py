@@ -1,10 +1,14 @@
 """The stochastic knapsack problem: environments, solvers, policies and certified comparisons."""
 
+from typing import TYPE_CHECKING, Any
+
 import gymnasium
 
 from skpgym import policies
 from skpgym.envs.state import State
 from skpgym.errors import InputError, NotApplicableError, SolverError
+from skpgym.evaluation.comparison import Comparison, compare
+from skpgym.evaluation.diagnosis import Diagnosis, diagnose
 from skpgym.evaluation.harness import evaluate
 from skpgym.evaluation.report import Report
 from skpgym.io import load
@@ -27,10 +31,15 @@ from skpgym.solvers.mip.overflow import pwl_overflow, pwl_sizes
 from skpgym.solvers.solution import Solution
 from skpgym.solvers.static import solve
 
+if TYPE_CHECKING:
+    from skpgym.training import train as train
+
 __version__ = "0.1.0"
 
 __all__ = [
     "AR1Normal",
+    "Comparison",
+    "Diagnosis",
     "Empirical",
     "Gamma",
     "Independent",
@@ -46,6 +55,8 @@ __all__ = [
     "SolverError",
     "State",
     "WeightLaw",
+    "compare",
+    "diagnose",
     "evaluate",
     "generate",
     "load",
@@ -63,3 +74,12 @@ gymnasium.register(
     vector_entry_point="skpgym.envs.vector:DSKPVectorEnv",
 )
 gymnasium.register("skpgym/SSKP-v0", entry_point="skpgym.envs.single:SSKPEnv")
+
+
+def __getattr__(name: str) -> Any:
+    """`train` loads torch, so it is imported on first use, and left out of `__all__`."""
+    if name != "train":
+        raise AttributeError(f"module 'skpgym' has no attribute {name!r}")
+    from skpgym.training import train
+
+    return train

@@ -4,7 +4,14 @@ from support import ROOT
 
 import skpgym
 
-LAYERS = [{"model"}, {"solvers", "envs", "io"}, {"policies"}, {"evaluation"}, {"studies"}, {"cli"}]
+LAYERS = [
+    {"model"},
+    {"solvers", "envs", "io"},
+    {"policies"},
+    {"evaluation"},
+    {"training", "studies"},
+    {"cli"},
+]
 RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer}
 
 

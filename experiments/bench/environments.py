@@ -6,7 +6,8 @@ import gymnasium
 import numpy as np
 
 import skpgym
-from experiments.bench.measure import Tables, seconds
+from experiments.bench.measure import seconds
+from experiments.pages import Tables
 
 _COPIES = 4096
 

@@ -10,8 +10,9 @@ import gymnasium
 import numpy as np
 
 import skpgym
-from experiments.bench.measure import Tables, seconds
+from experiments.bench.measure import seconds
 from experiments.covariances import factor_model
+from experiments.pages import Tables
 from skpgym.policies import OptimalPolicy
 
 

@@ -9,9 +9,6 @@ from typing import Any
 import numpy as np
 
 import skpgym
-from experiments.pages import Rows
-
-Tables = dict[str, Rows]
 
 
 def seconds(function: Callable[[], object]) -> float:

@@ -5,7 +5,8 @@ import time
 import numpy as np
 
 import skpgym
-from experiments.bench.measure import Tables, geometric_mean, in_fresh_process, seconds
+from experiments.bench.measure import geometric_mean, in_fresh_process, seconds
+from experiments.pages import Tables
 from skpgym.model.families import FAMILIES
 
 

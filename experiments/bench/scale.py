@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 import skpgym
-from experiments.bench.measure import Tables, geometric_mean, in_fresh_process, seconds
+from experiments.bench.measure import geometric_mean, in_fresh_process, seconds
 from experiments.covariances import factor_model
+from experiments.pages import Tables
 from skpgym.model.families import FAMILIES
 from skpgym.policies import OptimalPolicy
 

@@ -7,7 +7,8 @@ import tempfile
 
 import numpy as np
 
-from experiments.bench.measure import Tables, seconds
+from experiments.bench.measure import seconds
+from experiments.pages import Tables
 
 _SOLVE = "import skpgym; skpgym.solve(skpgym.generate(seed=0, {}))"
 _FIRST_USES = {

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import skpgym
-from experiments.bench.measure import Tables, geometric_mean, timed_solve
-from experiments.pages import DOCS, Rows, stored
+from experiments.bench.measure import geometric_mean, timed_solve
+from experiments.pages import DOCS, Rows, Tables, stored
 
 _PEER_LIMIT = 10.0
 _PUBLISHED_PWL_SECONDS = {25: 7.04, 50: 11.5, 100: 17.4, 200: 30.1, 500: 22.0}

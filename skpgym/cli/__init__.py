@@ -5,9 +5,9 @@ import sys
 import typer
 
 from skpgym import __version__
-from skpgym.cli import comparing, generating, solving
+from skpgym.cli import comparing, generating, solving, training
 from skpgym.cli.output import announce_compilation, note, tidy_warnings
-from skpgym.errors import InputError, SolverError
+from skpgym.errors import InputError, MissingExtraError, SolverError
 
 app = typer.Typer(
     help="Solve stochastic knapsack problems, and compare policies for them.",
@@ -20,6 +20,7 @@ app.command()(comparing.demo)
 app.command()(generating.generate)
 app.command()(solving.solve)
 app.command()(comparing.evaluate)
+app.command()(training.train)
 
 
 def _show_version(wanted: bool) -> None:
@@ -44,6 +45,6 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with announce_compilation(), tidy_warnings():
             app(arguments, prog_name="skpgym")
-    except (InputError, SolverError) as error:
+    except (InputError, MissingExtraError, SolverError) as error:
         note(f"error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(1 if isinstance(error, SolverError) else 2)

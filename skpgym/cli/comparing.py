@@ -1,7 +1,8 @@
 """`skpgym evaluate` and `skpgym demo`."""
 
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -29,6 +30,10 @@ _POLICY_HELP = (
 def evaluate(
     file: File,
     policy: Annotated[list[str] | None, Option(metavar="NAME", help=_POLICY_HELP)] = None,
+    model: Annotated[
+        list[Path] | None,
+        Option(metavar="DIR", help="A folder from skpgym train. Repeat it for more."),
+    ] = None,
     capacity: Capacity = None,
     shortage_cost: ShortageCost = None,
     salvage_value: SalvageValue = None,
@@ -46,7 +51,7 @@ def evaluate(
     _check_plot(plot)
     report = skpgym.evaluate(
         instance,
-        policy or None,
+        _contenders(policy or [], model or []),
         episodes=episodes,
         seed=seed,
         confidence=confidence,
@@ -66,6 +71,14 @@ def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:
     tags = ", ".join(f"{name} = {value}" for name, value in instance.tags.items())
     print(f"The paper's correlated test bed: {tags}\n")
     _show(report, False, plot)
+
+
+def _contenders(names: list[str], folders: list[Path]) -> Any:
+    if not folders:
+        return names or None
+    from skpgym.training import load_model
+
+    return {**{name: name for name in names}, **{str(path): load_model(path) for path in folders}}
 
 
 def _check_plot(plot: Plot) -> None:

@@ -21,6 +21,8 @@ class SB3VecEnv(VecEnv):
         instance, observation, reward, reveal: as for `skpgym/DSKP-v0`.
         scale_rewards: measure rewards in average item values, so that one learning rate suits
             instances in any units.
+        stagger: start the copies part of the way through their first episodes. Otherwise all are
+            always at the same item, and a short rollout sees only a few items.
     """
 
     def __init__(
@@ -32,11 +34,12 @@ class SB3VecEnv(VecEnv):
         reward: str = "dense",
         reveal: str = "all",
         scale_rewards: bool = False,
+        stagger: bool = False,
     ) -> None:
         num_envs = _checks.integer("num_envs", num_envs, low=1)
         self._simulator = Simulator(instance, num_envs, reward=reward, reveal=reveal)
         self._observer, self._scale_rewards = Observer(self._simulator, observation), scale_rewards
-        self.render_mode = None
+        self._stagger, self.render_mode = stagger, None
         super().__init__(num_envs, self._observer.space, spaces.Discrete(2))
         self.seed(int(np.random.default_rng().integers(2**31)))
 
@@ -45,7 +48,12 @@ class SB3VecEnv(VecEnv):
             if seed is not None:
                 self._simulator.seed(row, seed)
         self._reset_seeds()
-        self._simulator.reset()
+        simulator, rows = self._simulator, np.arange(self.num_envs)
+        simulator.reset()
+        n = simulator.instance(0).n
+        for k in range(n if self._stagger else 0):
+            simulator.step((rows + k) % 2 == 0)
+            simulator.reset(simulator.done | (rows * n // self.num_envs == k))
         return self._observer.batch()
 
     def step_async(self, actions: np.ndarray) -> None:

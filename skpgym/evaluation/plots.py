@@ -1,19 +1,24 @@
-"""A report as a picture."""
+"""Reports, diagnoses and comparisons as pictures."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from skpgym._figures import BLUE, GREEN, GREY, finish, new_figure
+from skpgym._figures import BLUE, GREEN, GREY, RED, finish, new_figure
 from skpgym._files import PathLike
 from skpgym._text import printable
 from skpgym.evaluation.tables import bounds_of
 from skpgym.model.estimates import Interval
 
 if TYPE_CHECKING:
+    from skpgym.evaluation.comparison import Comparison
+    from skpgym.evaluation.diagnosis import Diagnosis
     from skpgym.evaluation.report import Report
 
 
@@ -52,3 +57,63 @@ def _intervals(
         axes.plot(mean, row, "o", color=colour, markersize=5)
     axes.grid(axis="x", alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def plot_diagnosis(diagnosis: "Diagnosis", surprise: float, path: PathLike | None) -> Figure:
+    figure = new_figure(path, 8, 6.2)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(1, 2))
+    (accepted, rejected), margins, _ = diagnosis._by_item
+    items = np.arange(1, len(accepted) + 1)
+    bars = {"error_kw": {"linewidth": 0.7}, "width": 0.4}
+    top.bar(items - 0.2, accepted, yerr=margins[0], color=RED, **bars)
+    top.bar(items + 0.2, rejected, yerr=margins[1], color=BLUE, **bars)
+    top.set(ylabel="regret", ylim=(0, None))
+    low, high = min(diagnosis._rooms.min(), 0), max(diagnosis._rooms.max(), 0)
+    rooms = np.linspace(low, high + 0.05 * (high - low or 1), 200)
+    policy, optimal = diagnosis._regions(rooms, surprise)
+    kinds = {
+        "both reject": "#f2f2f2",
+        "wrongly accepts": RED,
+        "wrongly rejects": BLUE,
+        "both accept": "#c5e0d3",
+    }
+    colours = ListedColormap(list(kinds.values()))
+    bottom.pcolormesh(
+        items, rooms, policy + 2 * optimal, cmap=colours, vmin=0, vmax=3, shading="nearest"
+    )
+    lines = bottom.plot(items, diagnosis._rooms.T, color="black", linewidth=0.9, linestyle="--")
+    lines[0].set_label("90% of visits")
+    past = f"{surprise:+g} deviations from" if surprise else "at"
+    bottom.set(xlabel="item", ylabel="remaining capacity")
+    bottom.set_title(
+        f"decisions if earlier weights were {past} their means", fontsize=10, loc="left"
+    )
+    bottom.locator_params(axis="x", integer=True, min_n_ticks=1)
+    handles = [
+        Patch(facecolor=colour, edgecolor=GREY, label=label) for label, colour in kinds.items()
+    ]
+    figure.legend(
+        handles=[*handles, lines[0]], loc="outside upper center", ncols=5, frameon=False, fontsize=9
+    )
+    return finish(figure, path)
+
+
+def plot_profiles(comparison: "Comparison", path: PathLike | None) -> Figure:
+    figure = new_figure(path, 7, 4.2)
+    axes = figure.subplots()
+    largest = max(1e-3, *(gaps.max() for gaps in comparison.gaps.values()))
+    thresholds = np.geomspace(1e-4, 1.1 * largest, 120)
+    for label in comparison.gaps:
+        shares, low, high = comparison.profile(label, thresholds)
+        (line,) = axes.plot(thresholds, shares)
+        axes.fill_between(thresholds, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+    legend = figure.legend(
+        axes.lines, list(map(printable, comparison.gaps)), loc="outside right upper", frameon=False
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    axes.set(xscale="log", xlabel="gap to the optimum", ylabel="share of runs within that gap")
+    axes.xaxis.set_major_formatter(lambda gap, _: f"{100 * gap:g}%")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(alpha=0.3)
+    return finish(figure, path)

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from skpgym._text import table
-from skpgym.model.estimates import Certificate, PairedCertificate
+from skpgym.model.estimates import Certificate, Estimate, PairedCertificate, percent
 
 if TYPE_CHECKING:
     from skpgym.evaluation.report import Report, Sample
@@ -58,11 +58,7 @@ def report_text(report: "Report") -> str:
 
     rows = [["policy", "mean profit", "gap to optimum", "certificate", "paired", "decision"]]
     for label, result in report.items():
-        gap = (
-            ""
-            if result.gap_ci is None
-            else "{:.2%} [{:.2%}, {:.2%}]".format(result.gap, *result.gap_ci)
-        )
+        gap = percent(Estimate(result.gap or 0, result.gap_ci)) if result.gap_ci else ""
         certificates = map(shortfall, (result.certificate, result.paired_certificate))
         rows.append(
             [label, profit(result), gap, *certificates, _duration(result.seconds_per_decision)]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy.special import stdtrit
 
@@ -16,7 +16,7 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
-    """A sample mean with its two-sided Student-t confidence interval."""
+    """An estimated mean with its two-sided confidence interval."""
 
     mean: float
     ci: Interval
@@ -52,7 +52,14 @@ class PairedCertificate:
 
 
 def estimate(samples: Floats, confidence: float) -> Estimate:
-    count, mean = len(samples), float(samples.mean())
-    quantile = float(stdtrit(count - 1, 0.5 + confidence / 2))
-    half_width = quantile * float(samples.std(ddof=1)) / math.sqrt(count)
-    return Estimate(mean, Interval(mean - half_width, mean + half_width))
+    mean = float(samples.mean())
+    margin = float(half_widths(samples.std(ddof=1), len(samples), confidence))
+    return Estimate(mean, Interval(mean - margin, mean + margin))
+
+
+def half_widths(stds: Any, count: int, confidence: float) -> Any:
+    return stdtrit(count - 1, 0.5 + confidence / 2) * stds / math.sqrt(count)
+
+
+def percent(figure: Estimate) -> str:
+    return f"{figure.mean:.2%} [{figure.ci.low:.2%}, {figure.ci.high:.2%}]"

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 
@@ -27,7 +28,7 @@ class Algorithm(NamedTuple):
 ALGORITHMS = {
     "ppo": Algorithm(
         PPO,
-        steps=4_000_000,
+        steps=4_500_000,
         copies=512,
         settings={
             "gamma": 1.0,
@@ -35,9 +36,9 @@ ALGORITHMS = {
             "n_steps": 32,
             "batch_size": 2048,
             "n_epochs": 4,
-            "learning_rate": FallingRate(3e-3),
-            "ent_coef": 0.005,
-            "policy_kwargs": {"net_arch": [64, 64]},
+            "learning_rate": FallingRate(6e-3),
+            "ent_coef": 0.03,
+            "policy_kwargs": {"net_arch": [64, 64], "activation_fn": torch.nn.ReLU},
         },
     ),
     "dqn": Algorithm(

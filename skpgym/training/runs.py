@@ -48,14 +48,14 @@ def train(
             tracked on the one that it draws from seed 0.
         out: a folder for model.zip, progress.csv and progress.png, rewritten 20 times in a run.
         algorithm: "ppo" or "dqn".
-        steps: in all, rounded up to whole rollouts; by default 4 million (PPO) or 2 million (DQN).
+        steps: in all, rounded up to whole rollouts; by default 4.5 million (PPO) or 2 million (DQN).
         resume: go on from the checkpoint in `out`, if there is one.
         **settings: keywords for SB3's class, in place of the defaults.
     """
     chosen = ALGORITHMS[_checks.choice("algorithm", algorithm, ALGORITHMS)]
     steps = chosen.steps if steps is None else _checks.integer("steps", steps, low=1)
     seed = _checks.integer("seed", seed, high=2**31)
-    env = SB3VecEnv(instance, chosen.copies, scale_rewards=True)
+    env = SB3VecEnv(instance, chosen.copies, scale_rewards=True, stagger=True)
     tracked = env.get_attr("instance", 0)[0]
     record = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "seed": seed}
     record["instance"] = _fingerprint(tracked)

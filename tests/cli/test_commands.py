@@ -48,3 +48,14 @@ def test_bad_input_ends_with_one_message(run, line, message):
     status, out, err = run(line)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_train_then_evaluate_the_model(run):
+    run("generate --n 5 --out a.json")
+    status, out, _ = run("train a.json --out run --steps 1")
+    assert (status, "ppo" in out) == (0, True)
+    assert run("train a.json --out run --steps 1")[0] == 2
+    rows = json.loads(run("evaluate a.json --policy rh --model run --episodes 20 --json")[1])[
+        "policies"
+    ]
+    assert [row["policy"] for row in rows] == ["rh", "run"]

@@ -38,7 +38,8 @@ def test_statistics_match_scipy(report):
     paired = stats.ttest_rel(rh.returns, static.returns).confidence_interval()
     assert report.difference("rh", "static").ci == pytest.approx(tuple(paired))
     upper = bound.mean + stats.t.ppf(0.975, 299) * stats.sem(bound.returns)
-    assert (rh.certificate.upper, report.upper_bound) == pytest.approx((upper, upper))
+    assert rh.certificate.upper == pytest.approx(upper)
+    assert report.optimum < report.upper_bound == report.penalised_bound.ci.high < upper
     assert rh.certificate.relative == pytest.approx(upper / rh.ci.low - 1)
     assert all((bound.returns >= result.returns - 1e-9).all() for result in report.values())
     assert report["optimal"].gap == 0
@@ -51,7 +52,9 @@ def test_intervals_cover_the_truth_at_their_rate():
     covered = np.zeros(5)
     for seed in range(runs):
         policies = {"static": static, "optimal": optimal}
-        report = skpgym.evaluate(instance, policies, episodes=512, seed=seed, confidence=0.9)
+        report = skpgym.evaluate(
+            instance, policies, episodes=512, seed=seed, confidence=0.9, penalty=False
+        )
         result = report["static"]
         claims = [
             (result.ci, value),
@@ -75,7 +78,9 @@ def test_intervals_cover_the_truth_at_their_rate():
 def test_mean_gaps_on_the_test_beds(bed, expected):
     gaps = []
     for seed, instance in enumerate(skpgym.testbed(bed, n=25)):
-        report = skpgym.evaluate(instance, list(expected)[1:], episodes=30, seed=seed)
+        report = skpgym.evaluate(
+            instance, list(expected)[1:], episodes=30, seed=seed, penalty=False
+        )
         static = 1 - skpgym.solve(instance).value / report.optimum
         gaps.append([static, *(result.gap for result in report.values())])
     static, *others = 100 * np.mean(gaps, axis=0)
@@ -100,7 +105,7 @@ def test_relative_figures_need_a_scale():
 
 def test_table_frame_and_plot(report, tmp_path):
     frame = report.to_frame()
-    assert list(frame.index) == [*report, "perfect information"]
+    assert list(frame.index) == [*report, "perfect information", "penalised bound"]
     assert frame.loc["rh", "gap_high"] == report["rh"].gap_ci.high
     assert f"{report['rh'].mean:.2f}" in str(report)
     assert "$x_$ [red]" in str(report)

@@ -81,7 +81,9 @@ def test_simulating_the_policy_gives_its_value(kind, seed):
     make = awkward_instance if kind in NORMAL_KINDS else other_instance
     instance = make(seed, 1 + seed % 6, kind)
     policy = OptimalPolicy(instance, tolerance=1e-3)
-    report = skpgym.evaluate(instance, {"it": policy}, episodes=20_000, confidence=0.9999)
+    report = skpgym.evaluate(
+        instance, {"it": policy}, episodes=20_000, confidence=0.9999, penalty=False
+    )
     low, high = report["it"].ci
     slack = 3 * policy.error + 1e-3 * abs(policy.value) + 1e-9
     assert low - slack <= policy.value <= high + slack

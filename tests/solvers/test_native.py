@@ -141,3 +141,10 @@ def test_long_chains_build_no_matrix():
     tracemalloc.stop()
     assert solution.value == pytest.approx(instance.expected_profit(solution.selection))
     assert peak < instance.n**2 / 4  # A matrix would take 32 times this.
+
+
+def test_a_node_limit_cuts_the_search_short_with_a_valid_bound():
+    (instance,) = skpgym.testbed("correlated", family="ISC", n=25, cv=0.1, rho=0.75, h=5)
+    whole, short = skpgym.solve(instance, gap=0), skpgym.solve(instance, gap=0, node_limit=2)
+    assert (short.status, short.details["nodes"]) == ("feasible", 2)
+    assert short.value <= whole.value <= short.upper_bound

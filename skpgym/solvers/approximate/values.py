@@ -85,7 +85,8 @@ def _grid(instance: Instance, law: NormalLaw, most_rooms: int) -> tuple[float, i
     # Weights are seldom negative enough for rooms this far out to matter.
     margin = min(-lowest, 3 * deviation * math.sqrt(law.n) - law.mean.clip(max=0).sum())
     highest = min(highest, max(instance.capacity, 0) + margin)
-    step = max(min(typical / 16, deviation / 3), typical / 64, (highest + margin) / most_rooms)
+    width = highest + margin
+    step = max(min(typical / 16, deviation / 3, width / 512), typical / 64, width / most_rooms)
     first = math.floor(-margin / step) - 1
     return step, first, max(math.ceil(highest / step), 0) - first + 2
 

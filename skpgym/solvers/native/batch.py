@@ -9,8 +9,8 @@ from skpgym import _clock
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.instance import Instance
-from skpgym.solvers.native.incumbent import BOUND, VALUE, Incumbent
-from skpgym.solvers.native.queue import RECORD_LENGTH, Queue
+from skpgym.solvers.native.incumbent import BOUND, VALUE, Incumbent, discard
+from skpgym.solvers.native.queue import RECORD_LENGTH, Queue, pop
 from skpgym.solvers.native.records import Core, Knapsack
 from skpgym.solvers.native.search import MOST_CHILDREN, expand, start
 from skpgym.solvers.native.structure import Structure
@@ -48,6 +48,7 @@ def solve_rows(
     rooms: Floats | float,
     gap: float,
     deadline: float = math.inf,
+    node_limit: int | None = None,
 ) -> Answers:
     """Solve the static problem on the last items, for each row of mean weights and its room.
 
@@ -65,7 +66,7 @@ def solve_rows(
         reserve = slots // 4 + MOST_CHILDREN if slots < most_slots else 0
         row, waiting, nodes = _advance(
             structure, instance.values, means, instance.salvage_value, instance._net_cost, gap,
-            selections, figures, counters, statuses, records, reserve,
+            selections, figures, counters, statuses, records, reserve, node_limit or 2**62,
         )  # fmt: skip
         if row == rows:
             return Answers(selections, figures, True, nodes)
@@ -99,6 +100,7 @@ def _advance(
     statuses: np.ndarray,
     records: Floats,
     reserve: int,
+    node_limit: int,
 ) -> tuple[int, int, int]:
     """Search until all rows are done, the slice is over, or fewer than `reserve` slots are free."""
     rows, n = means.shape
@@ -124,6 +126,9 @@ def _advance(
         while queue.length[0]:
             if work[0] > _SLICE or len(statuses) - queue.length[0] < reserve:
                 return row, queue.length[0], counters[_NODES]
-            expand(structure, knapsack, core, queue, status, best)
+            if counters[_NODES] < node_limit:
+                expand(structure, knapsack, core, queue, status, best)
+            else:
+                discard(knapsack, best, pop(queue, status).bound)
         best.figures[BOUND] = max(best.figures[BOUND], best.figures[VALUE])
     return rows, 0, counters[_NODES]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skpgym import _checks
 from skpgym._types import Floats
 from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, WeightLaw, chain
@@ -27,13 +28,18 @@ def structure_of(law: WeightLaw, first: int = 0) -> Structure:
     return skewed.build(law, first)
 
 
-def solve_exact(task: Task) -> Outcome:
+def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
+    """A limit on nodes cuts a search short as one on time does, but repeatably."""
+    if node_limit is not None:
+        node_limit = _checks.integer("node_limit", node_limit, low=1, high=2**62)
     instance, law = task.instance, task.instance.weights
     structure = structure_of(law)
     # The search values non-normal selections less finely, so leave a little of the gap unused.
     exactly_valued = not isinstance(structure, skewed.Skewed)
     gap = task.gap * (1 - 1e-9 if exactly_valued else 0.99)
-    answers = solve_rows(instance, structure, law.mean[None], instance.capacity, gap, task.deadline)
+    answers = solve_rows(
+        instance, structure, law.mean[None], instance.capacity, gap, task.deadline, node_limit
+    )
     selection, (value, bound, _) = answers.selections[0], answers.figures.tolist()[0]
     if not exactly_valued:
         refined = instance.expected_profit(selection)

@@ -1,0 +1,52 @@
+"""The command line of an experiment: run some of its parts, and put their tables in the manual."""
+
+import argparse
+import os
+import platform
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+from experiments.pages import Tables, markdown, publish, store, stored
+
+RESULTS = Path(__file__).parent / "results"
+_LIBRARIES = ("numpy", "numba", "gymnasium", "highspy", "pyscipopt", "cvxpy")
+
+
+def run(
+    parts: dict[str, Callable[[bool], Tables]],
+    folder: Path,
+    page: str,
+    plot: Callable[[Path], None],
+) -> None:
+    """Each part takes whether the run is quick. Tables named `…-points` are stored but not shown."""
+    parser = argparse.ArgumentParser(description=f"Measures the figures in docs/{page}.")
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
+    parser.add_argument("--quick", action="store_true", help="small samples; nothing is stored")
+    parser.add_argument("--stored", action="store_true", help="only put stored results in docs/")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
+    for part in () if arguments.stored else arguments.parts or parts:
+        tables = parts[part](arguments.quick)
+        for name, rows in _shown(tables).items():
+            print(f"{name}\n\n{markdown(rows)}\n", flush=True)
+        if not arguments.quick:
+            store(folder / f"{part}.json", {**_machine(), **tables})
+    if not arguments.quick:
+        for path in sorted(folder.glob("*.json")):
+            publish(page, _shown(stored(path)))
+        plot(folder)
+
+
+def _shown(tables: Tables) -> Tables:
+    return {name: rows for name, rows in tables.items() if not name.endswith("-points")}
+
+
+def _machine() -> Tables:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.split(": ")[1] for line in lines if line.startswith("model name"))
+    row = {"processor": next(names, platform.machine()), "cores": os.cpu_count()}
+    versions = {name: version(name) for name in _LIBRARIES}
+    return {"machine": [{**row, "Python": platform.python_version(), **versions}]}

@@ -1,0 +1,70 @@
+"""The general agent: a small network, trained once over random instances."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from skpgym._files import PathLike, atomic_write
+from skpgym._types import Bools, Floats
+from skpgym.errors import InputError
+from skpgym.model.instance import Instance
+from skpgym.policies.base import Policy
+
+SHIPPED = Path(__file__).with_name("learned.npz")
+# It covers the meaning of the features as well as the file's layout.
+VERSION = 1
+
+Layers = list[tuple[Floats, Floats]]
+
+
+class LearnedPolicy(Policy):
+    """One network for every instance, which imitates the optimal policy. It needs no torch.
+
+    Args:
+        weights: a file from `python -m experiments.train_agent`; by default the one that ships.
+    """
+
+    def __init__(self, instance: Instance, *, weights: PathLike = SHIPPED) -> None:
+        super().__init__(instance)
+        self._layers = read_layers(weights)
+
+    def _accepts(self, seen: Floats, room: Floats) -> Bools:
+        from skpgym.policies.learned_features import features
+
+        return scores(self._layers, features(self.instance, seen, room)) > 0
+
+
+def scores(layers: Layers, inputs: Floats) -> Floats:
+    """The network's log odds of accepting. Hidden layers are rectified."""
+    for matrix, bias in layers[:-1]:
+        inputs = np.maximum(inputs @ matrix + bias, 0)
+    matrix, bias = layers[-1]
+    return (inputs @ matrix + bias)[:, 0]
+
+
+def write_layers(path: PathLike, layers: Layers) -> None:
+    arrays = {
+        f"{name}_{k}": array.astype(np.float32)
+        for k, layer in enumerate(layers)
+        for name, array in zip(("matrix", "bias"), layer, strict=True)
+    }
+    with atomic_write(path) as file:
+        np.savez(file, allow_pickle=False, version=np.array(VERSION), **arrays)
+
+
+def read_layers(path: PathLike) -> Layers:
+    from skpgym.policies.learned_features import FEATURES
+
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
+            if arrays["version"] != VERSION:
+                raise ValueError(
+                    f"its version is {arrays['version']}, and this skpgym reads {VERSION}"
+                )
+            layers = [(arrays[f"matrix_{k}"], arrays[f"bias_{k}"]) for k in range(len(arrays) // 2)]
+        if not np.isfinite(scores(layers, np.ones((1, FEATURES)))).all():
+            raise ValueError("it holds NaN or infinity")
+    except (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"cannot use the weights in {path}: {error}") from None
+    return layers

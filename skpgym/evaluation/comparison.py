@@ -1,0 +1,181 @@
+"""Gaps over many instances and training seeds (after Agarwal et al., 2021)."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpgym import _checks
+from skpgym._files import PathLike
+from skpgym._progress import progress_bar
+from skpgym._text import table
+from skpgym._types import Floats
+from skpgym.errors import InputError
+from skpgym.evaluation.contenders import Contender
+from skpgym.evaluation.harness import evaluate
+from skpgym.model.estimates import Estimate, Interval, percent
+from skpgym.model.instance import Instance, checked_instance
+from skpgym.policies import OptimalPolicy
+from skpgym.policies.names import NAMED_POLICIES
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+Maker = Callable[[Instance, int], Contender]
+
+_RESAMPLES = 2000
+
+
+class Comparison:
+    """Summaries of gaps, with percentile bootstrap intervals.
+
+    Instances are resampled, and then seeds within each, so an interval speaks of new instances of
+    the same kind and of new training runs. With few of either it is too narrow.
+
+    Args:
+        gaps: for each label, a gap for each instance, or a table of instances by seeds.
+    """
+
+    def __init__(
+        self, gaps: Mapping[str, ArrayLike], *, confidence: float = 0.95, seed: int = 0
+    ) -> None:
+        if not isinstance(gaps, Mapping) or not gaps:
+            raise InputError(
+                "gaps must be a dictionary from labels to arrays, with at least one entry"
+            )
+        self.gaps = {str(label): _checked_gaps(str(label), given) for label, given in gaps.items()}
+        self.confidence, self._seed = (
+            _checks.fraction("confidence", confidence),
+            _checks.integer("seed", seed),
+        )
+
+    def mean(self, label: str) -> Estimate:
+        return self._bootstrap(label, np.mean)
+
+    def iqm(self, label: str) -> Estimate:
+        """The interquartile mean: that of the middle half of all runs, which a few cannot sway."""
+        return self._bootstrap(label, interquartile_mean)
+
+    def profile(self, label: str, thresholds: ArrayLike) -> Floats:
+        """Shape (3, thresholds): the share of runs with at most each gap, and its interval."""
+        limits = _checks.numbers("thresholds", thresholds)
+
+        def shares(gaps: Floats) -> Floats:
+            return np.searchsorted(np.sort(gaps, axis=None), limits, side="right") / gaps.size
+
+        return np.vstack([shares(self._runs(label)), self._percentiles(label, shares)])
+
+    def to_frame(self) -> "pandas.DataFrame":
+        import pandas
+
+        rows = {
+            label: [
+                figure
+                for one in (self.mean(label), self.iqm(label))
+                for figure in (one.mean, *one.ci)
+            ]
+            for label in self.gaps
+        }
+        columns = [f"{name}{end}" for name in ("mean", "iqm") for end in ("", "_low", "_high")]
+        return pandas.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(
+            "policy"
+        )
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the performance profiles. A curve that lies above another is the better policy's."""
+        from skpgym.evaluation.plots import plot_profiles
+
+        return plot_profiles(self, path)
+
+    def __repr__(self) -> str:
+        rows = [
+            [
+                label,
+                "{} × {}".format(*gaps.shape),
+                percent(self.mean(label)),
+                percent(self.iqm(label)),
+            ]
+            for label, gaps in self.gaps.items()
+        ]
+        return table(["policy", "instances × seeds", "mean gap", "interquartile mean"], rows)
+
+    def _runs(self, label: str) -> Floats:
+        return self.gaps[_checks.choice("label", label, self.gaps)]
+
+    def _bootstrap(self, label: str, statistic: Callable[[Floats], Any]) -> Estimate:
+        low, high = self._percentiles(label, statistic).tolist()
+        return Estimate(float(statistic(self._runs(label))), Interval(low, high))
+
+    def _percentiles(self, label: str, statistic: Callable[[Floats], Any]) -> Floats:
+        gaps, rng = self._runs(label), np.random.default_rng(self._seed)
+        instances, seeds = gaps.shape
+        resampled = [
+            statistic(
+                gaps[
+                    rng.integers(instances, size=(instances, 1)),
+                    rng.integers(seeds, size=gaps.shape),
+                ]
+            )
+            for _ in range(_RESAMPLES)
+        ]
+        return np.quantile(
+            resampled, [(1 - self.confidence) / 2, (1 + self.confidence) / 2], axis=0
+        )
+
+
+def compare(
+    instances: Iterable[Instance],
+    policies: Iterable[str] | Mapping[str, str | Maker],
+    *,
+    training_seeds: Iterable[int] = (0,),
+    episodes: int = 200,
+    seed: int = 0,
+    confidence: float = 0.95,
+    progress: bool = False,
+) -> Comparison:
+    """Measure each policy's gap on each instance. Every instance must have an optimal policy.
+
+    Args:
+        policies: names, or a dictionary from labels to names and makers. A maker is called as
+            `maker(instance, training_seed)`, and returns anything that `evaluate` takes.
+        seed: instance i is evaluated with `seed + i`.
+    """
+    listed, seeds = [checked_instance(one) for one in instances], list(training_seeds)
+    _checks.integer("the number of training seeds", len(seeds), low=1)
+    names = [policies] if isinstance(policies, str) else policies
+    makers = dict(policies) if isinstance(policies, Mapping) else {name: name for name in names}
+    for label, maker in makers.items():
+        if not callable(maker):
+            _checks.choice(f"policy for {label!r}:", maker, NAMED_POLICIES)
+    gaps: dict[str, list[list[float | None]]] = {label: [] for label in makers}
+    with progress_bar("comparing", len(listed), progress) as advance:
+        for index, instance in enumerate(listed):
+            optimal = OptimalPolicy(instance)
+            if not optimal.value:
+                raise InputError(f"instances[{index}] has the optimum 0, so gaps have no meaning")
+            options: dict[str, Any] = {"optimum": optimal, "penalty": False, "seed": seed + index}
+            for label, maker in makers.items():
+                made = [maker(instance, one) for one in seeds] if callable(maker) else [maker]
+                runs = {str(k): policy for k, policy in enumerate(made)}
+                report = evaluate(instance, runs, episodes=episodes, **options)
+                gaps[label].append([result.gap for result in report.values()])
+            advance(1)
+    return Comparison(
+        {label: np.array(rows) for label, rows in gaps.items()}, confidence=confidence, seed=seed
+    )
+
+
+def interquartile_mean(values: Floats) -> float:
+    ordered = np.sort(values, axis=None)
+    return float(ordered[len(ordered) // 4 : len(ordered) - len(ordered) // 4].mean())
+
+
+def _checked_gaps(label: str, given: Any) -> Floats:
+    tabular = isinstance(given, Iterable) and any(
+        isinstance(row, Iterable) for row in np.asarray(given, object)
+    )
+    gaps = _checks.numbers(f"gaps[{label!r}]", given, ndim=1 + tabular)
+    _checks.integer(f"the number of runs of {label!r}", gaps.size, low=2)
+    return gaps.reshape(len(gaps), -1)
