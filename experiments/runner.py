@@ -19,7 +19,7 @@ def run(
     page: str,
     plot: Callable[[Path], None],
 ) -> None:
-    """Each part takes whether the run is quick. Tables named `…-points` are stored but not shown."""
+    """Each part takes whether the run is quick. Tables named `…-points` are only stored."""
     parser = argparse.ArgumentParser(description=f"Measures the figures in docs/{page}.")
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
     parser.add_argument("--quick", action="store_true", help="small samples; nothing is stored")

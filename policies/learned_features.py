@@ -71,7 +71,7 @@ def _features(
         x[12], x[13] = math.log(cost) / 2, after / (std[0] + 0.02) / 3
         x[14], x[15] = (after - better) / 2, (after - total) / 2
         x[16], x[17] = room / (total + 1), 5 * math.sqrt(variance * len(ranked)) / (total + 0.01)
-        # The item's worth, less what it displaces from each plan; in all, and for each unit of weight.
+        # The item's worth, less what it displaces from each plan.
         for plan, scale in enumerate((0.7, 0.9, 1.0, 1.1, 1.3)):
             lost = _fluid(r, mean, ranked, scale * room) - _fluid(
                 r, mean, ranked, scale * room - mean[0]

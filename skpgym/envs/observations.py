@@ -82,10 +82,10 @@ def _full_observation(state: State) -> dict[str, Any]:
         "forecast": forecast,
         "forecast_std": forecast_std,
         "item": np.int64(state.item),
+        "item_values": np.tile(instance.values, (*rows, 1)),
         "remaining_capacity": np.asarray(state.remaining_capacity)[..., None],
         "salvage_value": np.full((*rows, 1), instance.salvage_value),
         "shortage_cost": np.full((*rows, 1), instance.shortage_cost),
-        "values": np.tile(instance.values, (*rows, 1)),
     }
 
 
@@ -109,8 +109,8 @@ def _full_space(n: int) -> spaces.Dict:
         forecast=box(n),
         forecast_std=box(n, low=0),
         item=spaces.Discrete(n + 1),
+        item_values=box(n),  # Not "values", which torch cannot take as a key.
         remaining_capacity=box(1),
         salvage_value=box(1),
         shortage_cost=box(1),
-        values=box(n),
     )

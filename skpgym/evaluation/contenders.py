@@ -88,8 +88,8 @@ def _built(instance: Instance, label: str, contender: Contender) -> Policy:
     function = getattr(contender, "act", contender)
     if isinstance(contender, type) or not callable(function):
         raise InputError(
-            f"policy {label!r} must be a name, a policy object, a model or a function of the state, "
-            f"not {contender!r:.60}"
+            f"policy {label!r} must be a name, a policy object, a model or a function "
+            f"of the state, not {contender!r:.60}"
         )
     return _FunctionPolicy(instance, function)
 

@@ -43,7 +43,7 @@ class Diagnosis:
     _rooms: Floats = field(repr=False)  # (5th and 95th percentile; item)
 
     def to_frame(self) -> "pandas.DataFrame":
-        """For each item and kind of mistake: its regret, that interval's half-width, and its rate."""
+        """For each item and kind of mistake: its regret, the interval's margin, and its rate."""
         import pandas
 
         columns = {

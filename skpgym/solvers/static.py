@@ -93,7 +93,7 @@ def solve_reusing(
 
 def resolve_method(law: WeightLaw, method: str) -> str:
     """The method that will run, or an error that names those that could."""
-    usable = _usable_methods(type(law), law.independent)  # type: ignore[arg-type]
+    usable = _usable_methods(type(law), law.independent)
     if method == "auto":
         return usable[0]
     if _checks.choice("method", method, METHODS) in usable:

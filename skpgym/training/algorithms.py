@@ -5,15 +5,7 @@ from typing import Any, NamedTuple
 import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
-
-
-class FallingRate(NamedTuple):
-    """A learning rate that falls in a straight line to zero."""
-
-    first: float
-
-    def __call__(self, remaining: float) -> float:
-        return self.first * max(remaining, 0.0)
+from stable_baselines3.common.utils import LinearSchedule
 
 
 class Algorithm(NamedTuple):
@@ -36,7 +28,7 @@ ALGORITHMS = {
             "n_steps": 32,
             "batch_size": 2048,
             "n_epochs": 4,
-            "learning_rate": FallingRate(6e-3),
+            "learning_rate": LinearSchedule(6e-3, 0, 1),
             "ent_coef": 0.03,
             "policy_kwargs": {"net_arch": [64, 64], "activation_fn": torch.nn.ReLU},
         },
@@ -54,7 +46,7 @@ ALGORITHMS = {
             "target_update_interval": 8192,
             "exploration_fraction": 0.3,
             "exploration_final_eps": 0.05,
-            "learning_rate": FallingRate(2e-3),
+            "learning_rate": LinearSchedule(2e-3, 0, 1),
             "policy_kwargs": {"net_arch": [64, 64]},
         },
     ),

@@ -48,7 +48,7 @@ def train(
             tracked on the one that it draws from seed 0.
         out: a folder for model.zip, progress.csv and progress.png, rewritten 20 times in a run.
         algorithm: "ppo" or "dqn".
-        steps: in all, rounded up to whole rollouts; by default 4.5 million (PPO) or 2 million (DQN).
+        steps: in all, rounded up to whole rollouts; by default 4.5 million, or 2 million for DQN.
         resume: go on from the checkpoint in `out`, if there is one.
         **settings: keywords for SB3's class, in place of the defaults.
     """

@@ -12,7 +12,7 @@ FURTHEST_SUMMARY = 4.0
 def row_weights(rows: int, summary: float) -> tuple[int, tuple[float, float, float]]:
     """The first of three rows, and their weights in a parabola through them.
 
-    A straight line would blur the summary a little at every item, which adds up where it hardly moves.
+    A straight line would blur the summary at every item, which adds up where it hardly moves.
     """
     if rows == 1:
         return 0, (1.0, 0.0, 0.0)
@@ -33,10 +33,10 @@ def read_row(table: Floats, summary: float, out: Floats) -> None:
 
 @inner
 def add_moved(row: Floats, steps: float, factor: float, out: Floats) -> None:
-    """out[j] += factor · row[j − steps], on straight lines between points and flat past the ends."""
+    """out[j] += factor · row[j − steps], straight between points and flat past the ends."""
     size = len(row)
     steps = min(max(steps, -size - 1.0), size + 1.0)
-    whole = int(math.floor(steps))
+    whole = math.floor(steps)
     far = factor * (steps - whole)
     start, end = min(max(whole + 1, 0), size), max(min(size + whole, size), 0)
     for j in range(start):

@@ -117,7 +117,7 @@ def _outcome_chances(surprises: LossTables, news: Floats) -> Floats:
 
 @kernel
 def _solve(
-    tables: Floats,
+    tables: np.ndarray,
     frame: _Frame,
     items: _Items,
     paths: _Paths,
@@ -219,7 +219,7 @@ def _maximise(
     """
     size, cost = len(before), frame.cost
     steps = min(max(stage.weight / frame.step, -size - 2.0), size + 2.0)
-    whole = int(math.floor(steps))
+    whole = math.floor(steps)
     share = steps - whole
     # `own` is the residual of accepting, at the points, but for the value after the item.
     own, previous_own, previous_moved, previous_rejected = 0.0, 0.0, 0.0, 0.0

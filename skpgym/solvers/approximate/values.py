@@ -58,8 +58,9 @@ class ApproximateValues:
             following, moves = self._outcomes(
                 k, forecasts, summary.scale[k] * summaries[:, None] - shifts
             )
+            noise_chances = _NOISE_CHANCES if noisy else np.ones(1)
             self.tables[k] = _stage(
-                self.tables[k + 1], following, moves, _NEWS_CHANCES, _NOISE_CHANCES if noisy else np.ones(1),
+                self.tables[k + 1], following, moves, _NEWS_CHANCES, noise_chances,
                 rooms, instance.values[k] - instance.salvage_value * forecasts, forecasts,
                 summary.fresh[k], instance._net_cost,
             )  # fmt: skip

@@ -1,6 +1,6 @@
 """What the two recursions share: the range of rooms, and the form of their result."""
 
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -12,6 +12,8 @@ MAX_CELLS = 2**27  # Of four bytes each.
 
 class Grid(Protocol):
     """One level of refinement. Each level halves the spacing of the one before."""
+
+    COARSEST_LEVEL: ClassVar[int]  # Refinement starts at 0, or as far down as this to save memory.
 
     def __init__(self, instance: Instance, level: int) -> None: ...
 

@@ -1,6 +1,7 @@
 """The recursion for independent weights: one convolution a stage, on a uniform grid of rooms."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from scipy import fft
@@ -15,6 +16,8 @@ _SHORT_KERNEL = 300
 
 
 class IndependentGrid:
+    COARSEST_LEVEL: ClassVar[int] = -3
+
     def __init__(self, instance: Instance, level: int) -> None:
         law = instance.weights
         lowest, start, highest = room_range(instance)

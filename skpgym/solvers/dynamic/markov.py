@@ -5,6 +5,7 @@ this spacing gives every part of a long horizon about the same interpolation err
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _kink_error = inner(kink_error)
 
 
 class MarkovGrid:
+    COARSEST_LEVEL: ClassVar[int] = -1
+
     def __init__(self, instance: Instance, level: int) -> None:
         lowest, start, highest = _root(np.array(room_range(instance)))
         coarsest = min(math.sqrt(typical_weight(instance)) / 8, (highest - lowest) / 64)

@@ -24,7 +24,7 @@ class DynamicProgramme:
         kind, level = _grid_kind(instance), 0
         while kind(instance, level + _FEWEST_LEVELS - 1).cells > MAX_CELLS:
             level -= 1
-            if level < -1:
+            if level < kind.COARSEST_LEVEL:
                 raise NotApplicableError(
                     f"the dynamic programme for these {instance.n:,} items would need more than "
                     f"its limit of {4 * MAX_CELLS // 2**20} MiB: use the policy rh"
