@@ -24,7 +24,7 @@ def test_importing_loads_no_heavy_library():
 
 def test_compiling_is_announced_once_and_then_cached(tmp_path):
     code = (
-        "import skpgym; from skpgym.cli.output import announce_compilation\n"
+        "import skpgym; from skpgym.cli.compiling import announce_compilation\n"
         "with announce_compilation(): skpgym.AR1Normal([1, 1], [1, 1], 0.5).sample()"
     )
     first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr for _ in range(2))

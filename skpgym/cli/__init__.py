@@ -6,7 +6,8 @@ import typer
 
 from skpgym import __version__
 from skpgym.cli import comparing, generating, solving, training
-from skpgym.cli.output import announce_compilation, note, tidy_warnings
+from skpgym.cli.compiling import announce_compilation
+from skpgym.cli.output import note, tidy_warnings
 from skpgym.errors import InputError, MissingExtraError, SolverError
 
 app = typer.Typer(

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import skpgym
+from skpgym.cli.compiling import harness_compiled_alongside
 from skpgym.cli.options import (
     Capacity,
     Episodes,
@@ -48,26 +49,16 @@ def evaluate(
     instance = skpgym.load(
         file, capacity=capacity, shortage_cost=shortage_cost, salvage_value=salvage_value
     )
-    _check_plot(plot)
-    report = skpgym.evaluate(
-        instance,
-        _contenders(policy or [], model or []),
-        episodes=episodes,
-        seed=seed,
-        confidence=confidence,
-        jobs=jobs,
-        progress=sys.stderr.isatty(),
-    )
+    contenders = _contenders(policy or [], model or [])
+    options = {"episodes": episodes, "seed": seed, "confidence": confidence, "jobs": jobs}
+    report = _run(instance, contenders, plot, penalty=True, **options)
     _show(report, as_json, plot)
 
 
 def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:
     """Compare the policies on one of the paper's correlated instances."""
     (instance,) = skpgym.testbed("correlated", family="SC", n=25, cv=0.2, rho=0.75, h=5)
-    _check_plot(plot)
-    report = skpgym.evaluate(
-        instance, episodes=episodes, seed=seed, penalty=False, progress=sys.stderr.isatty()
-    )
+    report = _run(instance, None, plot, penalty=False, episodes=episodes, seed=seed)
     tags = ", ".join(f"{name} = {value}" for name, value in instance.tags.items())
     print(f"The paper's correlated test bed: {tags}\n")
     _show(report, False, plot)
@@ -81,11 +72,13 @@ def _contenders(names: list[str], folders: list[Path]) -> Any:
     return {**{name: name for name in names}, **{str(path): load_model(path) for path in folders}}
 
 
-def _check_plot(plot: Plot) -> None:
-    if plot is not None:
+def _run(instance: skpgym.Instance, contenders: Any, plot: Plot, **options: Any) -> skpgym.Report:
+    if plot is not None:  # A wrong file ending should not cost a whole run.
         from skpgym._figures import image_format
 
         image_format(plot)
+    with harness_compiled_alongside(instance, options["penalty"]):
+        return skpgym.evaluate(instance, contenders, progress=sys.stderr.isatty(), **options)
 
 
 def _show(report: skpgym.Report, as_json: bool, plot: Plot) -> None:

@@ -32,25 +32,6 @@ def _without_infinities(value: Any) -> Any:
 
 
 @contextmanager
-def announce_compilation() -> Iterator[None]:
-    from numba.core import event
-
-    class Notice(event.Listener):
-        given = False
-
-        def on_start(self, _: object) -> None:
-            if not self.given:
-                note("Compiling to machine code. This takes a moment, and later runs reuse it.")
-            self.given = True
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield
-
-
-@contextmanager
 def tidy_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")

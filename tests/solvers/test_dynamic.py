@@ -126,7 +126,7 @@ def test_it_acts_far_outside_its_grid(rho):
 
 def test_other_correlation_is_refused():
     law = normal_law("factor", np.ones(4), np.ones(4), np.random.default_rng(0))
-    with pytest.raises(skpgym.NotApplicableError, match=r"no exact dynamic programme.*rh"):
+    with pytest.raises(skpgym.NotApplicableError, match=r"no exact dynamic programme.*lookahead"):
         OptimalPolicy(skpgym.Instance(np.ones(4), law, 2, 10))
 
 

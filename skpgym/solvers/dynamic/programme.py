@@ -67,5 +67,5 @@ def _grid_kind(instance: Instance) -> type[Grid]:
         return MarkovGrid
     raise NotApplicableError(
         "no exact dynamic programme is known for these weights, which are neither independent "
-        "nor AR(1): use the policy rh, whose certificate bounds its distance from the optimum"
+        "nor AR(1): use the policy lookahead, and its certificate in place of a gap"
     )
