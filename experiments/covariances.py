@@ -10,10 +10,7 @@ def factor_model(instance: skpgym.Instance, rng: np.random.Generator) -> skpgym.
     loadings = rng.normal(size=(instance.n, 3))
     loadings[:, 0] = 1 + np.abs(loadings[:, 0])
     loadings *= np.sqrt(0.6) / np.linalg.norm(loadings, axis=1, keepdims=True)
-    return _with_correlation(instance, loadings @ loadings.T + 0.4 * np.eye(instance.n))
-
-
-def _with_correlation(instance: skpgym.Instance, matrix: np.ndarray) -> skpgym.Instance:
+    matrix = loadings @ loadings.T + 0.4 * np.eye(instance.n)
     law = instance.weights
     cov = matrix * np.outer(law.std, law.std)
     return instance.replace(weights=skpgym.MultivariateNormal(law.mean, cov))
@@ -22,6 +19,7 @@ def _with_correlation(instance: skpgym.Instance, matrix: np.ndarray) -> skpgym.I
 def arma(instance: skpgym.Instance, rng: np.random.Generator) -> skpgym.Instance:
     """Standard scores from a stationary ARMA(1, 1) process with random coefficients."""
     ar, ma = rng.uniform(0.5, 0.95), rng.choice([-0.4, 0.6])
-    first = (1 + ar * ma) * (ar + ma) / (1 + 2 * ar * ma + ma**2)
-    lags = np.abs(np.subtract.outer(range(instance.n), range(instance.n)))
-    return _with_correlation(instance, np.where(lags, first * ar ** (lags - 1.0), 1))
+    law = instance.weights
+    return instance.replace(
+        weights=skpgym.MultivariateNormal.arma(law.mean, law.std, ar=[ar], ma=[ma])
+    )

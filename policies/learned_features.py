@@ -22,7 +22,7 @@ def features(instance: Instance, seen: Floats, room: Floats) -> Floats:
     weight_unit = np.abs(law.mean).mean() or law.std.mean() or 1.0
     money_unit = np.abs(instance._rewards).mean() or 1.0
     means, stds = law._forecast(seen)
-    rewards = (instance.values[k:] - instance.salvage_value * means) / money_unit
+    rewards = instance._rewards_at(slice(k, None), means) / money_unit
     means = np.maximum(means / weight_unit, 1e-3)
     order = 1 + np.argsort(-rewards[:, 1:] / means[:, 1:], axis=1, kind="stable")
     # How much of the later items' uncertainty this item's weight will resolve.

@@ -20,4 +20,7 @@ class LookaheadPolicy(Policy):
         self._values = ApproximateValues(instance)
 
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        return self.instance._immediate_gain(seen, room) + self._values.crowding(seen, room) > 0
+        return self._advantage(seen, room) > 0
+
+    def _advantage(self, seen: Floats, room: Floats) -> Floats:
+        return self.instance._immediate_gain(seen, room) + self._values.crowding(seen, room)

@@ -76,12 +76,7 @@ class RecedingHorizon(Policy):
                 self._plans.clear()
             if law.n > _MOST_ITEMS_TO_CACHE or len(self._models) > 2 * _MOST_ITEMS_TO_CACHE:
                 self._models.clear()
-            rest = self._model.replace(
-                values=self._model.values[k:],
-                weights=law.condition(seen),
-                capacity=room,
-                names=None,
-            )
+            rest = self._model._remainder(seen, room)
             self._plans[key] = solve_reusing(self._models, rest, *self._settings).selection
         plan = self._plans[key]
         if law.independent and not plan[0]:  # Nothing will have changed, so the plan stays best.

@@ -7,11 +7,13 @@ import gymnasium
 from skpgym import policies
 from skpgym.envs.state import State
 from skpgym.errors import InputError, NotApplicableError, SolverError
+from skpgym.evaluation.advice import Advice, decide
 from skpgym.evaluation.comparison import Comparison, compare
 from skpgym.evaluation.diagnosis import Diagnosis, diagnose
 from skpgym.evaluation.harness import evaluate
+from skpgym.evaluation.planning import Plan, plan
 from skpgym.evaluation.report import Report
-from skpgym.io import load
+from skpgym.io import load, load_all
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
 from skpgym.model.laws import (
@@ -38,6 +40,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AR1Normal",
+    "Advice",
     "Comparison",
     "Diagnosis",
     "Empirical",
@@ -49,6 +52,7 @@ __all__ = [
     "MultivariateNormal",
     "Normal",
     "NotApplicableError",
+    "Plan",
     "Poisson",
     "Report",
     "Solution",
@@ -56,10 +60,13 @@ __all__ = [
     "State",
     "WeightLaw",
     "compare",
+    "decide",
     "diagnose",
     "evaluate",
     "generate",
     "load",
+    "load_all",
+    "plan",
     "policies",
     "pwl_overflow",
     "pwl_sizes",

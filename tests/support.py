@@ -65,7 +65,8 @@ def enumerated_optimum(instance):
 def realised_profits(instance, accepted, weights):
     room = instance.capacity - (accepted * weights).sum(axis=-1)
     costs = instance.shortage_cost * (-room).clip(0) - instance.salvage_value * room.clip(0)
-    return accepted @ instance.values - costs
+    values = instance.values if instance.unit_values is None else instance.unit_values * weights
+    return (accepted * values).sum(axis=-1) - costs
 
 
 def profit_scale(instance):
@@ -106,13 +107,15 @@ def awkward_instance(seed, n, kind, *, weight_unit=1.0, money_unit=1.0):
         mean, std, values = mean[copies], std[copies], values[copies]
     ratio = rng.choice([-0.1, 0, rng.uniform(0.05, 0.95), 2], p=[0.05, 0.05, 0.85, 0.05])
     cost = rng.choice([0.8, 3, 10, 1000])
-    return skpgym.Instance(
+    instance = skpgym.Instance(
         values * money_unit,
         normal_law(kind, mean * weight_unit, std * weight_unit, rng),
         ratio * np.abs(mean).sum() * weight_unit,
         cost * money_unit / weight_unit,
         salvage_value=rng.choice([0, 0, 0.5, -1]) * money_unit / weight_unit,
     )
+    rates = rng.uniform(-0.5, 3, n) * money_unit / weight_unit
+    return instance.replace(unit_values=rates) if seed % 5 == 4 else instance
 
 
 OTHER_KINDS = ("gamma", "lognormal", "poisson", "mixed", "empirical", "marginals")

@@ -20,8 +20,12 @@ MODULES = [module.name for module in pkgutil.walk_packages(skpgym.__path__, "skp
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(), {"__name__": "example"}
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if language == "python":
+    for language, file, code in re.findall(
+        r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
+    ):
+        if file:
+            (tmp_path / file).write_text(code)
+        elif language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "pycon":
             example = doctest.DocTestParser().get_doctest(code, names, page.name, page.name, 0)

@@ -20,6 +20,7 @@ app = typer.Typer(
 app.command()(comparing.demo)
 app.command()(generating.generate)
 app.command()(solving.solve)
+app.command()(solving.decide)
 app.command()(comparing.evaluate)
 app.command()(training.train)
 

@@ -8,18 +8,9 @@ from typer import Option
 
 import skpgym
 from skpgym.cli.compiling import harness_compiled_alongside
-from skpgym.cli.options import (
-    Capacity,
-    Episodes,
-    File,
-    Json,
-    Plot,
-    SalvageValue,
-    Seed,
-    ShortageCost,
-)
-from skpgym.cli.output import print_json
+from skpgym.cli.options import Episodes, Json, Plot, Seed, Source, check_plot, reads_instance
 from skpgym.evaluation.tables import bounds_of, policy_rows, profit_fields
+from skpgym.io.writing import document, json_text
 from skpgym.policies.names import NAMED_POLICIES
 
 _POLICY_HELP = (
@@ -28,16 +19,14 @@ _POLICY_HELP = (
 )
 
 
+@reads_instance
 def evaluate(
-    file: File,
+    source: Source,
     policy: Annotated[list[str] | None, Option(metavar="NAME", help=_POLICY_HELP)] = None,
     model: Annotated[
         list[Path] | None,
         Option(metavar="DIR", help="A folder from skpgym train. Repeat it for more."),
     ] = None,
-    capacity: Capacity = None,
-    shortage_cost: ShortageCost = None,
-    salvage_value: SalvageValue = None,
     episodes: Episodes = 1000,
     seed: Seed = 0,
     confidence: Annotated[float, Option(help="The level of intervals and certificates.")] = 0.95,
@@ -46,9 +35,7 @@ def evaluate(
     plot: Plot = None,
 ) -> None:
     """Compare policies that decide item by item, as the weights are revealed."""
-    instance = skpgym.load(
-        file, capacity=capacity, shortage_cost=shortage_cost, salvage_value=salvage_value
-    )
+    instance = source.load()
     contenders = _contenders(policy or [], model or [])
     options = {"episodes": episodes, "seed": seed, "confidence": confidence, "jobs": jobs}
     report = _run(instance, contenders, plot, penalty=True, **options)
@@ -73,10 +60,7 @@ def _contenders(names: list[str], folders: list[Path]) -> Any:
 
 
 def _run(instance: skpgym.Instance, contenders: Any, plot: Plot, **options: Any) -> skpgym.Report:
-    if plot is not None:  # A wrong file ending should not cost a whole run.
-        from skpgym._figures import image_format
-
-        image_format(plot)
+    check_plot(plot)
     with harness_compiled_alongside(instance, options["penalty"]):
         return skpgym.evaluate(instance, contenders, progress=sys.stderr.isatty(), **options)
 
@@ -88,7 +72,7 @@ def _show(report: skpgym.Report, as_json: bool, plot: Plot) -> None:
             label.replace(" ", "_"): profit_fields(one) for label, one in bounds_of(report).items()
         }
         figures = {name: getattr(report, name) for name in names}
-        print_json("report", {**figures, "policies": policy_rows(report), **bounds})
+        print(json_text(document("report", {**figures, "policies": policy_rows(report), **bounds})))
     else:
         print(report)
     if plot is not None:

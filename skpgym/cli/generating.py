@@ -9,7 +9,7 @@ import skpgym
 from skpgym.cli.options import Seed
 from skpgym.cli.output import note
 from skpgym.model.families import FAMILIES
-from skpgym.model.generators import DISTRIBUTIONS
+from skpgym.model.fitting import MARGINALS
 
 
 def generate(
@@ -18,7 +18,7 @@ def generate(
     cv: Annotated[float, Option(help="Each weight's standard deviation over its mean.")] = 0.2,
     rho: Annotated[float, Option(help="The correlation of neighbouring weights.")] = 0.0,
     capacity_ratio: Annotated[float, Option(help="The capacity over the total mean weight.")] = 0.5,
-    distribution: Annotated[str, Option(help=f"One of {', '.join(DISTRIBUTIONS)}.")] = "normal",
+    distribution: Annotated[str, Option(help=f"One of {', '.join(MARGINALS)}.")] = "normal",
     data_range: Annotated[float, Option(help="The upper end of means and values.")] = 100,
     shortage_cost: Annotated[float, Option(help="The cost of each unit over the capacity.")] = 10,
     salvage_value: Annotated[float, Option(help="The value of each unit left over.")] = 0,

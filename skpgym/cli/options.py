@@ -1,15 +1,87 @@
 """Arguments that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-File = Annotated[Path, Argument(metavar="FILE", help="An instance, as JSON.")]
-Capacity = Annotated[float | None, Option(help="Use this capacity in place of the file's.")]
-ShortageCost = Annotated[float | None, Option(help="The cost of each unit over the capacity.")]
-SalvageValue = Annotated[float | None, Option(help="The value of each unit of capacity left over.")]
+import skpgym
+from skpgym.cli.output import note
+from skpgym.model.fitting import FITS
+
 Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
 Episodes = Annotated[int, Option(help="The number of random weight paths.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a plot, as .png, .pdf or .svg.")]
+
+_FILE = "An item table (CSV, TSV or xlsx) with the columns name, value, mean and std; or JSON."
+_HISTORY = "Fit the weights to this table, with a column for each item and a row for each occasion."
+
+
+class Source(NamedTuple):
+    """The arguments with which every command reads its instance."""
+
+    file: Annotated[Path, Argument(metavar="FILE", help=_FILE)]
+    capacity: Annotated[float | None, Option(help="Needed for a table; overrides JSON.")] = None
+    shortage_cost: Annotated[
+        float | None, Option(help="The cost of each unit over the capacity.")
+    ] = None
+    salvage_value: Annotated[float | None, Option(help="The value of each unit left over.")] = None
+    history: Annotated[Path | None, Option(metavar="FILE", help=_HISTORY)] = None
+    fit: Annotated[
+        str | None, Option(help=f"For --history: {', '.join(FITS)}. By default the first.")
+    ] = None
+    correlation: Annotated[
+        Path | None, Option(metavar="FILE", help="A matrix with the items' names on both sides.")
+    ] = None
+    covariance: Annotated[
+        Path | None, Option(metavar="FILE", help="The same, in place of the column std.")
+    ] = None
+    encoding: Annotated[
+        str | None, Option(help="Of text files that are not Unicode, such as cp1250.")
+    ] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark, . or , where it is unclear.")] = (
+        None
+    )
+    instance: Annotated[int | None, Option(help="Which of several in a JSON file, from 0.")] = None
+
+    def load(self) -> skpgym.Instance:
+        instance = skpgym.load(self.file, index=self.instance, **self._options())
+        if "fitted" in instance.tags:
+            note(f"Fitted {instance.tags['fitted']}.")
+        return instance
+
+    def load_all(self) -> list[skpgym.Instance]:
+        return (
+            skpgym.load_all(self.file, **self._options())
+            if self.instance is None
+            else [self.load()]
+        )
+
+    def _options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields[1:-1]}
+
+
+def reads_instance(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the arguments of `Source`, which it receives as its first argument."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        command(Source(*map(arguments.pop, Source._fields)), **arguments)
+
+    shared, own = (list(inspect.signature(one).parameters.values()) for one in (Source, command))
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in shared + own[1:]]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {one.name: one.annotation for one in parameters}
+    return wrapper
+
+
+def check_plot(path: Path | None) -> None:
+    """A wrong file ending should not cost a whole run."""
+    if path is not None:
+        from skpgym._figures import image_format
+
+        image_format(path)

@@ -1,38 +1,72 @@
-"""`skpgym solve`."""
+"""`skpgym solve` and `skpgym decide`."""
 
+from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 from typer import Option
 
 import skpgym
-from skpgym._text import table
-from skpgym.cli.options import Capacity, File, Json, SalvageValue, ShortageCost
-from skpgym.cli.output import print_json
+from skpgym.cli.options import Json, Plot, Source, check_plot, reads_instance
+from skpgym.errors import InputError
+from skpgym.io.by_name import read_seen
+from skpgym.io.sheet import Dialect
+from skpgym.io.writing import json_text, table_format
 from skpgym.solvers.static import METHODS
 
+_SEEN = (
+    "A table of the items decided so far, with the columns name, accepted (yes or no) and weight."
+)
 
+
+@reads_instance
 def solve(
-    file: File,
-    capacity: Capacity = None,
-    shortage_cost: ShortageCost = None,
-    salvage_value: SalvageValue = None,
+    source: Source,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
     gap: Annotated[float, Option(help="Stop once this relative gap is proved.")] = 1e-4,
     time_limit: Annotated[float, Option(help="In seconds.")] = 60,
     as_json: Json = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the answer, as .json, .csv or .xlsx.")
+    ] = None,
+    plot: Plot = None,
 ) -> None:
-    """Choose the items all at once, for the highest expected profit."""
-    instance = skpgym.load(
-        file, capacity=capacity, shortage_cost=shortage_cost, salvage_value=salvage_value
+    """Choose the items all at once, and say how risky that is."""
+    instances = source.load_all()
+    if len(instances) > 1 and (out or plot):
+        raise InputError(
+            f"{source.file} holds {len(instances)} instances: choose one with --instance"
+        )
+    check_plot(plot)
+    if out is not None:
+        table_format(out)
+    plans = [skpgym.plan(one, method, gap=gap, time_limit=time_limit) for one in instances]
+    if len(plans) == 1:
+        print(json_text(plans[0]._document()) if as_json else plans[0])
+    elif as_json:
+        print(json_text([plan._document() for plan in plans]))
+    else:
+        print(*(f"Instance {index}\n\n{plan}" for index, plan in enumerate(plans)), sep="\n\n")
+    if plot is not None:
+        plans[0].plot(plot)
+    if out is not None:
+        plans[0].save(out)
+
+
+@reads_instance
+def decide(
+    source: Source,
+    seen: Annotated[Path | None, Option(metavar="FILE", help=_SEEN)] = None,
+    as_json: Json = False,
+) -> None:
+    """Accept or reject the next item, given what has happened so far.
+
+    Items are offered in the order of FILE.
+    """
+    instance = source.load()
+    past = (
+        ()
+        if seen is None
+        else read_seen(seen, instance.names, Dialect(source.encoding, source.decimal))
     )
-    solution = skpgym.solve(instance, method, gap=gap, time_limit=time_limit)
-    chosen = np.flatnonzero(solution.selection)
-    if as_json:
-        fields = ("value", "upper_bound", "gap", "status", "method", "seconds")
-        figures = {name: getattr(solution, name) for name in fields}
-        print_json("solution", {"selected": [instance.names[i] for i in chosen], **figures})
-        return
-    columns = (instance.values, instance.weights.mean, instance.weights.std)
-    rows = [[instance.names[i], *(f"{column[i]:.6g}" for column in columns)] for i in chosen]
-    print(table(["selected", "value", "mean", "std"], rows), solution, sep="\n\n")
+    advice = skpgym.decide(instance, *past)
+    print(json_text(advice._document()) if as_json else advice)

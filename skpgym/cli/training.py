@@ -7,27 +7,23 @@ from typing import Annotated
 from typer import Option
 
 import skpgym
-from skpgym.cli.options import Capacity, File, SalvageValue, Seed, ShortageCost
+from skpgym.cli.options import Seed, Source, reads_instance
 from skpgym.cli.output import note
 
 
+@reads_instance
 def train(
-    file: File,
+    source: Source,
     out: Annotated[
         Path, Option(metavar="DIR", help="For the model, and its progress as CSV and PNG.")
     ],
-    capacity: Capacity = None,
-    shortage_cost: ShortageCost = None,
-    salvage_value: SalvageValue = None,
     algorithm: Annotated[str, Option(help="ppo or dqn.")] = "ppo",
     steps: Annotated[int | None, Option(help="In all. The default takes a minute or two.")] = None,
     seed: Seed = 0,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in DIR.")] = False,
 ) -> None:
     """Train an agent with Stable-Baselines3, and measure it. Ctrl-C keeps the last checkpoint."""
-    instance = skpgym.load(
-        file, capacity=capacity, shortage_cost=shortage_cost, salvage_value=salvage_value
-    )
+    instance = source.load()
     try:
         model = skpgym.train(
             instance,

@@ -40,7 +40,8 @@ def advance(
         seen[k, row], accepted[k, row] = weight, actions[row]
         figures[row, t.ITEM], figures[row, t.LAST_WEIGHT] = k + 1, weight
         figures[row, t.LOAD] += taken * weight
-        figures[row, t.EARNED] += taken * tables[slot, k + 1, t.VALUE]
+        earned = tables[slot, k + 1, t.VALUE] + tables[slot, k + 1, t.UNIT_VALUE] * weight
+        figures[row, t.EARNED] += taken * earned
         done[row] = k + 1 == tables[slot, 0, t.N]
 
         room = tables[slot, 0, t.CAPACITY] - figures[row, t.LOAD]

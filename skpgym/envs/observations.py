@@ -82,7 +82,7 @@ def _full_observation(state: State) -> dict[str, Any]:
         "forecast": forecast,
         "forecast_std": forecast_std,
         "item": np.int64(state.item),
-        "item_values": np.tile(instance.values, (*rows, 1)),
+        "item_values": instance._earnings[0] + instance._earnings[1] * forecast,
         "remaining_capacity": np.asarray(state.remaining_capacity)[..., None],
         "salvage_value": np.full((*rows, 1), instance.salvage_value),
         "shortage_cost": np.full((*rows, 1), instance.shortage_cost),

@@ -15,6 +15,7 @@ N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, PER_WEIGHT, PER_TOTAL, PER_VALUE = ra
 # Row k + 1 describes item k, and row n + 1 the end of the episode.
 (
     VALUE,
+    UNIT_VALUE,
     MEAN,
     STD,
     PER_STD,
@@ -27,7 +28,7 @@ N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, PER_WEIGHT, PER_TOTAL, PER_VALUE = ra
     SCALED_VALUE,
     LATER_VALUE,
     VALUE_TO_COST,
-) = range(13)
+) = range(14)
 COLUMNS = VALUE_TO_COST + 1
 
 # An episode's running figures.
@@ -48,7 +49,8 @@ def instance_table(instance: Instance) -> Floats:
     table[0, PER_VALUE] = 1 / value_scale
     table[1:, PROGRESS] = np.arange(n + 1) / n
     items = table[1:-1]
-    items[:, VALUE], items[:, MEAN], items[:, STD] = instance.values, law.mean, law.std
+    items[:, VALUE], items[:, UNIT_VALUE] = instance._earnings
+    items[:, MEAN], items[:, STD] = law.mean, law.std
     items[:, PER_STD], items[:, LINK] = _ratio(np.ones(n), law.std), links
     items[:, FRESH_STD] = law.std * np.sqrt(1 - links**2)
     items[:, LATER_MEAN] = _later_sums(law.mean)

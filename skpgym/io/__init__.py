@@ -1,5 +1,5 @@
-"""Reading instances from files."""
+"""Reading instances from files, and writing tables."""
 
-from skpgym.io.loading import load
+from skpgym.io.loading import load, load_all
 
-__all__ = ["load"]
+__all__ = ["load", "load_all"]

@@ -6,11 +6,10 @@ from skpgym import _checks
 from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.model.families import FAMILIES, draw_items
+from skpgym.model.fitting import MARGINALS, marginal_law
 from skpgym.model.instance import Instance, Tag
-from skpgym.model.laws import AR1Normal, Gamma, LogNormal, Normal, Poisson, WeightLaw
+from skpgym.model.laws import AR1Normal, WeightLaw
 from skpgym.model.laws.base import MAX_ITEMS
-
-DISTRIBUTIONS = ("normal", "gamma", "lognormal", "poisson")
 
 
 def generate(
@@ -59,14 +58,10 @@ def generate(
 
 
 def family_law(distribution: str, mean: Floats, cv: float, rho: float) -> WeightLaw:
-    _checks.choice("distribution", distribution, DISTRIBUTIONS)
+    _checks.choice("distribution", distribution, MARGINALS)
     if rho and distribution != "normal":
         raise InputError(f"rho is {rho:g}, but {distribution} weights are independent")
-    if distribution == "poisson":
-        return Poisson(mean)
-    if distribution == "normal":
-        return AR1Normal(mean, cv * mean, rho) if rho else Normal(mean, cv * mean)
-    return (Gamma if distribution == "gamma" else LogNormal)(mean, cv * mean)
+    return AR1Normal(mean, cv * mean, rho) if rho else marginal_law([distribution], mean, cv * mean)
 
 
 def family_tags(family: str, n: int, cv: float, rho: float) -> dict[str, Tag]:

@@ -21,17 +21,18 @@ Tag = str | int | float | bool | None
 
 
 class Instance(Frozen):
-    """Items with fixed values and random weights, and a knapsack with a soft capacity.
+    """Items with values and random weights, and a knapsack with a soft capacity.
 
     profit = accepted values − shortage_cost·max(load − capacity, 0)
                              + salvage_value·max(capacity − load, 0)
 
     Args:
-        values: what each item earns if accepted.
+        values: what each item earns if accepted. With `unit_values` these are their means.
         weights: the joint law of the items' weights.
         capacity: C. It may be zero or negative.
         shortage_cost: ĉ, the cost of each unit of load over the capacity.
         salvage_value: s < ĉ, the value of each unit of capacity left over.
+        unit_values: in place of `values`, what each item earns for each unit of its weight.
         names: distinct labels for the items; by default "item 1", "item 2", …
         tags: labels for the instance, as text or numbers. They are saved with it.
 
@@ -42,6 +43,7 @@ class Instance(Frozen):
     """
 
     values: Floats
+    unit_values: Floats | None
     weights: WeightLaw
     capacity: float
     shortage_cost: float
@@ -51,11 +53,12 @@ class Instance(Frozen):
 
     def __init__(
         self,
-        values: ArrayLike,
-        weights: WeightLaw,
-        capacity: float,
-        shortage_cost: float,
+        values: ArrayLike | None = None,
+        weights: WeightLaw | None = None,
+        capacity: float | None = None,
+        shortage_cost: float | None = None,
         *,
+        unit_values: ArrayLike | None = None,
         salvage_value: float = 0.0,
         names: Iterable[str] | None = None,
         tags: Mapping[str, Tag] | None = None,
@@ -64,8 +67,14 @@ class Instance(Frozen):
             raise InputError(
                 f"weights must be a law such as Normal(mean, std), not {type(weights).__name__}"
             )
+        if (values is None) == (unit_values is None):
+            raise InputError("give either values or unit_values")
+        if values is None:
+            unit_values = _checks.numbers("unit_values", unit_values, length=weights.n)
+            values = unit_values * weights.mean
         self._set(
             values=_checks.numbers("values", values, length=weights.n),
+            unit_values=unit_values,
             weights=weights,
             capacity=_checks.number("capacity", capacity),
             shortage_cost=_checks.number("shortage_cost", shortage_cost),
@@ -81,7 +90,8 @@ class Instance(Frozen):
 
     def _arguments(self) -> dict[str, Any]:
         return {
-            "values": self.values,
+            "values": self.values if self.unit_values is None else None,
+            "unit_values": self.unit_values,
             "weights": self.weights,
             "capacity": self.capacity,
             "shortage_cost": self.shortage_cost,
@@ -105,6 +115,8 @@ class Instance(Frozen):
 
     def replace(self, **changes: Any) -> "Instance":
         """A copy with some of the constructor's arguments changed."""
+        if "values" in changes or "unit_values" in changes:
+            changes = {"values": None, "unit_values": None, **changes}
         return Instance(**{**self._arguments(), **changes})
 
     def expected_profit(self, selection: ArrayLike) -> float:
@@ -137,12 +149,30 @@ class Instance(Frozen):
         """r = values − s·mean."""
         return self.values - self.salvage_value * self.weights.mean
 
+    @cached_property
+    def _earnings(self) -> Floats:
+        """Shape (2, n): an accepted item earns the first row, plus the second times its weight."""
+        zeros = np.zeros(self.n)
+        return np.array(
+            [self.values, zeros] if self.unit_values is None else [zeros, self.unit_values]
+        )
+
+    def _rewards_at(self, items: int | slice, weights: Floats) -> Floats:
+        """r for these items, were these their weights or the forecasts of them."""
+        fixed, rates = self._earnings[:, items]
+        return fixed + (rates - self.salvage_value) * weights
+
+    def _remainder(self, seen: Floats, room: float) -> "Instance":
+        """The problem on the items after those seen, with this much capacity left."""
+        kind = "values" if self.unit_values is None else "unit_values"
+        rest = {kind: getattr(self, kind)[len(seen) :], "weights": self.weights.condition(seen)}
+        return self.replace(**rest, capacity=room, names=None)
+
     def _immediate_gain(self, seen: Floats, room: Floats) -> Floats:
         """What accepting the next item is expected to earn if no other follows it."""
         mean, _ = self.weights._next_moments(seen)
         added_overflow = self.weights._next_loss(seen, room) - np.maximum(-room, 0)
-        reward = self.values[seen.shape[1]] - self.salvage_value * mean
-        return reward - self._net_cost * added_overflow
+        return self._rewards_at(seen.shape[1], mean) - self._net_cost * added_overflow
 
 
 def checked_instance(instance: object) -> Instance:

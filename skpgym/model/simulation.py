@@ -54,7 +54,8 @@ def realised_profits(instance: Instance, selection: Bools, weights: Floats) -> F
     """The selection's profit on each row of weights."""
     room = instance.capacity - weights @ selection
     rate = np.where(room < 0, instance.shortage_cost, instance.salvage_value)
-    return instance.values @ selection + rate * room
+    fixed, rates = instance._earnings * selection
+    return fixed.sum() + weights @ rates + rate * room
 
 
 def hypercubes(law: WeightLaw, samples: int, rng: np.random.Generator) -> Iterator[Floats]:

@@ -23,10 +23,10 @@ def from_document(kind: type, document: Any) -> Any:
     """Build the instance class `kind` from JSON data."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'not a skpgym instance: expected an object with "format": "{FORMAT}"')
-    version = _checks.integer("version", document.get("version"), low=1)
+    version = _checks.number("version", document.get("version"), low=1)
     if version > VERSION:
         raise InputError(
-            f"format version {version} is newer than this skpgym reads ({VERSION}): upgrade skpgym"
+            f"format version {version:g} is newer than this skpgym reads ({VERSION}): upgrade skpgym"
         )
     fields = {key: value for key, value in document.items() if key not in ("format", "version")}
     if "weights" in fields:

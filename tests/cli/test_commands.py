@@ -59,3 +59,31 @@ def test_train_then_evaluate_the_model(run):
         "policies"
     ]
     assert [row["policy"] for row in rows] == ["rh", "run"]
+
+
+def test_a_planners_session(run):
+    Path("items.csv").write_text("name,value,mean,std\nA,50,40,5\nB,45,30,5\nC,40,35,5\n")
+    Path("seen.csv").write_text("Name,Accepted,Weight\nb,no,30\nA,Yes,70\n")
+    Path("plan.json").write_text("old")
+    costs = "items.csv --capacity 80 --shortage-cost 10"
+    assert run(f"solve {costs} --out plan.json --plot nowhere/plan.png")[0] == 2
+    assert Path("plan.json").read_text() == "old"
+    assert run(f"solve {costs} --out plan.json")[0] == 0
+    assert json.loads(Path("plan.json").read_text())["selected"] == ["A", "B"]
+    advice = json.loads(run(f"decide {costs} --seen seen.csv --json")[1])
+    assert (advice["item"], advice["accept"], advice["margin"]) == ("C", False, pytest.approx(210))
+    Path("seen.csv").write_text("name,accepted,weight\nC,yes,30\n")
+    status, _, err = run(f"decide {costs} --seen seen.csv")
+    assert (status, "seen.csv, row 2, column A (name): items are decided in order" in err) == (
+        2,
+        True,
+    )
+    assert "does not say the capacity" in run("solve items.csv")[2]
+
+
+def test_a_list_of_instances_is_solved_whole_or_by_index(run):
+    first = {"expectedValues": [5, 6], "expectedWeights": [1, 1], "capacity": 9, "shortageCost": 1}
+    second = {**first, "expectedValues": [5, -6], "covarianceWeights": [[0.1, 0.05], [0.05, 0.1]]}
+    Path("a.json").write_text(json.dumps([{**first, "stdWeights": [0, 0]}, second]))
+    assert [one["value"] for one in json.loads(run("solve a.json --json")[1])] == [11, 5]
+    assert json.loads(run("solve a.json --json --instance 1")[1])["value"] == 5

@@ -43,6 +43,8 @@ def test_version_1_opens(tmp_path, encoding):
         ('{"a": 1, "a": 2}', "'a' appears twice"),
         ("[" * 100_000, "not usable JSON"),
         ("3", "not a skpgym instance"),
+        ("[]", "holds no instance"),
+        ('{"expectedWeights": [1]}', 'lacks the field "stdWeights"'),
         (json.dumps({**VERSION_1, "version": 99}), "version 99 is newer"),
         (json.dumps({**VERSION_1, "capcity": 1}), "unknown field .* 'capcity'"),
         (json.dumps({**VERSION_1, "values": [1, float("nan")]}), r"values\[1\] is nan"),

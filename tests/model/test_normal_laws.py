@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 from support import NORMAL_KINDS, awkward_instances, normal_law
 
-from skpgym import AR1Normal, MultivariateNormal
+from skpgym import AR1Normal, InputError, MultivariateNormal
 from skpgym.model.streams import episode_keys, normal_scores
 
 
@@ -55,3 +55,28 @@ def test_episode_streams_are_standard_normal_and_unrelated():
     columns = np.hstack([by_episode[1:], by_episode[:-1], by_seed[1:], by_seed[:-1]])
     assert np.corrcoef(columns.T) == pytest.approx(np.eye(20), abs=0.02)
     assert stats.kstest(np.hstack([by_episode, by_seed]).ravel(), "norm").pvalue > 0.01
+
+
+@pytest.mark.parametrize(("ar", "ma"), [([0.7], []), ([], [0.5, -0.3]), ([0.5, -0.4], [0.6])])
+def test_arma_weights_have_the_correlation_of_a_simulated_series(ar, ma):
+    noise = np.random.default_rng(0).normal(size=400_000)
+    series = signal.lfilter([1, *ma], [1, *np.negative(ar)], noise)
+    expected = np.corrcoef(series.reshape(-1, 4).T) * np.outer([1, 2, 3, 4], [1, 2, 3, 4])
+    law = MultivariateNormal.arma(np.ones(4), [1, 2, 3, 4], ar=ar, ma=ma)
+    assert law.cov == pytest.approx(expected, abs=0.1)
+    assert (law._links is not None) == (not ma)
+
+
+def test_mmfe_weights_are_the_last_of_the_evolving_forecasts():
+    updates, rng = np.array([[4, 1, 0.5], [1, 2, -0.5], [0.5, -0.5, 1]]), np.random.default_rng(0)
+    forecasts = np.zeros((200_000, 7))
+    for k in range(5):
+        forecasts[:, k : k + 3] += rng.multivariate_normal(np.zeros(3), updates, len(forecasts))
+    assert MultivariateNormal.mmfe(np.ones(5), updates).cov == pytest.approx(
+        np.cov(forecasts[:, :5].T), abs=0.07
+    )
+
+
+def test_an_explosive_series_is_refused():
+    with pytest.raises(InputError, match="not stationary"):
+        MultivariateNormal.arma([1, 1], [1, 1], ar=[0.6, 0.5])

@@ -33,11 +33,9 @@ def random_state(instance, seed=0):
 
 def remaining_problem(state, law):
     k = state.item
-    return state.instance.replace(
-        values=state.instance.values[k:],
-        weights=law.condition(state.seen[:k]),
-        capacity=state.remaining_capacity,
-    )
+    kind = "values" if state.instance.unit_values is None else "unit_values"
+    rest = {kind: getattr(state.instance, kind)[k:], "weights": law.condition(state.seen[:k])}
+    return state.instance.replace(**rest, capacity=state.remaining_capacity)
 
 
 @pytest.mark.parametrize("ignore", [False, True])

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
-from skpgym.model.laws import chain
+from skpgym.model.laws import chain, time_series
 from skpgym.model.laws.ar1 import AR1Normal
-from skpgym.model.laws.base import WeightLaw, checked_mean
+from skpgym.model.laws.base import WeightLaw, checked_mean, checked_moments
 from skpgym.model.laws.normal import NormalLaw, check_dense_size
 
 # All tolerances apply to correlations, so they do not depend on the units.
@@ -43,6 +43,37 @@ class MultivariateNormal(NormalLaw):
             _check_semidefinite(correlation(cov))
         links = None if markov is None else markov._links
         self._set(mean=mean, std=std, _cov=cov, _chain=markov, _links=links)
+
+    @classmethod
+    def arma(
+        cls, mean: ArrayLike, std: ArrayLike, *, ar: ArrayLike = (), ma: ArrayLike = ()
+    ) -> "MultivariateNormal":
+        """Weights whose standard scores follow a stationary AR, MA or ARMA process.
+
+        Up to scale, z[k] = ar[0]·z[k − 1] + … + e[k] + ma[0]·e[k − 1] + …
+
+        >>> MultivariateNormal.arma([9, 9, 9], [1, 1, 1], ma=[0.5]).cov[0].round(6)
+        array([1. , 0.4, 0. ])
+        """
+        mean, std = checked_moments(mean, std)
+        check_dense_size(len(mean))
+        return cls(mean, time_series.arma_correlation(len(mean), ar, ma) * np.outer(std, std))
+
+    @classmethod
+    def mmfe(cls, mean: ArrayLike, updates: ArrayLike) -> "MultivariateNormal":
+        """Weights under the martingale model of forecast evolution (Heath and Jackson, 1994).
+
+        `mean` is the first forecast. At each item, the forecasts of it and of the next H − 1 items
+        change by a normal vector with the H × H covariance `updates`, and its own is then its
+        weight. Policies see the weights, not the changes.
+        """
+        mean, matrix = checked_mean(mean), _checks.numbers("updates", updates, ndim=2)
+        check_dense_size(len(mean))
+        try:
+            changes = cls(np.zeros(len(matrix)), matrix).cov
+        except InputError as error:
+            raise InputError(f"updates is not a covariance matrix: {error}") from None
+        return cls(mean, time_series.accumulated_covariance(len(mean), changes))
 
     def _arguments(self) -> dict[str, Any]:
         return {"mean": self.mean, "cov": self._cov}

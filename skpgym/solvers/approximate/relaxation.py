@@ -73,7 +73,7 @@ class Relaxation:
         for k in range(n):
             forecasts[:, k], shift = outlook(instance.weights, weights[:, :k])
             summaries[:, k] = self._summary.standardised(k + 1, shift)
-        rewards = instance.values - instance.salvage_value * forecasts
+        rewards = instance._rewards_at(slice(None), forecasts)
         paths = _Paths(weights.copy(), forecasts, rewards, summaries)
         frame = _Frame(values.step, values.first, instance.capacity, instance._net_cost)
         bounds, penalties = np.empty(len(weights)), np.empty(decisions.shape[:2])
@@ -90,10 +90,9 @@ class Relaxation:
                 bounds[span],
                 penalties[span],
             )
-        # Salvage is charged on realised weights, and that luck is paid for too.
-        penalties -= instance.salvage_value * np.einsum(
-            "psn,pn->ps", decisions, weights - forecasts
-        )
+        # Unit values and salvage are earned on realised weights, and that luck is paid for too.
+        luck = instance._rewards_at(slice(None), weights) - rewards
+        penalties += np.einsum("psn,pn->ps", decisions, luck)
         constant = instance.salvage_value * instance.capacity - frame.cost * max(-frame.capacity, 0)
         return bounds + constant, penalties
 

@@ -61,7 +61,7 @@ class ApproximateValues:
             noise_chances = _NOISE_CHANCES if noisy else np.ones(1)
             self.tables[k] = _stage(
                 self.tables[k + 1], following, moves, _NEWS_CHANCES, noise_chances,
-                rooms, instance.values[k] - instance.salvage_value * forecasts, forecasts,
+                rooms, instance._rewards_at(k, forecasts), forecasts,
                 summary.fresh[k], instance._net_cost,
             )  # fmt: skip
 

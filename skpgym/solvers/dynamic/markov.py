@@ -80,7 +80,7 @@ class MarkovGrid:
             rejected, moved_rejected = np.matmul(transition, rejected, out=moved_rejected), rejected
             self._crowding[k] = advantage
             means = law.mean[k] + law.std[k] * link * scores
-            rewards = instance.values[k] - instance.salvage_value * means
+            rewards = instance._rewards_at(k, means)
             _add_gain(advantage, rooms, rewards, means, law.std[k] * fresh, instance._net_cost)
         start = len(scores) // 2, self._start
         return float(rejected[start] + max(advantage[start], 0))

@@ -29,12 +29,12 @@ class _Replications:
 
     def add(self) -> None:
         started, scaled = _clock.now(), Scaled(self._task.instance)
-        weights = self._sample(len(self.bounds)) / scaled.unit
+        sample = self._sample(len(self.bounds))
+        rewards = scaled.instance._rewards_at(slice(None), sample.mean(axis=0)) / scaled.money
+        weights = sample / scaled.unit
         x = cvxpy.Variable(weights.shape[1], boolean=True)
         overflow, one = cvxpy.Variable(self.size, nonneg=True), cvxpy.Variable()
-        profit = (
-            scaled.reward @ x + scaled.constant * one - scaled.cost / self.size * overflow.sum()
-        )
+        profit = rewards @ x + scaled.constant * one - scaled.cost / self.size * overflow.sum()
         constraints = [overflow >= weights @ x - scaled.capacity, one == 1]
         problem = cvxpy.Problem(cvxpy.Maximize(profit), constraints)
         result = backends.maximise(

@@ -65,7 +65,7 @@ def solve_rows(
     while True:
         reserve = slots // 4 + MOST_CHILDREN if slots < most_slots else 0
         row, waiting, nodes = _advance(
-            structure, instance.values, means, instance.salvage_value, instance._net_cost, gap,
+            structure, instance._earnings, means, instance.salvage_value, instance._net_cost, gap,
             selections, figures, counters, statuses, records, reserve, node_limit or 2**62,
         )  # fmt: skip
         if row == rows:
@@ -89,7 +89,7 @@ def _enlarged(table: np.ndarray, rows: int) -> np.ndarray:
 @kernel
 def _advance(
     structure: Structure,
-    values: Floats,
+    earnings: Floats,
     means: Floats,
     salvage: float,
     cost: float,
@@ -116,7 +116,8 @@ def _advance(
     for row in range(counters[_ROW], rows):
         counters[_ROW], room, attainable = row, figures[row, _ROOM], 0.0
         for i in range(n):
-            reward[i] = values[len(values) - n + i] - salvage * means[row, i]
+            item = earnings.shape[1] - n + i
+            reward[i] = earnings[0, item] + (earnings[1, item] - salvage) * means[row, i]
             attainable += max(reward[i], 0.0)
         knapsack = Knapsack(reward, means[row], room, salvage * room, cost, gap, 1e-14 * attainable)
         best = Incumbent(selections[row], figures[row])

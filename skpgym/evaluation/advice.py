@@ -1,0 +1,85 @@
+"""`decide`: accept or reject the next item, given what has happened so far."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpgym._text import printable, table
+from skpgym.envs.state import State
+from skpgym.errors import InputError, NotApplicableError
+from skpgym.io.writing import document
+from skpgym.model.instance import Instance
+from skpgym.policies import LookaheadPolicy, OptimalPolicy
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """What to do with the item on offer.
+
+    Attributes:
+        state: it has the updated `forecast` and `forecast_std`, and the `remaining_capacity`.
+        item: the name of the item on offer.
+        margin: how much more the advised choice is expected to earn than the other.
+        policy: "optimal"; or "lookahead" where no exact programme exists, and the margin is then
+            an approximation.
+    """
+
+    state: State = field(repr=False)
+    item: str
+    accept: bool
+    margin: float
+    policy: str
+
+    def __str__(self) -> str:
+        verdict, other = ("Accept", "rejecting") if self.accept else ("Reject", "accepting")
+        basis = (
+            "by the optimal policy"
+            if self.policy == "optimal"
+            else "an approximation, by lookahead"
+        )
+        rows = [
+            [row.pop("name"), *(f"{figure:.5g}" for figure in row.values())]
+            for row in self._forecasts()
+        ]
+        return (
+            f"{verdict} {printable(self.item)}: that is worth {self.margin:.5g} more than "
+            f"{other} it ({basis}).\n"
+            f"Load so far {self.state.load:g}, capacity left {self.state.remaining_capacity:g}.\n\n"
+            f"{table(['still to decide', 'first mean', 'mean now', 'std now'], rows)}"
+        )
+
+    def _forecasts(self) -> list[dict[str, Any]]:
+        instance, (mean, std) = self.state.instance, self.state._moments()
+        return [
+            {
+                "name": instance.names[k],
+                "first_mean": instance.weights.mean[k],
+                "mean": mean[k],
+                "std": std[k],
+            }
+            for k in range(self.state.item, instance.n)
+        ]
+
+    def _document(self) -> dict[str, Any]:
+        figures = {name: getattr(self, name) for name in ("item", "accept", "margin", "policy")}
+        room = self.state.remaining_capacity
+        return document(
+            "advice", {**figures, "remaining_capacity": room, "forecasts": self._forecasts()}
+        )
+
+
+def decide(instance: Instance, decisions: ArrayLike = (), weights: ArrayLike = ()) -> Advice:
+    """Advise on the next item, after these decisions on the first ones, which had these weights."""
+    state = State.after(instance, decisions, weights)
+    if state.done:
+        raise InputError(f"all {instance.n} items are already decided")
+    # Solving what remains keeps the answer accurate after the most surprising weights.
+    rest = instance._remainder(state.seen[: state.item], state.remaining_capacity)
+    try:
+        advantage, policy = OptimalPolicy(rest).advantage(State.after(rest)), "optimal"
+    except NotApplicableError:
+        start = np.empty((1, 0)), np.array([rest.capacity])
+        advantage, policy = LookaheadPolicy(rest)._advantage(*start).item(), "lookahead"
+    return Advice(state, instance.names[state.item], advantage > 0, abs(advantage), policy)

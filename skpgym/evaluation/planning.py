@@ -1,0 +1,144 @@
+"""`plan`: a static solution in a planner's terms."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skpgym._files import PathLike
+from skpgym._text import printable, table
+from skpgym.evaluation.risk import LEVELS, risk_of
+from skpgym.io.writing import document, write_result
+from skpgym.model.estimates import Estimate
+from skpgym.model.instance import Instance
+from skpgym.model.laws import Normal
+from skpgym.solvers.solution import Solution
+from skpgym.solvers.static import solve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What to accept, and how risky that is.
+
+    An exact figure's interval has no width; a simulated one's is at 95%.
+
+    Attributes:
+        load_quantiles, profit_quantiles: by level, from 0.05 to 0.95.
+        mean_plan_loss: the expected profit that planning on mean weights alone would have lost.
+    """
+
+    instance: Instance = field(repr=False)
+    solution: Solution
+    overflow_probability: Estimate
+    load_quantiles: dict[float, Estimate]
+    profit_quantiles: dict[float, Estimate]
+    expected_overflow: float
+    mean_plan_loss: float
+
+    @property
+    def selected(self) -> list[str]:
+        return [self.instance.names[k] for k in np.flatnonzero(self.solution.selection)]
+
+    def save(self, path: PathLike) -> None:
+        """Write .json, .xlsx, or .csv, which holds the items alone."""
+        instance, law = self.instance, self.instance.weights
+        chosen = np.where(self.solution.selection, "yes", "no")
+        columns = (column.tolist() for column in (chosen, instance.values, law.mean, law.std))
+        items = [
+            ("name", "selected", "value", "mean", "std"),
+            *zip(instance.names, *columns, strict=True),
+        ]
+        figures: list[tuple[Any, ...]] = [
+            ("figure", "value", "low", "high"),
+            *self._plain_figures().items(),
+        ]
+        figures += [(label, one.mean, *one.ci) for label, one in self._estimates().items()]
+        write_result(path, self._document(), {"items": items, "summary": figures})
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the selected items, and the spread of their load against the capacity."""
+        from skpgym.evaluation.plan_plot import plot_plan
+
+        return plot_plan(self, path)
+
+    def __str__(self) -> str:
+        instance, law, chance = self.instance, self.instance.weights, self.overflow_probability
+        items = [
+            [
+                instance.names[k],
+                *(f"{column[k]:.6g}" for column in (instance.values, law.mean, law.std)),
+            ]
+            for k in np.flatnonzero(self.solution.selection)
+        ]
+        spreads = {"load": self.load_quantiles, "profit": self.profit_quantiles}
+        quantiles = [
+            [label, *map(_with_margin, spread.values())] for label, spread in spreads.items()
+        ]
+        interval = (
+            f" ({chance.ci.low:.1%} to {chance.ci.high:.1%})"
+            if chance.ci.high > chance.ci.low
+            else ""
+        )
+        fitted = (
+            f"Fitted {printable(str(instance.tags['fitted']))}.\n\n"
+            if "fitted" in instance.tags
+            else ""
+        )
+        return (
+            f"{fitted}{table(['selected', 'value', 'mean', 'std'], items)}\n\n{self.solution}\n"
+            f"The chance of going over the capacity of {instance.capacity:g} is {chance.mean:.1%}"
+            f"{interval}, and the expected overflow is {self.expected_overflow:.4g}.\n"
+            f"Planning on mean weights alone would lose {self.mean_plan_loss:.6g}.\n\n"
+            f"{table(['quantile', *(f'{level:.0%}' for level in LEVELS)], quantiles)}"
+        )
+
+    def _plain_figures(self) -> dict[str, Any]:
+        names = ("value", "upper_bound", "gap", "status", "method", "seconds")
+        return {
+            **{name: getattr(self.solution, name) for name in names},
+            "expected_overflow": self.expected_overflow,
+            "mean_plan_loss": self.mean_plan_loss,
+            "fitted": self.instance.tags.get("fitted"),
+        }
+
+    def _estimates(self) -> dict[str, Estimate]:
+        spreads = {"load": self.load_quantiles, "profit": self.profit_quantiles}
+        quantiles = {
+            f"{name}_q{100 * level:02.0f}": one
+            for name in spreads
+            for level, one in spreads[name].items()
+        }
+        return {"overflow_probability": self.overflow_probability, **quantiles}
+
+    def _document(self) -> dict[str, Any]:
+        estimates = self._estimates()
+        figures = {**self._plain_figures(), **{name: one.mean for name, one in estimates.items()}}
+        intervals = {name: one.ci for name, one in estimates.items() if one.ci.high > one.ci.low}
+        return document("solution", {"selected": self.selected, **figures, "intervals": intervals})
+
+
+def plan(instance: Instance, method: str = "auto", **options: Any) -> Plan:
+    """Solve the static problem, with the arguments of `solve`, and describe the answer's risk."""
+    solution, law = solve(instance, method, **options), instance.weights
+    limit = options.get("time_limit", 60.0)
+    on_means = solve(
+        instance.replace(weights=Normal(law.mean, 0 * law.std)), gap=1e-6, time_limit=limit
+    )
+    loss = solution.value - instance.expected_profit(on_means.selection)
+    same = np.array_equal(solution.selection, on_means.selection)
+    overflow = law.expected_overflow(solution.selection, instance.capacity)
+    return Plan(
+        instance,
+        solution,
+        *risk_of(instance, solution.selection, seed=0),
+        overflow,
+        0.0 if same else loss,
+    )
+
+
+def _with_margin(figure: Estimate) -> str:
+    margin = max(figure.ci.high - figure.mean, figure.mean - figure.ci.low)
+    return f"{figure.mean:.5g}" + (f" ± {float(f'{margin:.2g}'):g}" if margin else "")

@@ -1,0 +1,59 @@
+"""Instances in JSON: skpgym's own format, and that of the paper's authors."""
+
+import json
+from typing import Any
+
+from skpgym import _checks
+from skpgym.errors import InputError
+from skpgym.model import storage
+from skpgym.model.instance import Instance
+from skpgym.model.laws import MultivariateNormal, Normal
+
+
+def parse(text: str) -> list[Any]:
+    """The data of each instance in the text."""
+    try:
+        document = json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"not valid JSON at {place}: {error.msg}") from None
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"not usable JSON: {error}") from None
+    if document == []:
+        raise InputError("the list holds no instance")
+    return document if isinstance(document, list) else [document]
+
+
+def build(document: Any, overrides: dict[str, float]) -> Instance:
+    if isinstance(document, dict) and "expectedWeights" in document:
+        return _published(document, overrides)
+    return storage.from_document(
+        Instance, {**document, **overrides} if isinstance(document, dict) else document
+    )
+
+
+def _published(document: dict[str, Any], overrides: dict[str, float]) -> Instance:
+    def field(name: str, ndim: int) -> Any:
+        if name not in document:
+            raise InputError(f'the instance lacks the field "{name}"')
+        return _checks.numbers(name, document[name], ndim=ndim)
+
+    mean = field("expectedWeights", 1)
+    if document.get("covarianceWeights") is None:
+        law: Any = Normal(mean, field("stdWeights", 1))
+    else:
+        law = MultivariateNormal(mean, field("covarianceWeights", 2))
+    keys = {"capacity": "capacity", "shortage_cost": "shortageCost"}
+    costs: dict[str, Any] = {
+        name: field(key, 0) for name, key in keys.items() if name not in overrides
+    }
+    return Instance(field("expectedValues", 1), law, **costs, **overrides)  # type: ignore[arg-type]
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            raise InputError(f"the field {name!r} appears twice")
+        fields[name] = value
+    return fields

@@ -1,0 +1,38 @@
+"""Numbers as people type them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_SPACING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_GROUPED = r"[1-9]\d{{0,2}}(?:\{group}\d{{2,3}})*\{group}\d{{3}}"
+_NUMBER = r"[+-]?(?:(?:{grouped}|\d+)(?:\{decimal}\d*)?|\{decimal}\d+)(?:[eE][+-]?\d+)?"
+_PATTERNS = {
+    decimal: re.compile(
+        _NUMBER.format(grouped=_GROUPED.format(group=group), decimal=decimal), re.ASCII
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+def readings(text: str) -> dict[str, float]:
+    """The number under each decimal mark for which the text is one: "1,234" has two readings."""
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    plain = "".join(letter for letter in plain if unicodedata.category(letter) not in ("Sc", "Cf"))
+    plain, factor = _SPACING.sub("", plain.strip().removeprefix("'")), 1.0
+    if plain.startswith("(") and plain.endswith(")"):
+        plain, factor = plain[1:-1].strip(), -1.0
+    if plain.endswith("-"):
+        plain = f"-{plain[:-1]}"
+    if plain.endswith("%"):
+        plain, factor = plain[:-1].strip(), factor * 100
+    return {
+        decimal: float(plain.replace("," if decimal == "." else ".", "").replace(",", ".")) / factor
+        for decimal, pattern in _PATTERNS.items()
+        if pattern.fullmatch(plain)
+    }
+
+
+def evident_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks of those texts that can be read in one way only."""
+    return {next(iter(found)) for found in map(readings, texts) if len(found) == 1}

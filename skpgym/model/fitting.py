@@ -1,0 +1,94 @@
+"""Weight laws from moments by family, and from past observations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skpgym._types import Floats
+from skpgym.errors import InputError
+from skpgym.model.laws import (
+    Empirical,
+    Gamma,
+    Independent,
+    LogNormal,
+    MultivariateNormal,
+    Normal,
+    Poisson,
+    WeightLaw,
+)
+from skpgym.model.laws.normal import check_dense_size
+
+MARGINALS = ("normal", "gamma", "lognormal", "poisson")
+FITS = ("correlated", *MARGINALS, "empirical")
+
+
+def marginal_law(families: Sequence[str], mean: Floats, std: Floats) -> WeightLaw:
+    """Independent weights with these moments. A Poisson weight takes only its mean."""
+    if len(set(families)) == 1:
+        if families[0] == "poisson":
+            return Poisson(mean)
+        if families[0] == "normal":
+            return Normal(mean, std)
+        return (Gamma if families[0] == "gamma" else LogNormal)(mean, std)
+    return Independent(map(_scipy_law, families, mean.tolist(), std.tolist()))
+
+
+def fit(history: Floats, kind: str, families: Sequence[str] | None = None) -> tuple[WeightLaw, str]:
+    """A law for the columns of `history`, where NaN is missing, and words that describe it."""
+    rows, missing = len(history), int(np.isnan(history).sum())
+    source = f"{rows} past occasions" + (f" with {missing} cells missing" if missing else "")
+    if kind == "empirical":
+        whole = history[~np.isnan(history).any(axis=1)]
+        if not len(whole):
+            raise InputError(
+                "the fit 'empirical' needs a row with no empty cell, and there is none"
+            )
+        return Empirical(whole), f"the {len(whole)} complete rows of {source}, equally likely"
+    mean, std = (
+        np.nanmean(history, axis=0),
+        np.nanstd(history - np.nanmin(history, axis=0), axis=0, ddof=1),
+    )
+    if kind == "correlated":
+        check_dense_size(len(mean))
+        matrix, share = _shrunk_correlation((history - mean) / np.where(std > 0, std, 1))
+        law = MultivariateNormal(mean, matrix * np.outer(std, std))
+        return (
+            law,
+            f"normal weights from {source}, with correlations shrunk {share:.0%} towards zero",
+        )
+    families = families or [kind] * len(mean)
+    names = " and ".join(sorted(set(families)))
+    return marginal_law(
+        families, mean, std
+    ), f"independent {names} weights with the moments of {source}"
+
+
+def _shrunk_correlation(scores: Floats) -> tuple[Floats, float]:
+    """The estimator of Schäfer and Strimmer (2005), and its share of shrinkage.
+
+    A missing score counts as zero. That makes the matrix a Gram matrix, and so always valid.
+    """
+    filled, rows = np.nan_to_num(scores), len(scores)
+    lengths = np.linalg.norm(filled, axis=0)
+    filled /= np.where(lengths > 0, lengths, 1)
+    sample, apart = filled.T @ filled, ~np.eye(scores.shape[1], dtype=bool)
+    variances = ((filled**2).T @ filled**2 - sample**2 / rows) * rows / (rows - 1)
+    signal = (sample[apart] ** 2).sum()
+    # The floor is for very few rows, whose estimate of the noise is itself near zero.
+    share = float(np.clip(variances[apart].sum() / signal, 1 / rows, 1)) if signal else 1.0
+    return np.where(apart, (1 - share) * sample, 1), share
+
+
+def _scipy_law(family: str, mean: float, std: float) -> object:
+    from scipy import stats
+
+    if family == "poisson":
+        return stats.poisson(mean) if mean else 0.0
+    if std == 0:
+        return mean
+    if family == "normal":
+        return stats.norm(mean, std)
+    ratio = (std / mean) ** 2
+    if family == "gamma":
+        return stats.gamma(1 / ratio, scale=mean * ratio)
+    return stats.lognorm(np.sqrt(np.log1p(ratio)), scale=mean / np.sqrt(1 + ratio))

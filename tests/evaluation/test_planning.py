@@ -1,0 +1,79 @@
+import csv
+import json
+
+import numpy as np
+import openpyxl
+import pytest
+from support import all_selections, normal_law, normal_profits, realised_profits
+
+import skpgym
+from skpgym.policies import OptimalPolicy
+
+NAMES = ["=1+1", "[red]", "$x_$", "@é"]
+MEAN, STD = np.array([40.0, 30, 20, 25]), np.array([12.0, 6, 9, 2])
+BASE = skpgym.Instance([90, 70, 50, 30], skpgym.AR1Normal(MEAN, STD, 0.6), 95, 5, names=NAMES)
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [
+        BASE.replace(salvage_value=0.5),
+        BASE.replace(salvage_value=-1),
+        BASE.replace(unit_values=[2, 2.5, 2, 1]),
+        BASE.replace(weights=skpgym.LogNormal(MEAN, STD)),
+        BASE.replace(weights=skpgym.Empirical(BASE.weights.sample(333, seed=0))),
+    ],
+)
+def test_a_plans_risk_matches_a_simulation(instance, tmp_path):
+    plan, weights = skpgym.plan(instance), instance.weights.sample(400_000, seed=1)
+    selection = plan.solution.selection
+    loads, profits = weights @ selection, realised_profits(instance, selection, weights)
+    assert plan.overflow_probability.mean == pytest.approx((loads > 95).mean(), abs=0.01)
+    assert plan.expected_overflow == pytest.approx((loads - 95).clip(0).mean(), rel=0.02)
+    for quantiles, sample in ((plan.load_quantiles, loads), (plan.profit_quantiles, profits)):
+        for level, figure in quantiles.items():
+            assert (
+                (sample < figure.mean - 1e-9).mean() - 0.01
+                <= level
+                <= (sample <= figure.mean + 1e-9).mean() + 0.01
+            )
+    labels = [label.get_text() for label in plan.plot(tmp_path / "a.png").axes[0].get_yticklabels()]
+    assert sorted(labels) == sorted(plan.selected)
+
+
+def test_what_planning_on_means_loses():
+    instance, selections = BASE.replace(capacity=90, shortage_cost=20), all_selections(4)
+    naive = realised_profits(instance, selections, MEAN).argmax()
+    profits = normal_profits(instance, selections)
+    assert 0 < skpgym.plan(instance).mean_plan_loss == pytest.approx(profits.max() - profits[naive])
+
+
+def test_names_stay_text_in_every_output(tmp_path):
+    plan = skpgym.plan(BASE.replace(capacity=500))
+    for ending in ("json", "csv", "xlsx"):
+        plan.save(tmp_path / f"a.{ending}")
+    assert json.loads((tmp_path / "a.json").read_text())["selected"] == NAMES
+    assert all(name in str(plan) for name in NAMES)
+    with (tmp_path / "a.csv").open(encoding="utf-8-sig") as file:
+        assert [row["name"] for row in csv.DictReader(file)] == ["'=1+1", "[red]", "$x_$", "'@é"]
+    cells = openpyxl.load_workbook(tmp_path / "a.xlsx")["items"]["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in NAMES]
+    assert skpgym.load(tmp_path / "a.xlsx", capacity=1, shortage_cost=1).names == tuple(NAMES)
+
+
+def test_advice_is_the_optimal_policys():
+    for first, accept in ((35, True), (80, False)):
+        advice = skpgym.decide(BASE, [1], [first])
+        advantage = OptimalPolicy(BASE, tolerance=1e-5).advantage(advice.state)
+        assert (advice.item, advice.accept, advice.policy) == ("[red]", accept, "optimal")
+        assert advice.margin == pytest.approx(abs(advantage), abs=0.05)
+        assert advice.state.forecast[1] == pytest.approx(30 + 0.6 * 6 * (first - 40) / 12)
+
+
+def test_advice_without_an_exact_programme_says_so():
+    instance = BASE.replace(weights=normal_law("factor", MEAN, STD, np.random.default_rng(0)))
+    advice = skpgym.decide(instance.replace(capacity=500))
+    assert (advice.policy, advice.margin) == ("lookahead", pytest.approx(90, abs=0.01))
+    assert "an approximation" in str(advice)
+    with pytest.raises(skpgym.InputError, match="already decided"):
+        skpgym.decide(instance, [1] * 4, MEAN)
