@@ -25,6 +25,8 @@ class LearnedPolicy(Policy):
         weights: a file from `python -m experiments.train_agent`; by default the one that ships.
     """
 
+    _needs_every_weight = True
+
     def __init__(self, instance: Instance, *, weights: PathLike = SHIPPED) -> None:
         super().__init__(instance)
         self._layers = read_layers(weights)

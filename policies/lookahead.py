@@ -13,6 +13,8 @@ class LookaheadPolicy(Policy):
     all remaining weight has moved.
     """
 
+    _needs_every_weight = True
+
     def __init__(self, instance: Instance) -> None:
         from skpgym.solvers.approximate.values import ApproximateValues
 

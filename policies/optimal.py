@@ -7,7 +7,9 @@ import numpy as np
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.envs.state import State
+from skpgym.errors import InputError
 from skpgym.model.instance import Instance
+from skpgym.model.reveals import checked_reveal
 from skpgym.policies.base import Policy
 from skpgym.solvers.dynamic.programme import DynamicProgramme
 
@@ -17,6 +19,7 @@ class OptimalPolicy(Policy):
 
     Args:
         tolerance: the grid is refined until the estimated relative error of `value` is below it.
+        reveal: as for the environment. "accepted" has a programme only for independent weights.
 
     Attributes:
         value: the optimal expected profit of the sequential problem.
@@ -26,15 +29,29 @@ class OptimalPolicy(Policy):
         NotApplicableError: for other weights, or an instance past the memory limit.
     """
 
-    def __init__(self, instance: Instance, *, tolerance: float = 1e-4) -> None:
+    _needs_every_weight = True
+
+    def __init__(self, instance: Instance, *, tolerance: float = 1e-4, reveal: str = "all") -> None:
         super().__init__(instance)
-        self._programme = DynamicProgramme(instance, _checks.fraction("tolerance", tolerance))
+        self.reveal, tolerance = checked_reveal(reveal), _checks.fraction("tolerance", tolerance)
+        self._programme = DynamicProgramme(instance, tolerance, reveal)
         self.value, self.error = self._programme.value, self._programme.error
 
     def advantage(self, state: State) -> Any:
         """Q*(accept) − Q*(reject). Deciding against its sign loses its size, in expectation."""
-        advantages = self._for_each_stage(state, self._programme.advantage, np.float64)
+        rules = self._programme.advantage, self._programme.known_advantage
+        advantages = self._for_each_stage(state, *rules, np.float64)
         return advantages if state.batched else float(advantages[0])
 
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
         return self._programme.advantage(seen, room) > 0
+
+    def _accepts_known(self, seen: Floats, room: Floats) -> Bools:
+        return self._programme.known_advantage(seen, room) > 0
+
+    def _check(self, state: State) -> None:
+        super()._check(state)
+        if (state.reveal == "before") != (self.reveal == "before"):
+            raise InputError(
+                f'this policy is optimal for reveal="{self.reveal}", not for "{state.reveal}"'
+            )

@@ -43,8 +43,8 @@ class RecedingHorizon(Policy):
         self._native = resolve_method(self._model.weights, method) == "exact" and time_limit is None
         self._structures: dict[int, Any] = {}
         self._models: dict[Any, Any] = {}
-        self._plans: dict[tuple[int, bytes, float], Bools] = {}
-        self._first_decision = self._plan(np.empty(0), instance.capacity)[0]
+        self._plans: dict[tuple[int, bytes, float], tuple[Bools, float]] = {}
+        self._first_decision = self._plan(np.empty(0), instance.capacity)[0][0]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_structures": {}, "_models": {}}
@@ -52,11 +52,22 @@ class RecedingHorizon(Policy):
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
         if seen.shape[1] == 0 and (room == self.instance.capacity).all():
             return np.full(len(room), self._first_decision)
-        if self._native:
-            return self._native_decisions(seen, room)
-        return np.array([self._plan(*state)[0] for state in zip(seen, room.tolist(), strict=True)])
+        return self._solve(seen, room)[0]
 
-    def _native_decisions(self, seen: Floats, room: Floats) -> Bools:
+    def _accepts_known(self, seen: Floats, room: Floats) -> Bools:
+        """Compare the best plans for the later items, with and without this weight."""
+        model, k, weights = self._model, seen.shape[1] - 1, seen[:, -1]
+        if k + 1 == model.n:
+            return model._known_gain(k, weights, room) > 0
+        earned = model._rewards_at(k, weights) + model.salvage_value * weights
+        return earned + self._solve(seen, room - weights)[1] > self._solve(seen, room)[1]
+
+    def _solve(self, seen: Floats, room: Floats) -> tuple[Bools, Floats]:
+        """For each row, the first decision and the value of the best plan for the unseen items."""
+        # Hidden weights give each row its own covariance, and a batch must share one.
+        if not self._native or not (self._model.weights.independent or np.isfinite(seen).all()):
+            plans = [self._plan(*state) for state in zip(seen, room.tolist(), strict=True)]
+            return np.array([plan[0] for plan, _ in plans]), np.array([value for _, value in plans])
         from skpgym.solvers.native.batch import solve_rows
         from skpgym.solvers.native.exact import structure_of
 
@@ -65,10 +76,11 @@ class RecedingHorizon(Policy):
         if law.n <= _MOST_ITEMS_TO_CACHE:
             self._structures[k] = structure
         means, _ = law._forecast(seen)
-        return solve_rows(self._model, structure, means, room, gap, **options).selections[:, 0]
+        answers = solve_rows(self._model, structure, means, room, gap, **options)
+        return answers.selections[:, 0], answers.values
 
-    def _plan(self, seen: Floats, room: float) -> Bools:
-        """The static plan for the remaining items, solved at most once for each situation."""
+    def _plan(self, seen: Floats, room: float) -> tuple[Bools, float]:
+        """The static plan for the remaining items and its value. No situation is solved twice."""
         law, k = self._model.weights, len(seen)
         key = (k, b"" if law.independent else seen.tobytes(), room)
         if key not in self._plans:
@@ -77,8 +89,9 @@ class RecedingHorizon(Policy):
             if law.n > _MOST_ITEMS_TO_CACHE or len(self._models) > 2 * _MOST_ITEMS_TO_CACHE:
                 self._models.clear()
             rest = self._model._remainder(seen, room)
-            self._plans[key] = solve_reusing(self._models, rest, *self._settings).selection
-        plan = self._plans[key]
+            solution = solve_reusing(self._models, rest, *self._settings)
+            self._plans[key] = solution.selection, solution.value
+        plan, value = self._plans[key]
         if law.independent and not plan[0]:  # Nothing will have changed, so the plan stays best.
-            self._plans.setdefault((k + 1, b"", room), plan[1:])
-        return plan
+            self._plans.setdefault((k + 1, b"", room), (plan[1:], value))
+        return plan, value

@@ -15,6 +15,9 @@ class GreedyPolicy(Policy):
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
         return self.instance._immediate_gain(seen, room) > 0
 
+    def _accepts_known(self, seen: Floats, room: Floats) -> Bools:
+        return self.instance._known_gain(seen.shape[1] - 1, seen[:, -1], room) > 0
+
 
 class RandomPolicy(Policy):
     """Accepts each item with a fixed probability."""

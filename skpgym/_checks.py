@@ -34,6 +34,15 @@ def numbers(name: str, data: Any, *, ndim: int = 1, length: int | None = None) -
     return array
 
 
+def weights_seen(name: str, data: Any) -> Floats:
+    """Like `numbers`, but NaN and None stand for weights that were not seen."""
+    try:
+        hidden = np.isnan(np.array(data, np.float64))
+    except (TypeError, ValueError, OverflowError):
+        return numbers(name, data)
+    return np.where(hidden, np.nan, numbers(name, np.where(hidden, 0, np.array(data, np.float64))))
+
+
 def require(name: str, array: Any, holds: Any, rule: str) -> None:
     """Raise for the first entry of `array` at which `holds` is false."""
     if not holds.all():

@@ -13,6 +13,10 @@ from skpgym.evaluation.tables import bounds_of, policy_rows, profit_fields
 from skpgym.io.writing import document, json_text
 from skpgym.policies.names import NAMED_POLICIES
 
+_REVEAL_HELP = (
+    "When weights are seen: all (after each decision), accepted (only theirs) "
+    "or before (each decision)."
+)
 _POLICY_HELP = (
     f"One of {', '.join(NAMED_POLICIES)}. Repeat it for more. "
     "By default static, rh, rh-ic and optimal, where they apply."
@@ -30,6 +34,7 @@ def evaluate(
     episodes: Episodes = 1000,
     seed: Seed = 0,
     confidence: Annotated[float, Option(help="The level of intervals and certificates.")] = 0.95,
+    reveal: Annotated[str, Option(help=_REVEAL_HELP)] = "all",
     jobs: Annotated[int, Option(help="The number of processes; -1 for all cores.")] = 1,
     as_json: Json = False,
     plot: Plot = None,
@@ -38,7 +43,7 @@ def evaluate(
     instance = source.load()
     contenders = _contenders(policy or [], model or [])
     options = {"episodes": episodes, "seed": seed, "confidence": confidence, "jobs": jobs}
-    report = _run(instance, contenders, plot, penalty=True, **options)
+    report = _run(instance, contenders, plot, penalty=True, reveal=reveal, **options)
     _show(report, as_json, plot)
 
 

@@ -69,7 +69,7 @@ class Describer:
         figures = np.zeros((len(batch.item), t.FIGURES))
         figures[:, t.ITEM], figures[:, t.LOAD] = batch.item, batch.load
         for k, rows in batch._stages():
-            t.fill_forecasts(figures, rows, batch.instance.weights, batch.seen[rows, :k])
+            t.fill_forecasts(figures, rows, batch.instance.weights, k, batch._known(k, rows))
         features = np.empty((len(figures), len(FEATURE_NAMES)), np.float32)
         dynamics.observe(self._table, figures, features)
         return features

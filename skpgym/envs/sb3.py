@@ -1,5 +1,6 @@
 """The simulator as a Stable-Baselines3 `VecEnv`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,10 @@ class SB3VecEnv(VecEnv):
         simulator.step(self._actions)
         rewards = simulator.rewards * (simulator.per_value if self._scale_rewards else 1)
         dones = simulator.done.copy()
-        infos: list[dict[str, Any]] = [{"weight": weight} for weight in simulator.revealed.tolist()]
+        infos: list[dict[str, Any]] = [
+            {} if math.isnan(weight) else {"weight": weight}
+            for weight in simulator.revealed.tolist()
+        ]
         for row in np.flatnonzero(dones).tolist():
             infos[row]["terminal_observation"] = self._observer.one(row)
             infos[row]["episode"] = {"r": simulator.returns[row], "l": simulator.instance(row).n}

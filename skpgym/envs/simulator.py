@@ -13,12 +13,12 @@ from skpgym.envs.state import State
 from skpgym.errors import InputError
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
+from skpgym.model.reveals import checked_reveal
 from skpgym.model.streams import episode_keys, normal_scores
 
 InstanceSource = Instance | Callable[[np.random.Generator], Instance] | None
 
 REWARDS = ("dense", "terminal")
-REVEALS = ("all",)
 MAX_CELLS = 2**26  # Rows times items.
 
 
@@ -38,7 +38,7 @@ class Simulator:
         self, source: InstanceSource, rows: int, *, reward: str = "dense", reveal: str = "all"
     ) -> None:
         self._dense = _checks.choice("reward", reward, REWARDS) == "dense"
-        _checks.choice("reveal", reveal, REVEALS)
+        self.reveal = checked_reveal(reveal)
         if source is None:
             source = generate("U", 25, cv=0.2, rho=0.75, seed=0)
         self._sampler = None if isinstance(source, Instance) else source
@@ -46,7 +46,7 @@ class Simulator:
         self._check_size(rows, first.n)
         self.instances = [first] * (1 if self._sampler is None else rows)
         self._tables = np.repeat(t.instance_table(first)[None], len(self.instances), axis=0)
-        self._needs_law = first.weights._links is None
+        self._needs_law = first.weights._links is None or reveal != "all"
         self._weights = np.empty((first.n, rows))
         self._seen = np.full((first.n, rows), np.nan)
         self._accepted = np.zeros((first.n, rows), np.bool_)
@@ -69,7 +69,7 @@ class Simulator:
 
     @property
     def revealed(self) -> Floats:
-        """The weight that the latest step revealed."""
+        """The weight of the item that the latest step decided; NaN if it stays hidden."""
         return self._figures[:, t.LAST_WEIGHT]
 
     @property
@@ -123,6 +123,11 @@ class Simulator:
             self._tables, self._figures, self.features, self._weights, self._seen,
             self._accepted, actions, self.done, self._dense,
         )  # fmt: skip
+        if self.reveal == "accepted":
+            latest = np.maximum(self._figures[:, t.ITEM].astype(np.int64) - 1, 0), self._all_rows
+            self._seen[latest] = self.revealed[:] = np.where(
+                self._accepted[latest], self.revealed, np.nan
+            )
         if self._needs_law:
             self._ask_laws()
 
@@ -134,7 +139,7 @@ class Simulator:
         instance = self.instance(row)
         item, load = int(self._figures[row, t.ITEM]), float(self._figures[row, t.LOAD])
         accepted, seen = self._accepted[: instance.n, row], self._seen[: instance.n, row]
-        return State(instance, item, load, accepted.copy(), seen.copy())
+        return State(instance, item, load, accepted.copy(), seen.copy(), self.reveal)
 
     def batch_state(self, *, copy: bool = True) -> State:
         """The state of all rows. Without `copy` it is read-only, and later steps change it."""
@@ -146,7 +151,7 @@ class Simulator:
         else:
             accepted.flags.writeable = seen.flags.writeable = False
         items, loads = self._figures[:, t.ITEM].astype(np.int64), self._figures[:, t.LOAD].copy()
-        return State(self.instances[0], items, loads, accepted, seen)
+        return State(self.instances[0], items, loads, accepted, seen, self.reveal)
 
     def _sample(self, key: int) -> Instance:
         instance = self._sampler(np.random.default_rng(key)) if callable(self._sampler) else None
@@ -185,6 +190,9 @@ class Simulator:
             groups = list(zip(self.instances, self._all_rows[:, None], strict=True))
         for instance, rows in groups:
             law, k = instance.weights, items[rows[0]]
-            if law._links is None and k < law.n:
-                t.fill_forecasts(self._figures, rows, law, self._seen[:k, rows].T)
+            if k < law.n:
+                if self.reveal == "before":
+                    self._seen[k, rows] = self._weights[k, rows]
+                known = self._seen[: k + (self.reveal == "before"), rows].T
+                t.fill_forecasts(self._figures, rows, law, k, known)
         dynamics.observe(self._tables, self._figures, self.features)

@@ -1,5 +1,6 @@
 """The two Gymnasium environments."""
 
+import math
 from typing import Any
 
 import gymnasium
@@ -12,6 +13,7 @@ from skpgym.envs import rendering
 from skpgym.envs.observations import Observer, require_size
 from skpgym.envs.simulator import InstanceSource, Simulator
 from skpgym.envs.state import State
+from skpgym.errors import NotApplicableError
 from skpgym.model.instance import Instance
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -73,12 +75,12 @@ class _KnapsackEnv(gymnasium.Env[Any, Any]):
 
 
 class DSKPEnv(_KnapsackEnv):
-    """`skpgym/DSKP-v0`: items are offered in order, and each weight is seen after its decision.
+    """`skpgym/DSKP-v0`: items are offered in order, to be accepted or rejected.
 
     Actions: `Discrete(2)`; 1 accepts the item on offer and 0 rejects it.
     Rewards: in the instance's units. An episode's rewards add up to its profit.
     Start: no load, item 0. End: terminated after item n − 1; never truncated.
-    Info: "weight", the weight that the step revealed.
+    Info: "weight", that of the item just decided, unless it stays hidden.
 
     Args:
         instance: an instance, or a function from a numpy generator to a new one for each episode.
@@ -86,7 +88,8 @@ class DSKPEnv(_KnapsackEnv):
         observation: "features", a scaled float32 `Box` whose size does not depend on n; or
             "full", a `Dict` in natural units.
         reward: "dense" charges overflow as it accrues; "terminal" charges it at the end.
-        reveal: "all"; the weights of rejected items are seen too.
+        reveal: "all" shows each weight after its decision; "accepted" shows only those of accepted
+            items; "before" shows each before its decision.
         render_mode: "ansi" or "rgb_array".
     """
 
@@ -102,7 +105,8 @@ class DSKPEnv(_KnapsackEnv):
         except (KeyError, TypeError):
             actions = _checks.flags("action", action, ()).reshape(1)
         simulator.step(actions)
-        reward, info = simulator.rewards.item(), {"weight": simulator.revealed.item()}
+        reward, weight = simulator.rewards.item(), simulator.revealed.item()
+        info = {} if math.isnan(weight) else {"weight": weight}
         return self._observer.one(0), reward, simulator.done.item(), False, info
 
 
@@ -111,12 +115,16 @@ class SSKPEnv(_KnapsackEnv):
 
     Actions: `MultiBinary(n)`; 1 accepts an item.
     Rewards: the realised profit.
-    Info: "weights", all realised weights.
+    Info: "weights", the realised weights, with zero for those that stay hidden.
 
     The arguments and observations are those of `DSKPEnv`.
     """
 
     def _action_space(self) -> spaces.Space[Any]:
+        if self._simulator.reveal == "before":
+            raise NotApplicableError(
+                'reveal="before" needs a decision for each item: use skpgym/DSKP-v0'
+            )
         self._n = self.instance.n
         return spaces.MultiBinary(self._n)
 
@@ -132,5 +140,5 @@ class SSKPEnv(_KnapsackEnv):
             self._refuse_step()
         for decision in _checks.flags("action", action, (self._n,))[:, None]:
             self._simulator.step(decision)
-        info = {"weights": self.state.seen}
+        info = {"weights": np.nan_to_num(self.state.seen)}
         return self._observer.one(0), self._simulator.returns.item(), True, False, info

@@ -1,5 +1,6 @@
 """What a policy may know."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,7 @@ class State:
         load: the total weight accepted so far.
         accepted: shape (n,); True for each item accepted so far.
         seen: shape (n,); the weights revealed so far, and NaN for the others.
+        reveal: which weights are revealed, and when: see `skpgym/DSKP-v0`.
     """
 
     instance: Instance
@@ -32,6 +34,7 @@ class State:
     load: Any
     accepted: Bools
     seen: Floats
+    reveal: str = "all"
 
     @classmethod
     def after(
@@ -39,18 +42,24 @@ class State:
     ) -> "State":
         """The state after these decisions on the first items, which had these weights.
 
+        NaN or None is a rejected item's weight that was not seen. One more weight than there are
+        decisions is that of the item on offer.
+
         >>> from skpgym import Instance, Normal
         >>> instance = Instance([5, 5, 5], Normal([4, 4, 4], [1, 1, 1]), 10, 2)
         >>> State.after(instance, decisions=[1, 0], weights=[4.5, 3]).remaining_capacity
         5.5
         """
-        past = _checks.numbers("weights", weights)
-        k, n = len(past), checked_instance(instance).n
-        if k > n:
-            raise InputError(f"weights has length {k}, but there are only {n} items")
-        accepted, seen = np.zeros(n, np.bool_), np.full(n, np.nan)
-        accepted[:k], seen[:k] = _checks.flags("decisions", decisions, (k,)), past
-        return cls(instance, k, float(past[accepted[:k]].sum()), accepted, seen)
+        past, n = _checks.weights_seen("weights", weights), checked_instance(instance).n
+        if len(past) > n:
+            raise InputError(f"weights has length {len(past)}, but there are only {n} items")
+        ahead = isinstance(decisions, Sized) and len(decisions) == len(past) - 1
+        k, accepted, seen = len(past) - ahead, np.zeros(n, np.bool_), np.full(n, np.nan)
+        accepted[:k], seen[: len(past)] = _checks.flags("decisions", decisions, (k,)), past
+        needed = accepted[: len(past)] | ahead
+        _checks.require("weights", past, ~(needed & np.isnan(past)), "be known")
+        reveal = "before" if ahead else "accepted" if np.isnan(past).any() else "all"
+        return cls(instance, k, float(seen[accepted].sum()), accepted, seen, reveal)
 
     @property
     def batched(self) -> bool:
@@ -68,7 +77,10 @@ class State:
 
     @property
     def forecast(self) -> Floats:
-        """Shape (n,): each weight's mean given those seen. A seen weight is its own forecast."""
+        """Shape (n,): each weight's mean given those seen. A seen weight is its own forecast.
+
+        A past weight that was not seen keeps its first mean and deviation.
+        """
         return self._moments()[0]
 
     @property
@@ -80,13 +92,14 @@ class State:
         if not self.batched:
             raise TypeError("this is the state of one episode, not a batch")
         item, load = int(self.item[row]), float(self.load[row])
-        return State(self.instance, item, load, self.accepted[row].copy(), self.seen[row].copy())
+        accepted, seen = self.accepted[row].copy(), self.seen[row].copy()
+        return State(self.instance, item, load, accepted, seen, self.reveal)
 
     def _as_batch(self) -> "State":
         if self.batched:
             return self
         items, loads = np.array([self.item]), np.array([self.load])
-        return State(self.instance, items, loads, self.accepted[None], self.seen[None])
+        return State(self.instance, items, loads, self.accepted[None], self.seen[None], self.reveal)
 
     def _stages(self) -> list[tuple[int, Any]]:
         """Each unfinished item index in the batch, with an index of the rows that are at it."""
@@ -97,9 +110,15 @@ class State:
             stages = [(int(k), items == k) for k in np.unique(items)]
         return [stage for stage in stages if stage[0] < self.instance.n]
 
+    def _known(self, k: int, rows: Any) -> Floats:
+        """The part of `seen` that can be filled when these rows are at item k."""
+        return np.atleast_2d(self.seen)[rows, : k + (self.reveal == "before")]
+
     def _moments(self) -> tuple[Floats, Floats]:
-        mean = np.array(self.seen, ndmin=2)
-        std = np.zeros_like(mean)
+        law, seen = self.instance.weights, np.atleast_2d(self.seen)
+        mean, std = np.where(np.isnan(seen), law.mean, seen), np.isnan(seen) * law.std
         for k, rows in self._stages():
-            mean[rows, k:], std[rows, k:] = self.instance.weights._forecast(mean[rows, :k])
+            known = self._known(k, rows)
+            if (first := known.shape[1]) < law.n:
+                mean[rows, first:], std[rows, first:] = law._forecast(known)
         return mean.reshape(self.seen.shape), std.reshape(self.seen.shape)

@@ -63,11 +63,14 @@ def instance_table(instance: Instance) -> Floats:
     return table
 
 
-def fill_forecasts(figures: Floats, rows: Any, law: WeightLaw, seen: Floats) -> None:
-    """The forecasts of rows that are all at one item, from the law itself."""
-    k, (mean, std) = seen.shape[1], law._next_moments(seen)
-    figures[rows, FORECAST], figures[rows, FORECAST_STD] = mean, std
-    figures[rows, LATER] = law._later_total(seen)
+def fill_forecasts(figures: Floats, rows: Any, law: WeightLaw, k: int, seen: Floats) -> None:
+    """The forecasts of rows that are all at item k, from the law. `seen` may include item k."""
+    if seen.shape[1] == k:
+        (mean, std), later = law._next_moments(seen), law._later_total(seen)
+    else:
+        mean, std = seen[:, k], np.zeros(len(seen))
+        later = law._next_moments(seen)[0] + law._later_total(seen) if k + 1 < law.n else std
+    figures[rows, FORECAST], figures[rows, FORECAST_STD], figures[rows, LATER] = mean, std, later
     figures[rows, SCORE] = (mean - law.mean[k]) / (law.std[k] or 1)
 
 

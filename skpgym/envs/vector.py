@@ -85,7 +85,12 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
         simulator.step(_checks.flags("actions", actions, (self.num_envs,)))
         if not stepping.all():
             simulator.reset(~stepping)
-        info = {"weight": simulator.revealed.copy(), "_weight": stepping} if stepping.any() else {}
+        shown = stepping & ~np.isnan(simulator.revealed)
+        info = (
+            {"weight": np.where(shown, simulator.revealed, 0), "_weight": shown}
+            if shown.any()
+            else {}
+        )
         rewards, truncated = simulator.rewards.copy(), np.zeros(self.num_envs, np.bool_)
         return self._observer.batch(), rewards, simulator.done.copy(), truncated, info
 

@@ -71,10 +71,16 @@ class Advice:
 
 
 def decide(instance: Instance, decisions: ArrayLike = (), weights: ArrayLike = ()) -> Advice:
-    """Advise on the next item, after these decisions on the first ones, which had these weights."""
+    """Advise on the next item, after these decisions on the first ones, which had these weights.
+
+    The history is as for `State.after`. The advice takes it that later weights will all be seen.
+    """
     state = State.after(instance, decisions, weights)
     if state.done:
         raise InputError(f"all {instance.n} items are already decided")
+    if state.reveal == "before":
+        advantage, policy = OptimalPolicy(instance, reveal="before").advantage(state), "optimal"
+        return Advice(state, instance.names[state.item], advantage > 0, abs(advantage), policy)
     # Solving what remains keeps the answer accurate after the most surprising weights.
     rest = instance._remainder(state.seen[: state.item], state.remaining_capacity)
     try:

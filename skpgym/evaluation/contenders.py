@@ -37,14 +37,14 @@ class _FunctionPolicy(Policy):
 
 
 def assemble(
-    instance: Instance, given: Contenders | None, optimum: bool | OptimalPolicy
+    instance: Instance, given: Contenders | None, optimum: bool | OptimalPolicy, reveal: str
 ) -> tuple[dict[str, Policy], OptimalPolicy | None]:
     """The policies by label, and the optimal policy if it is wanted and exists."""
     labelled = _labelled(_usual_names(instance) if given is None else given)
-    policies = {label: _built(instance, label, one) for label, one in labelled.items()}
+    policies = {label: _built(instance, label, one, reveal) for label, one in labelled.items()}
     if isinstance(optimum, OptimalPolicy) and optimum.instance != instance:
         raise InputError("optimum is the optimal policy of another instance")
-    optimal = _optimal(instance, [optimum, *policies.values()]) if optimum else None
+    optimal = _optimal(instance, [optimum, *policies.values()], reveal) if optimum else None
     if given is None and optimal is not None:
         policies["optimal"] = optimal
     return policies, optimal
@@ -78,7 +78,9 @@ def _label(contender: object) -> str:
     return getattr(contender, "__name__", type(contender).__name__)
 
 
-def _built(instance: Instance, label: str, contender: Contender) -> Policy:
+def _built(instance: Instance, label: str, contender: Contender, reveal: str) -> Policy:
+    if isinstance(contender, str) and contender == "optimal":
+        return OptimalPolicy(instance, reveal=reveal)
     if isinstance(contender, str):
         return NAMED_POLICIES[contender](instance)
     if isinstance(contender, Policy):
@@ -94,11 +96,14 @@ def _built(instance: Instance, label: str, contender: Contender) -> Policy:
     return _FunctionPolicy(instance, function)
 
 
-def _optimal(instance: Instance, policies: Iterable[object]) -> OptimalPolicy | None:
+def _optimal(instance: Instance, policies: Iterable[object], reveal: str) -> OptimalPolicy | None:
     for policy in policies:
-        if isinstance(policy, OptimalPolicy) and policy.instance == instance:
+        if isinstance(policy, OptimalPolicy) and (policy.instance, policy.reveal) == (
+            instance,
+            reveal,
+        ):
             return policy
     try:
-        return OptimalPolicy(instance)
+        return OptimalPolicy(instance, reveal=reveal)
     except NotApplicableError:
         return None

@@ -108,7 +108,7 @@ def diagnose(
     optimal = OptimalPolicy(checked_instance(instance))
     if isinstance(policy, list | tuple | dict):
         raise InputError("diagnose takes one policy, not several")
-    built = assemble(instance, {"diagnosed": policy}, False)[0]["diagnosed"]
+    built = assemble(instance, {"diagnosed": policy}, False, "all")[0]["diagnosed"]
     totals, sums = np.zeros((2, episodes)), np.zeros((3, 2, instance.n))
     rooms = np.zeros((2, instance.n))
     for span in batches(episodes, instance.n):

@@ -13,6 +13,7 @@ from skpgym.evaluation.report import Report
 from skpgym.evaluation.rollout import Results, Rollouts, batches
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws.normal import NormalLaw
+from skpgym.model.reveals import checked_reveal
 from skpgym.policies import LookaheadPolicy, OptimalPolicy
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def evaluate(
     episodes: int = 1000,
     seed: int = 0,
     confidence: float = 0.95,
+    reveal: str = "all",
     optimum: bool | OptimalPolicy = True,
     penalty: bool | LookaheadPolicy = True,
     jobs: int = 1,
@@ -44,6 +46,7 @@ def evaluate(
         episodes: the number of weight paths, at least two.
         seed: episode m has the weights of an environment's episode m after `reset(seed=seed)`.
         confidence: the level of every interval and certificate.
+        reveal: which weights are revealed, and when, as for the environment.
         optimum: whether to solve the dynamic programme, where one applies, to measure gaps.
             Pass the optimal policy itself to save solving it again.
         penalty: whether to compute the penalised bound, where it applies. Pass a lookahead policy
@@ -56,8 +59,10 @@ def evaluate(
     seed = _checks.integer("seed", seed)
     confidence = _checks.fraction("confidence", confidence)
     jobs = -1 if jobs == -1 else _checks.integer("jobs", jobs, low=1, high=1024)
-    built, optimal = assemble(instance, policies, optimum)
-    rollouts = Rollouts(instance, built, optimal, *_relaxation(instance, penalty), seed)
+    built, optimal = assemble(instance, policies, optimum, checked_reveal(reveal))
+    rollouts = Rollouts(
+        instance, built, optimal, *_relaxation(instance, penalty, reveal), seed, reveal
+    )
     with progress_bar("rolling out", len(built) * episodes * instance.n, progress) as advance:
         parts = list(_run(rollouts, episodes, jobs, advance))
     *by_episode, seconds = zip(*parts, strict=True)
@@ -67,14 +72,16 @@ def evaluate(
 
 
 def _relaxation(
-    instance: Instance, penalty: bool | LookaheadPolicy
+    instance: Instance, penalty: bool | LookaheadPolicy, reveal: str
 ) -> tuple["Relaxation | None", int]:
     """The penalised problem, and on how many episodes it is affordable."""
     applies = isinstance(instance.weights, NormalLaw) or instance.weights.independent
+    applies &= reveal != "before"  # A policy that sees a weight first can dodge its bad luck.
     given = isinstance(penalty, LookaheadPolicy)
     if given and not (applies and penalty.instance.n == instance.n):  # type: ignore[union-attr]
         raise InputError(
-            "a penalty needs normal or independent weights, and the same number of items"
+            "a penalty needs normal or independent weights that are not seen before their "
+            "decisions, and the same number of items"
         )
     if not given and not (penalty and applies and instance.n <= _MOST_PENALISED_ITEMS):
         return None, 0

@@ -70,12 +70,16 @@ class Rollouts:
     relaxation: "Relaxation | None"
     penalised_episodes: int
     seed: int
+    reveal: str
 
     def run(self, episodes: range, on_step: Callable[[int], None] | None = None) -> Results:
         """Every policy meets the same weights. `on_step` hears the number of decisions made."""
         from skpgym.envs.simulator import Simulator
 
-        simulator, count = Simulator(self.instance, len(episodes)), len(self.policies)
+        simulator, count = (
+            Simulator(self.instance, len(episodes), reveal=self.reveal),
+            len(self.policies),
+        )
         returns, regrets = np.zeros((2, count, len(episodes)))
         penalised = len(range(episodes.start, min(episodes.stop, self.penalised_episodes)))
         accepted, seconds = np.empty((penalised, count, self.instance.n), np.bool_), np.zeros(count)

@@ -91,7 +91,10 @@ def read_seen(source: Any, names: Sequence[str], dialect: Dialect) -> tuple[Bool
             )
     sheet.rows = [sheet.rows[_position(sheet, labels, one, "row")] for one in names[: len(labels)]]
     decisions = [_ANSWERS[text_of(row.cell(accepted)).casefold()] for row in sheet.rows]
-    return np.array(decisions), sheet.numbers([weight])[:, 0]
+    weights = sheet.numbers([weight], optional=[weight])[:, 0]
+    for k in np.flatnonzero(np.isnan(weights) & decisions)[:1]:
+        raise sheet.error(sheet.rows[k], weight, "an accepted item needs its weight")
+    return np.array(decisions), weights
 
 
 def _item_columns(source: Any, names: Sequence[str], dialect: Dialect) -> tuple[Sheet, list[int]]:

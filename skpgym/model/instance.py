@@ -168,6 +168,11 @@ class Instance(Frozen):
         rest = {kind: getattr(self, kind)[len(seen) :], "weights": self.weights.condition(seen)}
         return self.replace(**rest, capacity=room, names=None)
 
+    def _known_gain(self, k: int, weights: Any, room: Floats) -> Floats:
+        """What accepting item k earns at these weights, if no other follows it."""
+        added_overflow = np.maximum(weights - room, 0) - np.maximum(-room, 0)
+        return self._rewards_at(k, weights) - self._net_cost * added_overflow
+
     def _immediate_gain(self, seen: Floats, room: Floats) -> Floats:
         """What accepting the next item is expected to earn if no other follows it."""
         mean, _ = self.weights._next_moments(seen)

@@ -26,7 +26,7 @@ def from_document(kind: type, document: Any) -> Any:
     version = _checks.number("version", document.get("version"), low=1)
     if version > VERSION:
         raise InputError(
-            f"format version {version:g} is newer than this skpgym reads ({VERSION}): upgrade skpgym"
+            f"format version {version:g} is newer than this skpgym reads ({VERSION}): upgrade it"
         )
     fields = {key: value for key, value in document.items() if key not in ("format", "version")}
     if "weights" in fields:

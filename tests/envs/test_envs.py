@@ -49,6 +49,20 @@ def test_gymnasium_accepts_every_variant(name, source, observation, reward):
     check_env(env.unwrapped, skip_render_check=reward == "terminal")
 
 
+@pytest.mark.parametrize("reveal", ["accepted", "before"])
+@pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)
+@pytest.mark.parametrize("observation", ["features", "full"])
+def test_other_reveals_pass_the_checks_and_agree_across_faces(reveal, source, observation):
+    options = {"instance": source, "observation": observation, "reveal": reveal}
+    check_env(gymnasium.make(DSKP, **options).unwrapped, skip_render_check=True)
+    native, singles = (
+        gymnasium.make_vec(DSKP, 3, mode, **options) for mode in ("vector_entry_point", "sync")
+    )
+    assert data_equivalence(native.reset(seed=7), singles.reset(seed=7))
+    for actions in np.random.default_rng(0).integers(2, size=(30, 3)):
+        assert data_equivalence(native.step(actions), singles.step(actions))
+
+
 @given(awkward_instances() | other_instances())
 def test_returns_are_the_profit_whatever_the_face(instance):
     actions = np.random.default_rng(instance.n).integers(2, size=instance.n)

@@ -134,5 +134,5 @@ def test_the_memory_limit(monkeypatch):
     with pytest.raises(skpgym.NotApplicableError, match="limit of 512 MiB"):
         OptimalPolicy(skpgym.generate(n=100_000, rho=0.5, seed=0))
     monkeypatch.setattr(programme, "MAX_CELLS", 2**18)
-    with pytest.warns(RuntimeWarning, match="memory limit"):
+    with pytest.warns(RuntimeWarning, match="size limit"):
         assert OptimalPolicy(appendix_instance(0.2), tolerance=1e-12).error > 1e-9

@@ -55,22 +55,40 @@ class AR1Normal(NormalLaw):
         return chain_variance(self.std * selection, self._links)
 
     def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
-        k = seen.shape[1]
-        response, std, _ = chain.remainder(self.std, self._links, k)
-        mean = self.mean[k:] + np.outer(chain.last_score(self.mean, self.std, seen), response)
-        return mean, np.broadcast_to(std, mean.shape)
+        rows, k = seen.shape
+        mean, std = np.empty((2, rows, self.n - k))
+        for known, group in self._by_known_length(seen):
+            response, deviations, _ = chain.remainder(self.std, self._links, known)
+            scores = chain.last_score(self.mean, self.std, seen[group, :known])
+            mean[group] = self.mean[k:] + np.outer(scores, response[k - known :])
+            std[group] = deviations[k - known :]
+        return mean, std
 
     def _next_moments(self, seen: Floats) -> tuple[Floats, Floats]:
         k = seen.shape[1]
         link, score = self._links[k], chain.last_score(self.mean, self.std, seen)
+        if np.isnan(score).any():
+            return super()._next_moments(seen)
         std = self.std[k] * np.sqrt(1 - link**2)
         return self.mean[k] + self.std[k] * link * score, np.full(len(seen), std)
 
     def _later_total(self, seen: Floats) -> Floats:
         k, score = seen.shape[1], chain.last_score(self.mean, self.std, seen)
+        if np.isnan(score).any():
+            return super()._later_total(seen)
         response = self.std[k + 1 :] @ np.cumprod(self._links[k:])[1:]
         return self.mean[k + 1 :].sum() + response * score
 
     def _condition(self, seen: Floats) -> "AR1Normal":
-        _, std, links = chain.remainder(self.std, self._links, len(seen))
-        return AR1Normal(self._forecast(seen[None])[0][0], std, links[1:])
+        ((known, _),) = self._by_known_length(seen[None])
+        _, std, links = chain.remainder(self.std, self._links, known)
+        skipped = len(seen) - known
+        return AR1Normal(self._forecast(seen[None])[0][0], std[skipped:], links[skipped + 1 :])
+
+    def _by_known_length(self, seen: Floats) -> list[tuple[int, Any]]:
+        """Only the latest seen weight with variance matters. Group the rows by where that is."""
+        k = seen.shape[1]
+        if not np.isnan(chain.last_score(self.mean, self.std, seen)).any():
+            return [(k, slice(None))]
+        lengths = ((~np.isnan(seen) & (self.std[:k] > 0)) * np.arange(1, k + 1)).max(axis=1)
+        return [(int(length), lengths == length) for length in np.unique(lengths)]

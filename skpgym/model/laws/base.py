@@ -56,8 +56,8 @@ class WeightLaw(Frozen):
         return self._overflow(chosen, _checks.number("capacity", capacity))
 
     def condition(self, seen: ArrayLike) -> "WeightLaw":
-        """The law of the remaining weights, given the first `len(seen)`."""
-        weights = _checks.numbers("seen", seen)
+        """The law of the remaining weights, given the first `len(seen)`. NaN is one not seen."""
+        weights = _checks.weights_seen("seen", seen)
         if len(weights) >= self.n:
             raise InputError(f"seen has {len(weights)} weights, so none of {self.n} items remains")
         return self._condition(weights) if len(weights) else self
@@ -88,7 +88,7 @@ class WeightLaw(Frozen):
     def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
         """Means and deviations of the remaining weights, each of shape (rows, n − k).
 
-        `seen` has shape (rows, k).
+        `seen` has shape (rows, k). Here and below, NaN is a weight that was not seen.
         """
 
     @cached_property

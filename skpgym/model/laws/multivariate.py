@@ -116,6 +116,9 @@ class MultivariateNormal(NormalLaw):
     def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
         if self._chain is not None:
             return self._chain._forecast(seen)
+        if np.isnan(seen).any():
+            laws = [self._condition(row) for row in seen]
+            return np.array([law.mean for law in laws]), np.array([law.std for law in laws])
         k = seen.shape[1]
         news = (seen - self.mean[:k]) @ self._whitener[:k, :k].T
         mean = self.mean[k:] + news @ self._factor[k:, :k].T
@@ -124,6 +127,8 @@ class MultivariateNormal(NormalLaw):
     def _next_moments(self, seen: Floats) -> tuple[Floats, Floats]:
         if self._chain is not None:
             return self._chain._next_moments(seen)
+        if np.isnan(seen).any():
+            return super()._next_moments(seen)
         k = seen.shape[1]
         mean = self.mean[k] + (seen - self.mean[:k]) @ self._regressions[0][k, :k]
         return mean, np.full(len(seen), self._factor[k, k])
@@ -131,6 +136,8 @@ class MultivariateNormal(NormalLaw):
     def _later_total(self, seen: Floats) -> Floats:
         if self._chain is not None:
             return self._chain._later_total(seen)
+        if np.isnan(seen).any():
+            return super()._later_total(seen)
         k = seen.shape[1]
         return self.mean[k + 1 :].sum() + (seen - self.mean[:k]) @ self._regressions[1][k, :k]
 
@@ -141,6 +148,10 @@ class MultivariateNormal(NormalLaw):
     def _condition(self, seen: Floats) -> WeightLaw:
         if self._chain is not None:
             return self._chain._condition(seen)
+        if np.isnan(seen).any():  # An item whose weight was not seen might as well not exist.
+            kept = np.append(np.flatnonzero(~np.isnan(seen)), np.arange(len(seen), self.n))
+            shorter = MultivariateNormal(self.mean[kept], self._cov[np.ix_(kept, kept)])
+            return shorter.condition(seen[~np.isnan(seen)])
         return MultivariateNormal(self._forecast(seen[None])[0][0], self._remaining_cov(len(seen)))
 
 

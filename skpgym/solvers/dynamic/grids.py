@@ -24,8 +24,11 @@ class Grid(Protocol):
     def solve(self) -> float:
         """Run the recursion. Returns U at the start."""
 
-    def crowding(self, seen: Floats, room: Floats) -> Floats:
-        """D for the next item, in each of a batch of states."""
+    def solve_foreseeing(self) -> float:
+        """The same, where each weight is seen before its decision."""
+
+    def read(self, seen: Floats, room: Floats) -> Floats:
+        """The stored D, or U, of the item after those seen, in each of a batch of states."""
 
 
 def room_range(instance: Instance) -> tuple[float, float, float]:

@@ -39,32 +39,52 @@ class IndependentGrid:
 
     def solve(self) -> float:
         instance, size = self._instance, self._size
-        law = instance.weights.without_correlation()
-        assert isinstance(law, IndependentLaw)
-        rooms = self._lowest + self._step * np.arange(size)
+        law, rooms = self._begin()
         rewards = instance._rewards
-        self._crowding = np.empty((instance.n, size), np.float32)
         values, advantage = np.zeros((2, size))
         for k in reversed(range(instance.n)):
-            # A move further than the grid is long ends where U is constant anyway.
-            low, high = (law._extremes[:, k] / self._step).clip(-size, size)
-            first, last = min(math.floor(low), 0) - 1, max(math.ceil(high), 0) + 1
+            first, last = self._reach(law, k)
             chances = law._lattice(k, self._step, first, last)
             padded = np.pad(values, (last, -first), mode="edge")
             if law.std[k] > self._step and not law._discrete:
                 # The lattice has step² / 6 too much variance.
                 chances -= np.diff(np.pad(chances, 1, mode="edge"), 2) / 12
                 _remove_kink_errors(padded[last:], advantage)
-            self._crowding[k] = advantage = _convolve(padded, chances) - values
+            self._table[k] = advantage = _convolve(padded, chances) - values
             added_overflow = law._item_loss(k, rooms) - np.maximum(-rooms, 0)
             advantage += rewards[k] - instance._net_cost * added_overflow
             values += np.maximum(advantage, 0)
         return float(values[self._start])
 
-    def crowding(self, seen: Floats, room: Floats) -> Floats:
+    def solve_foreseeing(self) -> float:
+        instance, size = self._instance, self._size
+        (law, rooms), values = self._begin(), np.zeros(size)
+        for k in reversed(range(instance.n)):
+            first, last = self._reach(law, k)
+            padded, gained = np.pad(values, (last, -first), mode="edge"), np.zeros(size)
+            for steps, chance in enumerate(law._lattice(k, self._step, first, last), first):
+                if chance > 1e-12:
+                    crowding = padded[last - steps : last - steps + size] - values
+                    gain = instance._known_gain(k, steps * self._step, rooms)
+                    gained += chance * np.maximum(gain + crowding, 0)
+            self._table[k] = values = values + gained
+        return float(values[self._start])
+
+    def _begin(self) -> tuple[IndependentLaw, Floats]:
+        law = self._instance.weights.without_correlation()
+        assert isinstance(law, IndependentLaw)
+        self._table = np.empty((law.n, self._size), np.float32)
+        return law, self._lowest + self._step * np.arange(self._size, dtype=np.float64)
+
+    def _reach(self, law: IndependentLaw, k: int) -> tuple[int, int]:
+        """The steps that item k can move. A move longer than the grid ends where U is constant."""
+        low, high = (law._extremes[:, k] / self._step).clip(-self._size, self._size)
+        return min(math.floor(low), 0) - 1, max(math.ceil(high), 0) + 1
+
+    def read(self, seen: Floats, room: Floats) -> Floats:
         position = ((room - self._lowest) / self._step).clip(0, self._size - 1)
         left = np.minimum(position.astype(np.int64), self._size - 2)
-        table = self._crowding[seen.shape[1]]
+        table = self._table[seen.shape[1]]
         return table[left] + (position - left) * (table[left + 1] - table[left])
 
 

@@ -5,6 +5,7 @@ this spacing gives every part of a long horizon about the same interpolation err
 """
 
 import math
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -47,51 +48,68 @@ class MarkovGrid:
 
     def solve(self) -> float:
         instance, law, scores = self._instance, self._instance.weights, self._scores
-        assert law._links is not None
-        roots = self._lowest + self._step * np.arange(self._size)
-        self._rooms = rooms = roots * np.abs(roots)
-        self._crowding = np.empty((instance.n, len(scores), len(rooms)), np.float32)
         # U = rejected + max(advantage, 0). Both parts are smooth, where U has a kink.
-        rejected, advantage, moved_rejected, moved_advantage = np.zeros(
-            (4, len(scores), len(rooms))
-        )
-        link = math.nan
-        for k in reversed(range(instance.n)):
-            if law._links[k] != link:
-                link = float(law._links[k])
-                fresh = math.sqrt(1 - link**2)
-                smooth = fresh >= _SMOOTH_STEPS * (scores[1] - scores[0])
-                transition = _transition(scores, link, fresh, smooth)
+        rejected, advantage, moved_rejected, moved_advantage = self._begin(4)
+        for k, link, transition, smooth in self._stages():
             weights = law.mean[k] + law.std[k] * scores
-            _move(
-                rejected,
-                advantage,
-                rooms,
-                self._lowest,
-                self._step,
-                weights,
-                moved_rejected,
-                moved_advantage,
-            )
+            for table, moved in ((rejected, moved_rejected), (advantage, moved_advantage)):
+                _move(table, self._rooms, self._lowest, self._step, weights, moved)
             _add_positive_part(moved_rejected, moved_advantage, smooth)
             _add_positive_part(rejected, advantage, smooth)
             moved_rejected -= rejected
-            np.matmul(transition, moved_rejected, out=advantage)
+            self._table[k] = np.matmul(transition, moved_rejected, out=advantage)
             rejected, moved_rejected = np.matmul(transition, rejected, out=moved_rejected), rejected
-            self._crowding[k] = advantage
-            means = law.mean[k] + law.std[k] * link * scores
-            rewards = instance._rewards_at(k, means)
-            _add_gain(advantage, rooms, rewards, means, law.std[k] * fresh, instance._net_cost)
+            means, std = (
+                law.mean[k] + law.std[k] * link * scores,
+                law.std[k] * math.sqrt(1 - link**2),
+            )
+            _add_gain(
+                advantage,
+                self._rooms,
+                instance._rewards_at(k, means),
+                means,
+                std,
+                instance._net_cost,
+            )
         start = len(scores) // 2, self._start
         return float(rejected[start] + max(advantage[start], 0))
 
-    def crowding(self, seen: Floats, room: Floats) -> Floats:
+    def solve_foreseeing(self) -> float:
+        instance, law = self._instance, self._instance.weights
+        values, moved = self._begin(2)
+        for k, _, transition, smooth in self._stages():
+            weights = law.mean[k] + law.std[k] * self._scores
+            _move(values, self._rooms, self._lowest, self._step, weights, moved)
+            gain = instance._known_gain(k, weights[:, None], self._rooms)
+            _add_positive_part(values, gain + moved - values, smooth)
+            self._table[k] = values = transition @ values
+        return float(values[len(self._scores) // 2, self._start])
+
+    def _begin(self, working_tables: int) -> Floats:
+        roots = self._lowest + self._step * np.arange(self._size)
+        self._rooms = roots * np.abs(roots)
+        self._table = np.empty((self._instance.n, len(self._scores), self._size), np.float32)
+        return np.zeros((working_tables, len(self._scores), self._size))
+
+    def _stages(self) -> Iterator[tuple[int, float, Floats, bool]]:
+        """Backwards: each item, its link, the score's transition, and whether that is smooth."""
+        links, scores, link = self._instance.weights._links, self._scores, math.nan
+        assert links is not None
+        for k in reversed(range(len(links))):
+            if links[k] != link:
+                link = float(links[k])
+                fresh = math.sqrt(1 - link**2)
+                smooth = fresh >= _SMOOTH_STEPS * (scores[1] - scores[0])
+                transition = _transition(scores, link, fresh, smooth)
+            yield k, link, transition, smooth
+
+    def read(self, seen: Floats, room: Floats) -> Floats:
         law, rooms, scores = self._instance.weights, self._rooms, self._scores
         column = ((_root(room) - self._lowest) / self._step).clip(0, len(rooms) - 2).astype(int)
         across = ((room - rooms[column]) / (rooms[column + 1] - rooms[column])).clip(0, 1)
         position = (last_score(law.mean, law.std, seen) - scores[0]) / (scores[1] - scores[0])
         row = position.clip(0, len(scores) - 2).astype(int)
-        table = self._crowding[seen.shape[1]]
+        table = self._table[seen.shape[1]]
         below, above = (
             table[r, column] + across * (table[r, column + 1] - table[r, column])
             for r in (row, row + 1)
@@ -116,16 +134,9 @@ def _transition(scores: Floats, link: float, fresh: float, smooth: bool) -> Floa
 
 @kernel
 def _move(
-    first: Floats,
-    second: Floats,
-    rooms: Floats,
-    lowest_root: float,
-    step: float,
-    weights: Floats,
-    moved_first: Floats,
-    moved_second: Floats,
+    table: Floats, rooms: Floats, lowest_root: float, step: float, weights: Floats, moved: Floats
 ) -> None:
-    """Read both tables at room − weight, by cubic interpolation. Each row has its own weight."""
+    """Read the table at room − weight, by cubic interpolation. Each row has its own weight."""
     last = len(rooms) - 1
     positions = np.empty(len(rooms))
     for row in range(len(weights)):
@@ -133,14 +144,13 @@ def _move(
             room = rooms[column] - weights[row]
             root = math.copysign(math.sqrt(abs(room)), room)
             positions[column] = min(max((root - lowest_root) / step, 0.0), last)
-        f, s = first[row], second[row]
+        f = table[row]
         for column in range(len(rooms)):
             i = min(max(int(positions[column]) - 1, 0), last - 3)
             x = positions[column] - i
             a, b = -(x - 1) * (x - 2) * (x - 3) * (1 / 6), x * (x - 2) * (x - 3) * 0.5
             c, d = -x * (x - 1) * (x - 3) * 0.5, x * (x - 1) * (x - 2) * (1 / 6)
-            moved_first[row, column] = a * f[i] + b * f[i + 1] + c * f[i + 2] + d * f[i + 3]
-            moved_second[row, column] = a * s[i] + b * s[i + 1] + c * s[i + 2] + d * s[i + 3]
+            moved[row, column] = a * f[i] + b * f[i + 1] + c * f[i + 2] + d * f[i + 3]
 
 
 @kernel
