@@ -14,7 +14,8 @@ class PerfectInformation:
     `returns` over random paths estimates an upper bound on the optimal value.
 
     Args:
-        gap: each path's figure is at least its best profit, and within this relative gap of it.
+        gap: each path's figure is at least its best profit, and within this relative gap of it
+            unless the search reaches its limit on nodes.
     """
 
     def __init__(self, instance: Instance, *, gap: float = 1e-6) -> None:

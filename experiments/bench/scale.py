@@ -113,6 +113,8 @@ def _solve_programmes(families: tuple[str, ...], n: int, rho: float) -> list[tup
 def _solve_programme(instance: skpgym.Instance, seed: int) -> tuple[float, ...]:
     policies: list[OptimalPolicy] = []
     time = seconds(lambda: policies.append(OptimalPolicy(instance)))
-    report = skpgym.evaluate(instance, policies, episodes=64, seed=seed, confidence=0.99)
+    report = skpgym.evaluate(
+        instance, policies, episodes=64, seed=seed, penalty=False, confidence=0.99
+    )
     (low, high), (policy,) = report["OptimalPolicy"].ci, policies
     return time, policy.error / policy.value, low <= policy.value <= high

@@ -161,3 +161,10 @@ def test_what_may_be_learned_from_scenarios():
     assert [state.forecast[1] for state in states] == [3, 35, 19]
     assert [learning.act(state) for state in states] == [1, 0, 0]
     assert [blind.act(state) for state in states] == [0, 0, 0]
+
+
+def test_a_hard_path_gets_a_close_bound_from_a_limited_search():
+    instance = skpgym.generate("PC", 2000, capacity_ratio=3 / 11, seed=7)
+    path = instance.weights.sample(seed=0)
+    best = skpgym.solve(instance.replace(weights=skpgym.Normal(path, 0 * path))).value
+    assert best <= PerfectInformation(instance, gap=0).returns([path])[0] <= best * (1 + 2e-4)

@@ -13,6 +13,8 @@ from skpgym.solvers.native.batch import solve_rows
 from skpgym.solvers.native.structure import Structure
 from skpgym.solvers.solution import Outcome, Task
 
+_HINDSIGHT_WORK = 400_000  # Nodes times items, for each path.
+
 
 def structure_of(law: WeightLaw, first: int = 0) -> Structure:
     """The fastest structure for the items from `first` on, given the weights before them."""
@@ -48,6 +50,10 @@ def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
 
 
 def hindsight_bounds(instance: Instance, weights: Floats, gap: float) -> Floats:
-    """For each row of realised weights, an upper bound on the best profit, within `gap` of it."""
+    """For each row of realised weights, an upper bound on the best profit.
+
+    It is within `gap` of that profit, unless the search is cut short to keep a hard path cheap.
+    """
+    nodes = max(_HINDSIGHT_WORK // instance.n, 20)
     certain = separable.build(np.zeros(instance.n))
-    return solve_rows(instance, certain, weights, instance.capacity, gap).bounds
+    return solve_rows(instance, certain, weights, instance.capacity, gap, node_limit=nodes).bounds
