@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 MAX_EPISODES = 20_000_000
 _MOST_PENALISED_ITEMS = 1_000
-_PENALTY_CELLS = 2**27  # Episodes times items times rooms: a few seconds.
+_PENALTY_CELLS = 2**27  # Episodes times items times rooms: about ten seconds.
 
 
 def evaluate(
