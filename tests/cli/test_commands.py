@@ -61,7 +61,7 @@ def test_train_then_evaluate_the_model(run):
     assert [row["policy"] for row in rows] == ["rh", "run"]
 
 
-def test_a_planners_session(run):
+def test_a_planners_morning(run):
     Path("items.csv").write_text("name,value,mean,std\nA,50,40,5\nB,45,30,5\nC,40,35,5\n")
     Path("seen.csv").write_text("Name,Accepted,Weight\nb,no,30\nA,Yes,70\n")
     Path("plan.json").write_text("old")
