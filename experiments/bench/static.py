@@ -75,7 +75,12 @@ def _against_peers(name: str, bed: str, peers: list[tuple[str, dict]], quick: bo
     sample = sample[::13] if quick else sample
     # The native solver's worst cases are raced too, but kept out of the means.
     hardest = sorted(ours, key=lambda instance: ours[instance])[-1 if quick else -5 :]
-    theirs = {instance: _fastest(instance, peers) for instance in {*sample, *hardest}}
+    theirs = {}
+    for instance in dict.fromkeys([*sample, *hardest]):
+        # The machine's speed drifts, so a ratio needs its two times from the same moment.
+        before, proved = timed_solve(instance, "exact")
+        theirs[instance] = _fastest(instance, peers)
+        ours[instance] = (before + timed_solve(instance, "exact")[0]) / 2, proved
     rows: Rows = []
     for n in [*sorted({instance.n for instance in sample}), "all"]:
         raced = [instance for instance in theirs if n in (instance.n, "all")]
