@@ -31,7 +31,10 @@ class Relaxation(NamedTuple):
 
 
 @bulky
-def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float) -> Relaxation:
+def relax(
+    structure: Structure, core: Core, node: Node, t: float, stride: float, cutoff: float
+) -> Relaxation:
+    """Start at t. Until the lowest point is bracketed, move by at most a growing `stride`."""
     left, right = -np.inf, np.inf
     bound, cut, price = np.inf, cut_at(t), 0.0
     light = heavy = Point(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -59,6 +62,9 @@ def relax(structure: Structure, core: Core, node: Node, t: float, cutoff: float)
         )
         if cut_value(node, point, cut) - lowest <= enough or attempt == _MAX_CUTS:
             break
+        if right - left == np.inf and abs(following.t - cut.t) > stride:
+            following = cut_at(cut.t + math.copysign(stride, following.t - cut.t))
+            stride *= 4
         cut = following
     under, over = _overshoot(light, following.t), _overshoot(heavy, following.t)
     share = min(max(under / (under - over), 0.0), 1.0) if over > under else 0.0

@@ -152,11 +152,6 @@ def comparable(structure: Dense, first: int, second: int) -> bool:
 
 
 @inner
-def counts_items(structure: Dense) -> bool:
-    return False
-
-
-@inner
 def _slope(structure: Dense, core: Core, k: int, price: float) -> float:
     return core.gain[k] + price * (structure.block[k, k] - 2 * structure.product[k])
 

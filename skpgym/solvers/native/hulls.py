@@ -48,6 +48,20 @@ def extend(
 
 
 @inner
+def shear(
+    points: Floats, old: Hull, start: int, link: float, std: float, gain: float, price: float
+) -> Hull:
+    """`extend` where every point makes the same choice. Leaving is taking nothing."""
+    size = old.end - old.start
+    first, step = (old.start, 1) if link >= 0 else (old.end - 1, -1)
+    for i in range(size):
+        carry = link * points[first + step * i, 0]
+        points[start + i, 0] = carry + std
+        points[start + i, 1] = points[first + step * i, 1] + gain - price * std * carry
+    return Hull(start, start + size)
+
+
+@inner
 def trim(points: Floats, hull: Hull, lowest: float, highest: float) -> Hull:
     """Drop the points that are best for no price of carry in [lowest, highest]."""
     start, end = hull

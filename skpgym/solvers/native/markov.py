@@ -11,7 +11,7 @@ import numpy as np
 from skpgym._compile import bulky, inner
 from skpgym._types import Floats, Ints
 from skpgym.solvers.native.cuts import fill_gains, picked_point, variance_price
-from skpgym.solvers.native.hulls import Hull, best_row, extend, thin, trim, worth
+from skpgym.solvers.native.hulls import Hull, best_row, extend, shear, thin, trim, worth
 from skpgym.solvers.native.records import FREE, IN, Core, Cut, Node, Point, Statuses
 
 # Hulls are thinned to fit these, which limits the time of one node as well as the memory.
@@ -147,11 +147,6 @@ def comparable(structure: Markov, first: int, second: int) -> bool:
 
 
 @inner
-def counts_items(structure: Markov) -> bool:
-    return False
-
-
-@inner
 def _pick_value(structure: Markov, core: Core, node: Node, price: float) -> float:
     value = -0.5 * price * covariance(structure, core, node, core.pick)
     for k in range(node.size):
@@ -169,7 +164,7 @@ def _sweep(structure: Markov, core: Core, node: Node, price: float, direction: i
         low, high = _scaled(low, high, free[k + 1 - direction, _LINK])
         free[k, _LEAST_CARRY], free[k, _MOST_CARRY] = low, high
         high += free[k, _STD]
-    widest = min(len(points) // (size + 3), _WIDEST)
+    widest, fine = min(len(points) // (size + 3), _WIDEST), node.precision / size
     points[0, 0] = points[0, 1] = slack = 0.0
     hull = Hull(0, 1)
     for step in range(size + 1):
@@ -178,11 +173,19 @@ def _sweep(structure: Markov, core: Core, node: Node, price: float, direction: i
             break
         k = size - 1 - step if direction == _BACKWARD else step
         start, link = hull.end, free[k + direction, _LINK]
-        hull = extend(points, hull, start, link, free[k, _STD], core.gain[k], price)
-        hull = trim(points, hull, price * free[k, _LEAST_CARRY], price * free[k, _MOST_CARRY])
-        hull, lost = thin(points, hull, start, node.precision / size)
+        std, gain = free[k, _STD], core.gain[k]
+        lowest, highest = price * free[k, _LEAST_CARRY], price * free[k, _MOST_CARRY]
+        least, most = _scaled(points[hull.start, 0], points[hull.end - 1, 0], price * link)
+        always = gain >= std * (most + highest)
+        # Most items are taken, or left, whatever the others do.
+        if always or gain <= std * (least + lowest):
+            hull = shear(points, hull, start, link, always * std, always * gain, price)
+            hull = trim(points, hull, lowest, highest)
+            continue
+        hull = trim(points, extend(points, hull, start, link, std, gain, price), lowest, highest)
+        tolerance = fine
+        hull, lost = thin(points, hull, start, tolerance)
         slack += lost
-        tolerance = node.precision / size
         while hull.end - hull.start > widest:
             tolerance = max(4 * tolerance, 1e-15 * abs(points[start + 1, 1]), 1e-300)
             hull, lost = thin(points, hull, start, tolerance)

@@ -25,7 +25,6 @@ from skpgym.solvers.native.records import FREE, IN, OUT, Core, Knapsack, Node, R
 from skpgym.solvers.native.structure import (
     Structure,
     comparable,
-    counts_items,
     flip_losses,
     localise,
     prepare,
@@ -36,10 +35,10 @@ MOST_CHILDREN = 3
 # Split on the deviation when the chord's error is this share of what the bound must still lose.
 _CHORD_SHARE = 0.25
 # The half-width of the middle part of a split interval, as a share of the interval.
-_MIDDLE_SHARE = 0.125
-_FEWEST_TO_COUNT = 12
-# Pricing the count makes a node several times dearer, so it waits until the search proves hard.
-_NODES_BEFORE_PRICING = 30
+_MIDDLE_SHARE = 0.07
+_FEWEST_TO_COUNT = 6
+# The first move of the cut. A child's best cut is close to its parent's.
+_ROOT_STRIDE, _CHILD_STRIDE = 0.15, 0.02
 
 
 @inner
@@ -73,7 +72,8 @@ def expand(
     if node.size == 0:
         return offer_trial(structure, core, node, status, best)
     localise(structure, status, node)
-    relaxed = relax(structure, core, node, region.t, cutoff(knapsack, best))
+    stride = _CHILD_STRIDE if region.depth else _ROOT_STRIDE
+    relaxed = relax(structure, core, node, region.t, stride, cutoff(knapsack, best))
     if relaxed.bound > cutoff(knapsack, best):
         core.work[1] += 1
         thorough = core.work[1] % 8 == 3
@@ -131,7 +131,7 @@ def _node(
         max(int(region.fewest) - count, 0),
         min(int(region.most) - count, size),
         knapsack.cost,
-        max(0.05 * leeway, 1e-3 * surplus),
+        max(0.2 * leeway, 1e-2 * surplus),
     )
 
 
@@ -173,9 +173,7 @@ def _branch(
         core, node, status, relaxed.heavy_share, node.fewest > 0 or node.most < node.size
     )
     whole = np.floor(count)
-    affordable = counts_items(structure) or core.work[1] > _NODES_BEFORE_PRICING
-    countable = affordable and free >= _FEWEST_TO_COUNT
-    if countable and fewest <= whole < most and 1e-6 < count - whole < 1 - 1e-6:
+    if free >= _FEWEST_TO_COUNT and fewest <= whole < most and 1e-6 < count - whole < 1 - 1e-6:
         for a, b in ((fewest, whole), (whole + 1, most)):
             push(queue, Region(bound, low, high, a, b, t, depth), status, priority)
     elif free == 0:

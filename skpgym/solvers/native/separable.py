@@ -100,11 +100,6 @@ def comparable(structure: Separable, first: int, second: int) -> bool:
 
 
 @inner
-def counts_items(structure: Separable) -> bool:
-    return True
-
-
-@inner
 def _pick_above(core: Core, size: int, threshold: float) -> int:
     count = 0
     for k in range(size):

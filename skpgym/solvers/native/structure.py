@@ -17,8 +17,6 @@ trial_overflow(structure, core, node, status, excess, variance, allowed)
     The expected overflow of `core.trial`. It need not be exact if it is above `allowed`.
 comparable(structure, first, second)
     Whether swapping these items changes the load only through their means and variances.
-counts_items(structure)
-    Whether `maximise` respects limits on the number of items.
 
 A structure whose module lacks an operation takes that of `separable`.
 """
@@ -54,4 +52,3 @@ covariance = _operation("covariance")
 fill_cross = _operation("fill_cross")
 trial_overflow = _operation("trial_overflow")
 comparable = _operation("comparable")
-counts_items = _operation("counts_items")
