@@ -19,8 +19,12 @@ class Policy:
     A policy plans with the instance that it was given, so it can be run on another instance of
     the same size to see what a wrong model costs. To write one that takes whole batches,
     subclass this and override `act`.
+
+    Attributes:
+        purchase: the capacity that it buys before the first item, where that has a price.
     """
 
+    purchase: float = 0.0
     _needs_every_weight = False  # If the weights are correlated.
 
     def __init__(self, instance: Instance) -> None:

@@ -10,6 +10,7 @@ from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
+from skpgym.solvers.static import solve
 
 SHIPPED = Path(__file__).with_name("learned.npz")
 # It covers the meaning of the features as well as the file's layout.
@@ -30,6 +31,8 @@ class LearnedPolicy(Policy):
     def __init__(self, instance: Instance, *, weights: PathLike = SHIPPED) -> None:
         super().__init__(instance)
         self._layers = read_layers(weights)
+        if instance.capacity_price is not None:  # The network only accepts and rejects.
+            self.purchase = solve(instance).purchase
 
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
         from skpgym.policies.learned_features import features

@@ -20,6 +20,7 @@ class LookaheadPolicy(Policy):
 
         super().__init__(instance)
         self._values = ApproximateValues(instance)
+        self.purchase = self._values.purchase
 
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
         return self._advantage(seen, room) > 0

@@ -22,12 +22,16 @@ class ModelPolicy(Policy):
     Args:
         normalizer: the `VecNormalize` that the model trained with, or False for none. By default
             it is taken from the model's environment, which a loaded model no longer has.
+        purchase: the capacity to buy, where that has a price.
     """
 
-    def __init__(self, instance: Instance, model: Any, *, normalizer: Any = None) -> None:
+    def __init__(
+        self, instance: Instance, model: Any, *, normalizer: Any = None, purchase: float = 0.0
+    ) -> None:
         from skpgym.envs.observations import Describer
 
         super().__init__(instance)
+        self.purchase = instance._checked_purchase(purchase)
         if not callable(getattr(model, "predict", None)):
             raise InputError(f"a model needs a predict method, and {model!r:.60} has none")
         self._model, self._normalizer = model, _normalizer_of(model, normalizer)
@@ -48,7 +52,9 @@ class ModelPolicy(Policy):
     def act(self, state: State) -> Any:
         self._check(state)
         if self._chooses_all:
-            selection = self._predict(State.after(state.instance)._as_batch(), self.instance.n)
+            selection = self._predict(
+                State.after(state.instance, purchase=self.purchase)._as_batch(), self.instance.n
+            )
             actions = np.append(selection, False)[np.atleast_1d(state.item)]
         else:
             actions = self._predict(state._as_batch(), np.size(state.item)) & np.logical_not(

@@ -36,6 +36,7 @@ class OptimalPolicy(Policy):
         self.reveal, tolerance = checked_reveal(reveal), _checks.fraction("tolerance", tolerance)
         self._programme = DynamicProgramme(instance, tolerance, reveal)
         self.value, self.error = self._programme.value, self._programme.error
+        self.purchase = self._programme.opening.purchase
 
     def advantage(self, state: State) -> Any:
         """Q*(accept) − Q*(reject). Deciding against its sign loses its size, in expectation."""
@@ -43,8 +44,15 @@ class OptimalPolicy(Policy):
         advantages = self._for_each_stage(state, *rules, np.float64)
         return advantages if state.batched else float(advantages[0])
 
+    def _purchase_regret(self, purchase: float) -> float:
+        """The expected profit that buying this much gives up."""
+        return max(self.value - self._programme.opening.worth(np.array([purchase])).item(), 0.0)
+
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        return self._programme.advantage(seen, room) > 0
+        return self._advantage(seen, room) > 0
+
+    def _advantage(self, seen: Floats, room: Floats) -> Floats:
+        return self._programme.advantage(seen, room)
 
     def _accepts_known(self, seen: Floats, room: Floats) -> Bools:
         return self._programme.known_advantage(seen, room) > 0

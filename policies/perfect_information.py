@@ -1,9 +1,11 @@
 """The bound from knowing every weight in advance."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym._types import Floats
+from skpgym.errors import InputError
 from skpgym.model.instance import Instance, checked_instance
 
 
@@ -22,9 +24,17 @@ class PerfectInformation:
         self.instance = checked_instance(instance)
         self._gap = _checks.number("gap", gap, low=0, high=1)
 
-    def returns(self, weights: ArrayLike) -> Floats:
-        """The best profit in hindsight for each row of `weights`, which has shape (paths, n)."""
+    def returns(self, weights: ArrayLike, *, capacities: ArrayLike | None = None) -> Floats:
+        """The best profit in hindsight for each row of `weights`, which has shape (paths, n).
+
+        `capacities` are the realised ones, for a random capacity; by default its mean.
+        """
         from skpgym.solvers.native.exact import hindsight_bounds
 
         paths = _checks.numbers("weights", weights, ndim=2, length=self.instance.n)
-        return hindsight_bounds(self.instance, paths, self._gap)
+        rooms = np.full(len(paths), self.instance.capacity)
+        if capacities is not None:
+            rooms = _checks.numbers("capacities", capacities)
+            if len(rooms) != len(paths):
+                raise InputError(f"got {len(rooms)} capacities for {len(paths)} rows of weights")
+        return hindsight_bounds(self.instance, paths, rooms, self._gap)

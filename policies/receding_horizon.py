@@ -9,6 +9,7 @@ from skpgym._types import Bools, Floats
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
 from skpgym.policies.static import planning_model
+from skpgym.solvers.rules import no_rules
 from skpgym.solvers.static import resolve_method, solve_reusing
 
 _MOST_ITEMS_TO_CACHE = 200
@@ -38,19 +39,26 @@ class RecedingHorizon(Policy):
         **options: Any,
     ) -> None:
         super().__init__(instance)
-        self._model = planning_model(instance, ignore_correlation)
+        opening = planning_model(instance, ignore_correlation)
+        self._model = opening.replace(capacity_price=None)  # Nothing is for sale once play begins.
         self._settings = (method, _checks.number("gap", gap, low=0, high=1), time_limit, options)
-        self._native = resolve_method(self._model.weights, method) == "exact" and time_limit is None
+        self._native = resolve_method(self._model, method) == "exact" and time_limit is None
         self._structures: dict[int, Any] = {}
         self._models: dict[Any, Any] = {}
         self._plans: dict[tuple[int, bytes, float], tuple[Bools, float]] = {}
-        self._first_decision = self._plan(np.empty(0), instance.capacity)[0][0]
+        first = solve_reusing(self._models, opening, no_rules(instance.n), *self._settings)
+        self.purchase, self._first_decision = first.purchase, first.selection[0]
+        spent = self.purchase * (instance.capacity_price or 0)
+        self._plans[0, b"", instance.capacity + self.purchase] = (
+            first.selection,
+            first.value + spent,
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_structures": {}, "_models": {}}
 
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        if seen.shape[1] == 0 and (room == self.instance.capacity).all():
+        if seen.shape[1] == 0 and (room == self.instance.capacity + self.purchase).all():
             return np.full(len(room), self._first_decision)
         return self._solve(seen, room)[0]
 
@@ -58,7 +66,8 @@ class RecedingHorizon(Policy):
         """Compare the best plans for the later items, with and without this weight."""
         model, k, weights = self._model, seen.shape[1] - 1, seen[:, -1]
         if k + 1 == model.n:
-            return model._known_gain(k, weights, room) > 0
+            closing = model._closing_value(room - weights) - model._closing_value(room)
+            return model._known_gain(k, weights, room) + closing > 0
         earned = model._rewards_at(k, weights) + model.salvage_value * weights
         return earned + self._solve(seen, room - weights)[1] > self._solve(seen, room)[1]
 
@@ -71,12 +80,14 @@ class RecedingHorizon(Policy):
         from skpgym.solvers.native.batch import solve_rows
         from skpgym.solvers.native.exact import structure_of
 
-        law, k, (_, gap, _, options) = self._model.weights, seen.shape[1], self._settings
+        model, k, (_, gap, _, options) = self._model._padded, seen.shape[1], self._settings
+        law, rules = model.weights, no_rules(self._model.n - k)
+        rules = rules.padded() if self._model.capacity_std else rules
         structure = self._structures.get(k) or structure_of(law, k)
         if law.n <= _MOST_ITEMS_TO_CACHE:
             self._structures[k] = structure
         means, _ = law._forecast(seen)
-        answers = solve_rows(self._model, structure, means, room, gap, **options)
+        answers = solve_rows(model, structure, rules, means, room, gap, **options)
         return answers.selections[:, 0], answers.values
 
     def _plan(self, seen: Floats, room: float) -> tuple[Bools, float]:
@@ -89,7 +100,7 @@ class RecedingHorizon(Policy):
             if law.n > _MOST_ITEMS_TO_CACHE or len(self._models) > 2 * _MOST_ITEMS_TO_CACHE:
                 self._models.clear()
             rest = self._model._remainder(seen, room)
-            solution = solve_reusing(self._models, rest, *self._settings)
+            solution = solve_reusing(self._models, rest, no_rules(rest.n), *self._settings)
             self._plans[key] = solution.selection, solution.value
         plan, value = self._plans[key]
         if law.independent and not plan[0]:  # Nothing will have changed, so the plan stays best.

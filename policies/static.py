@@ -32,6 +32,7 @@ class StaticPolicy(Policy):
     ) -> None:
         super().__init__(instance)
         self.solution = solve(planning_model(instance, ignore_correlation), method, **options)
+        self.purchase = self.solution.purchase
 
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
         return np.full(len(room), self.solution.selection[seen.shape[1]])

@@ -30,6 +30,12 @@ class Source(NamedTuple):
         float | None, Option(help="The cost of each unit over the capacity.")
     ] = None
     salvage_value: Annotated[float | None, Option(help="The value of each unit left over.")] = None
+    capacity_std: Annotated[
+        float | None, Option(help="Makes the capacity random: normal, with this deviation.")
+    ] = None
+    capacity_price: Annotated[
+        float | None, Option(help="Lets more capacity be bought in advance, at this unit price.")
+    ] = None
     history: Annotated[Path | None, Option(metavar="FILE", help=_HISTORY)] = None
     fit: Annotated[
         str | None, Option(help=f"For --history: {', '.join(FITS)}. By default the first.")

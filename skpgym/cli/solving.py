@@ -21,6 +21,16 @@ _SEEN = (
 @reads_instance
 def solve(
     source: Source,
+    include: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="An item that must be in. Repeat it for more."),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="NAME", help="An item that must be out. Likewise.")
+    ] = None,
+    max_overflow_probability: Annotated[
+        float | None, Option(help="The highest acceptable chance of an overflow, such as 0.05.")
+    ] = None,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
     gap: Annotated[float, Option(help="Stop once this relative gap is proved.")] = 1e-4,
     time_limit: Annotated[float, Option(help="In seconds.")] = 60,
@@ -39,7 +49,9 @@ def solve(
     check_plot(plot)
     if out is not None:
         table_format(out)
-    plans = [skpgym.plan(one, method, gap=gap, time_limit=time_limit) for one in instances]
+    rules = {"include": include, "exclude": exclude}
+    options = {"max_overflow_probability": max_overflow_probability, "time_limit": time_limit}
+    plans = [skpgym.plan(one, method, gap=gap, **rules, **options) for one in instances]
     if len(plans) == 1:
         print(json_text(plans[0]._document()) if as_json else plans[0])
     elif as_json:
@@ -56,6 +68,10 @@ def solve(
 def decide(
     source: Source,
     seen: Annotated[Path | None, Option(metavar="FILE", help=_SEEN)] = None,
+    purchase: Annotated[
+        float | None,
+        Option(help="The capacity bought, with --capacity-price. Advised at the start."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Accept or reject the next item, given what has happened so far.
@@ -68,5 +84,5 @@ def decide(
         if seen is None
         else read_seen(seen, instance.names, Dialect(source.encoding, source.decimal))
     )
-    advice = skpgym.decide(instance, *past)
+    advice = skpgym.decide(instance, *past, purchase=purchase)
     print(json_text(advice._document()) if as_json else advice)

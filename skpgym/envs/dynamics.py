@@ -9,12 +9,16 @@ from skpgym.envs.features import Features, write_features
 
 
 @kernel
-def begin(tables: Floats, figures: Floats, features: Features, rows: Ints) -> None:
+def begin(
+    tables: Floats, figures: Floats, features: Features, purchases: Floats, rows: Ints
+) -> None:
     """Put these rows at their first item."""
     for row in rows:
         slot = min(row, len(tables) - 1)
         for figure in range(t.FIGURES):
             figures[row, figure] = 0.0
+        figures[row, t.FULL_LOAD] = tables[slot, 0, t.CAPACITY] + purchases[row]
+        figures[row, t.EARNED] = -tables[slot, 0, t.PRICE] * purchases[row]
         _forecast(tables, slot, figures, row)
         write_features(tables, slot, figures, features, row)
 
@@ -44,7 +48,9 @@ def advance(
         figures[row, t.EARNED] += taken * earned
         done[row] = k + 1 == tables[slot, 0, t.N]
 
-        room = tables[slot, 0, t.CAPACITY] - figures[row, t.LOAD]
+        room = figures[row, t.FULL_LOAD] - figures[row, t.LOAD]
+        if done[row]:  # The capacity's shortfall from its mean is stored after the last weight.
+            room -= weights[-1, row]
         due = figures[row, t.EARNED]
         if dense or done[row]:
             due -= tables[slot, 0, t.SHORTAGE_COST] * max(-room, 0.0)

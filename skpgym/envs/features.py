@@ -31,7 +31,7 @@ FEATURE_LIMIT = 10.0
 def write_features(tables: Floats, slot: int, figures: Floats, out: Features, row: int) -> None:
     k = int(figures[row, t.ITEM]) + 1
     per_weight, per_total = tables[slot, 0, t.PER_WEIGHT], tables[slot, 0, t.PER_TOTAL]
-    room = tables[slot, 0, t.CAPACITY] - figures[row, t.LOAD]
+    room = figures[row, t.FULL_LOAD] - figures[row, t.LOAD]
     forecast, later = figures[row, t.FORECAST], figures[row, t.LATER]
     better = later * tables[slot, k, t.BETTER_SHARE]
     out[row, 0] = tables[slot, k, t.PROGRESS]

@@ -68,6 +68,7 @@ class Describer:
             self._instance, self._table = batch.instance, t.instance_table(batch.instance)[None]
         figures = np.zeros((len(batch.item), t.FIGURES))
         figures[:, t.ITEM], figures[:, t.LOAD] = batch.item, batch.load
+        figures[:, t.FULL_LOAD] = batch.instance.capacity + batch.purchase
         for k, rows in batch._stages():
             t.fill_forecasts(figures, rows, batch.instance.weights, k, batch._known(k, rows))
         features = np.empty((len(figures), len(FEATURE_NAMES)), np.float32)
@@ -79,6 +80,7 @@ def _full_observation(state: State) -> dict[str, Any]:
     instance, rows = state.instance, np.shape(state.load)
     forecast, forecast_std = state._moments()
     return {
+        "capacity_std": np.full((*rows, 1), instance.capacity_std),
         "forecast": forecast,
         "forecast_std": forecast_std,
         "item": np.int64(state.item),
@@ -106,6 +108,7 @@ def _full_space(n: int) -> spaces.Dict:
         return spaces.Box(low, _WIDE, (size,), np.float64)
 
     return spaces.Dict(
+        capacity_std=box(1, low=0),
         forecast=box(n),
         forecast_std=box(n, low=0),
         item=spaces.Discrete(n + 1),

@@ -42,7 +42,7 @@ def _headline(state: State) -> str:
 
 
 def _text(state: State) -> str:
-    capacity, load = state.instance.capacity, state.load
+    capacity, load = state.instance.capacity + state.purchase, state.load
     filled = round(_BAR_WIDTH * np.clip(load / capacity, 0, 1)) if capacity > 0 else _BAR_WIDTH
     marks = np.where(state.accepted, "+", "-")
     marks[state.item :] = "."
@@ -96,7 +96,7 @@ def _draw_items(axes: Any, state: State) -> None:
 
 
 def _draw_load(axes: Any, state: State) -> None:
-    capacity, load = state.instance.capacity, state.load
+    capacity, load = state.instance.capacity + state.purchase, state.load
     axes.barh(0, min(load, capacity), color=_ACCEPTED)
     axes.barh(0, max(load - capacity, 0), left=capacity, color=_OVER)
     axes.axvline(capacity, color="black")

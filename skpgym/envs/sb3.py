@@ -19,7 +19,7 @@ class SB3VecEnv(VecEnv):
     with the return in the instance's units, as SB3's `Monitor` would give.
 
     Args:
-        instance, observation, reward, reveal: as for `skpgym/DSKP-v0`.
+        instance, observation, reward, reveal, purchase: as for `skpgym/DSKP-v0`.
         scale_rewards: measure rewards in average item values, so that one learning rate suits
             instances in any units.
         stagger: start the copies part of the way through their first episodes. Otherwise all are
@@ -34,11 +34,13 @@ class SB3VecEnv(VecEnv):
         observation: str = "features",
         reward: str = "dense",
         reveal: str = "all",
+        purchase: float = 0.0,
         scale_rewards: bool = False,
         stagger: bool = False,
     ) -> None:
         num_envs = _checks.integer("num_envs", num_envs, low=1)
         self._simulator = Simulator(instance, num_envs, reward=reward, reveal=reveal)
+        self._simulator.buy(purchase)
         self._observer, self._scale_rewards = Observer(self._simulator, observation), scale_rewards
         self._stagger, self.render_mode = stagger, None
         super().__init__(num_envs, self._observer.space, spaces.Discrete(2))

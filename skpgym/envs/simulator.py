@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
@@ -14,7 +15,7 @@ from skpgym.errors import InputError
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
-from skpgym.model.streams import episode_keys, normal_scores
+from skpgym.model.streams import Keys, episode_keys, normal_scores
 
 InstanceSource = Instance | Callable[[np.random.Generator], Instance] | None
 
@@ -47,7 +48,8 @@ class Simulator:
         self.instances = [first] * (1 if self._sampler is None else rows)
         self._tables = np.repeat(t.instance_table(first)[None], len(self.instances), axis=0)
         self._needs_law = first.weights._links is None or reveal != "all"
-        self._weights = np.empty((first.n, rows))
+        self._weights = np.zeros((first.n + 1, rows))
+        self._purchases = np.zeros(rows)
         self._seen = np.full((first.n, rows), np.nan)
         self._accepted = np.zeros((first.n, rows), np.bool_)
         self._figures = np.zeros((rows, t.FIGURES))
@@ -85,7 +87,25 @@ class Simulator:
     @property
     def future(self) -> Floats:
         """Shape (rows, n): all weights, unrevealed ones too. For bounds, never for policies."""
-        return self._weights.T
+        return self._weights[:-1].T
+
+    @property
+    def capacities(self) -> Floats:
+        """Each row's realised capacity, without what was bought. It too is in the future."""
+        return self._tables[:, 0, t.CAPACITY] - self._weights[-1]
+
+    def buy(self, purchase: ArrayLike, mask: Bools | None = None) -> None:
+        """Set the capacity that the marked rows, or all, buy from their next episode on."""
+        amounts = _checks.numbers("purchase", purchase, ndim=min(np.ndim(purchase), 1))
+        if amounts.size not in (1, len(self.done)):
+            raise InputError(f"got {amounts.size} purchases for {len(self.done)} copies")
+        for amount in (amounts.min(), amounts.max()):
+            self.instances[0]._checked_purchase(amount)
+        np.copyto(self._purchases, amounts, where=True if mask is None else mask)
+
+    def restart(self) -> None:
+        """Put a new purchase into effect. No row may have taken a step."""
+        self._begin(self._all_rows)
 
     def seed(self, row: int, seed: int) -> None:
         """Make this row's next episode the first one of `seed`."""
@@ -105,17 +125,13 @@ class Simulator:
         keys = episode_keys(self._seeds[index], self._episodes[index])
         self._episodes[index] += 1
         if self._sampler is None:
-            law = self.instances[0].weights
-            self._weights[:, index] = law._from_scores(normal_scores(keys, law.n)).T
+            self._draw(self.instances[0], keys, index)
         else:
             for place, row in enumerate(rows):
-                law = self._install(row, self._sample(int(keys[place]))).weights
-                scores = normal_scores(keys[place : place + 1], law.n)
-                self._weights[: law.n, row] = law._from_scores(scores)[0]
+                instance = self._install(row, self._sample(int(keys[place])))
+                self._draw(instance, keys[place : place + 1], slice(row, row + 1))
         self._seen[:, index], self._accepted[:, index], self.done[index] = np.nan, False, False
-        dynamics.begin(self._tables, self._figures, self.features, rows)
-        if self._needs_law:
-            self._ask_laws()
+        self._begin(rows)
 
     def step(self, actions: Bools) -> None:
         """Accept or reject the next item in every row that is not done."""
@@ -139,7 +155,15 @@ class Simulator:
         instance = self.instance(row)
         item, load = int(self._figures[row, t.ITEM]), float(self._figures[row, t.LOAD])
         accepted, seen = self._accepted[: instance.n, row], self._seen[: instance.n, row]
-        return State(instance, item, load, accepted.copy(), seen.copy(), self.reveal)
+        return State(
+            instance,
+            item,
+            load,
+            accepted.copy(),
+            seen.copy(),
+            self.reveal,
+            float(self._purchases[row]),
+        )
 
     def batch_state(self, *, copy: bool = True) -> State:
         """The state of all rows. Without `copy` it is read-only, and later steps change it."""
@@ -151,7 +175,21 @@ class Simulator:
         else:
             accepted.flags.writeable = seen.flags.writeable = False
         items, loads = self._figures[:, t.ITEM].astype(np.int64), self._figures[:, t.LOAD].copy()
-        return State(self.instances[0], items, loads, accepted, seen, self.reveal)
+        return State(
+            self.instances[0], items, loads, accepted, seen, self.reveal, self._purchases.copy()
+        )
+
+    def _draw(self, instance: Instance, keys: Keys, index: slice | Ints) -> None:
+        n, spread = instance.n, instance.capacity_std
+        scores = normal_scores(keys, n + bool(spread))
+        self._weights[-1, index] = spread * scores[:, -1]
+        own = np.ascontiguousarray(scores[:, :n])
+        self._weights[:n, index] = instance.weights._from_scores(own).T
+
+    def _begin(self, rows: Ints) -> None:
+        dynamics.begin(self._tables, self._figures, self.features, self._purchases, rows)
+        if self._needs_law:
+            self._ask_laws()
 
     def _sample(self, key: int) -> Instance:
         instance = self._sampler(np.random.default_rng(key)) if callable(self._sampler) else None
@@ -163,13 +201,18 @@ class Simulator:
         return instance
 
     def _install(self, row: int, instance: Instance) -> Instance:
-        extra = instance.n - len(self._weights)
+        instance._checked_purchase(self._purchases[row])
+        extra = instance.n - len(self._seen)
         if extra > 0:
             self._check_size(len(self.done), instance.n)
             self._tables = np.pad(self._tables, ((0, 0), (0, extra), (0, 0)))
-            self._weights, self._accepted, self._seen = (
-                np.ascontiguousarray(np.pad(array, ((0, extra), (0, 0)), constant_values=blank))
-                for array, blank in ((self._weights, 0), (self._accepted, 0), (self._seen, np.nan))
+            self._weights = np.insert(self._weights, [len(self._seen)] * extra, 0, axis=0)
+            self._accepted, self._seen = (
+                np.pad(array, ((0, extra), (0, 0)), constant_values=blank)
+                for array, blank in ((self._accepted, 0), (self._seen, np.nan))
+            )
+            self._weights, self._accepted, self._seen = map(
+                np.ascontiguousarray, (self._weights, self._accepted, self._seen)
             )
         self.instances[row] = instance
         self._tables[row, : instance.n + 2] = t.instance_table(instance)

@@ -31,12 +31,14 @@ class _KnapsackEnv(gymnasium.Env[Any, Any]):
         observation: str = "features",
         reward: str = "dense",
         reveal: str = "all",
+        purchase: float | None = None,
         render_mode: str | None = None,
     ) -> None:
         self.render_mode = rendering.checked_mode(render_mode)
         self._simulator = Simulator(instance, 1, reward=reward, reveal=reveal)
         self._observer = Observer(self._simulator, observation)
-        self._started = False
+        self._started, self._told_to_buy = False, False
+        self._buy(purchase)
         self.observation_space = self._observer.space
         self.action_space = self._action_space()
 
@@ -56,6 +58,7 @@ class _KnapsackEnv(gymnasium.Env[Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         seed = None if seed is None else _checks.integer("seed", seed)
+        self._buy((options or {}).get("purchase"))
         super().reset(seed=seed)
         if seed is not None or not self._started:
             self._simulator.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
@@ -69,6 +72,16 @@ class _KnapsackEnv(gymnasium.Env[Any, Any]):
     def _action_space(self) -> spaces.Space[Any]:
         raise NotImplementedError
 
+    def _buy(self, purchase: float | None) -> None:
+        if purchase is not None:
+            self._simulator.buy(purchase)
+            self._told_to_buy = True
+
+    def _closing_info(self) -> dict[str, Any]:
+        if not self.instance.capacity_std:
+            return {}
+        return {"capacity": self._simulator.capacities.item()}
+
     def _refuse_step(self) -> None:
         cause = "the episode is over" if self._started else "no episode has begun"
         raise ResetNeeded(f"{cause}: call reset() before step()")
@@ -80,7 +93,8 @@ class DSKPEnv(_KnapsackEnv):
     Actions: `Discrete(2)`; 1 accepts the item on offer and 0 rejects it.
     Rewards: in the instance's units. An episode's rewards add up to its profit.
     Start: no load, item 0. End: terminated after item n − 1; never truncated.
-    Info: "weight", that of the item just decided, unless it stays hidden.
+    Info: "weight", that of the item just decided, unless it stays hidden. At the end also
+    "capacity", if that is random: its realised value, without the purchase.
 
     Args:
         instance: an instance, or a function from a numpy generator to a new one for each episode.
@@ -90,6 +104,8 @@ class DSKPEnv(_KnapsackEnv):
         reward: "dense" charges overflow as it accrues; "terminal" charges it at the end.
         reveal: "all" shows each weight after its decision; "accepted" shows only those of accepted
             items; "before" shows each before its decision.
+        purchase: the capacity to buy at the start of each episode, where that has a price; by
+            default none. `reset(options={"purchase": …})` changes it from that episode on.
         render_mode: "ansi" or "rgb_array".
     """
 
@@ -107,7 +123,9 @@ class DSKPEnv(_KnapsackEnv):
         simulator.step(actions)
         reward, weight = simulator.rewards.item(), simulator.revealed.item()
         info = {} if math.isnan(weight) else {"weight": weight}
-        return self._observer.one(0), reward, simulator.done.item(), False, info
+        if done := simulator.done.item():
+            info |= self._closing_info()
+        return self._observer.one(0), reward, done, False, info
 
 
 class SSKPEnv(_KnapsackEnv):
@@ -117,7 +135,8 @@ class SSKPEnv(_KnapsackEnv):
     Rewards: the realised profit.
     Info: "weights", the realised weights, with zero for those that stay hidden.
 
-    The arguments and observations are those of `DSKPEnv`.
+    The arguments and observations are those of `DSKPEnv`, except that the purchase is by default
+    the best one for the selection.
     """
 
     def _action_space(self) -> spaces.Space[Any]:
@@ -131,6 +150,8 @@ class SSKPEnv(_KnapsackEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        if not self._told_to_buy:
+            self._simulator.buy(0.0)
         start = super().reset(seed=seed, options=options)
         require_size(self.instance.n, self._n, "the action space of skpgym/SSKP-v0")
         return start
@@ -138,7 +159,11 @@ class SSKPEnv(_KnapsackEnv):
     def step(self, action: Any) -> Step:
         if self._simulator.done[0]:
             self._refuse_step()
-        for decision in _checks.flags("action", action, (self._n,))[:, None]:
+        selection = _checks.flags("action", action, (self._n,))
+        if self.instance.capacity_price is not None and not self._told_to_buy:
+            self._simulator.buy(self.instance._best_purchase(selection))
+            self._simulator.restart()
+        for decision in selection[:, None]:
             self._simulator.step(decision)
-        info = {"weights": np.nan_to_num(self.state.seen)}
+        info = {"weights": np.nan_to_num(self.state.seen), **self._closing_info()}
         return self._observer.one(0), self._simulator.returns.item(), True, False, info

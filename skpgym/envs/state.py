@@ -27,6 +27,7 @@ class State:
         accepted: shape (n,); True for each item accepted so far.
         seen: shape (n,); the weights revealed so far, and NaN for the others.
         reveal: which weights are revealed, and when: see `skpgym/DSKP-v0`.
+        purchase: the capacity that was bought before the first item.
     """
 
     instance: Instance
@@ -35,10 +36,16 @@ class State:
     accepted: Bools
     seen: Floats
     reveal: str = "all"
+    purchase: Any = 0.0
 
     @classmethod
     def after(
-        cls, instance: Instance, decisions: ArrayLike = (), weights: ArrayLike = ()
+        cls,
+        instance: Instance,
+        decisions: ArrayLike = (),
+        weights: ArrayLike = (),
+        *,
+        purchase: float = 0.0,
     ) -> "State":
         """The state after these decisions on the first items, which had these weights.
 
@@ -59,7 +66,8 @@ class State:
         needed = accepted[: len(past)] | ahead
         _checks.require("weights", past, ~(needed & np.isnan(past)), "be known")
         reveal = "before" if ahead else "accepted" if np.isnan(past).any() else "all"
-        return cls(instance, k, float(seen[accepted].sum()), accepted, seen, reveal)
+        load, bought = float(seen[accepted].sum()), instance._checked_purchase(purchase)
+        return cls(instance, k, load, accepted, seen, reveal, bought)
 
     @property
     def batched(self) -> bool:
@@ -72,8 +80,8 @@ class State:
 
     @property
     def remaining_capacity(self) -> Any:
-        """Capacity minus load. It is negative after an overflow."""
-        return self.instance.capacity - self.load
+        """The mean capacity and the purchase, minus the load. It can be negative."""
+        return self.instance.capacity + self.purchase - self.load
 
     @property
     def forecast(self) -> Floats:
@@ -93,13 +101,15 @@ class State:
             raise TypeError("this is the state of one episode, not a batch")
         item, load = int(self.item[row]), float(self.load[row])
         accepted, seen = self.accepted[row].copy(), self.seen[row].copy()
-        return State(self.instance, item, load, accepted, seen, self.reveal)
+        purchase = float(np.broadcast_to(self.purchase, len(self.load))[row])
+        return State(self.instance, item, load, accepted, seen, self.reveal, purchase)
 
     def _as_batch(self) -> "State":
         if self.batched:
             return self
         items, loads = np.array([self.item]), np.array([self.load])
-        return State(self.instance, items, loads, self.accepted[None], self.seen[None], self.reveal)
+        accepted, seen, purchases = self.accepted[None], self.seen[None], np.array([self.purchase])
+        return State(self.instance, items, loads, accepted, seen, self.reveal, purchases)
 
     def _stages(self) -> list[tuple[int, Any]]:
         """Each unfinished item index in the batch, with an index of the rows that are at it."""

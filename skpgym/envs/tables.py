@@ -10,7 +10,7 @@ from skpgym.model.instance import Instance
 from skpgym.model.laws import WeightLaw
 
 # Row 0 of a table describes the instance.
-N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, PER_WEIGHT, PER_TOTAL, PER_VALUE = range(7)
+N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, PRICE, PER_WEIGHT, PER_TOTAL, PER_VALUE = range(8)
 
 # Row k + 1 describes item k, and row n + 1 the end of the episode.
 (
@@ -33,7 +33,8 @@ COLUMNS = VALUE_TO_COST + 1
 
 # An episode's running figures.
 ITEM, LOAD, SCORE, EARNED, PAID, LAST_WEIGHT, REWARD, FORECAST, FORECAST_STD, LATER = range(10)
-FIGURES = LATER + 1
+FULL_LOAD = LATER + 1  # The mean capacity, with what was bought.
+FIGURES = FULL_LOAD + 1
 
 
 def instance_table(instance: Instance) -> Floats:
@@ -46,7 +47,7 @@ def instance_table(instance: Instance) -> Floats:
     table = np.zeros((n + 2, COLUMNS))
     table[0, :4] = n, instance.capacity, instance.shortage_cost, instance.salvage_value
     table[0, PER_WEIGHT], table[0, PER_TOTAL] = 1 / weight_scale, 1 / (n * weight_scale)
-    table[0, PER_VALUE] = 1 / value_scale
+    table[0, PER_VALUE], table[0, PRICE] = 1 / value_scale, instance.capacity_price or 0
     table[1:, PROGRESS] = np.arange(n + 1) / n
     items = table[1:-1]
     items[:, VALUE], items[:, UNIT_VALUE] = instance._earnings

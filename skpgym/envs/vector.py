@@ -8,6 +8,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym.envs import rendering
@@ -22,7 +23,7 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
 
     It behaves as Gymnasium's `SyncVectorEnv` does: copy i gets the seed `seed + i`, a finished
     copy resets on the next step and ignores that step's action, and `options={"reset_mask": …}`
-    resets some copies only.
+    resets some copies only. A purchase is one amount, or one for each copy.
     """
 
     metadata = {**rendering.METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -35,12 +36,14 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
         observation: str = "features",
         reward: str = "dense",
         reveal: str = "all",
+        purchase: ArrayLike | None = None,
         render_mode: str | None = None,
     ) -> None:
         self.num_envs = _checks.integer("num_envs", num_envs, low=1)
         self.render_mode = rendering.checked_mode(render_mode)
         self._simulator = Simulator(instance, self.num_envs, reward=reward, reveal=reveal)
         self._observer = Observer(self._simulator, observation)
+        self._simulator.buy(0.0 if purchase is None else purchase)
         self._started = False
         self.single_observation_space = self._observer.space
         self.single_action_space = spaces.Discrete(2)
@@ -69,6 +72,8 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
         if options and "reset_mask" in options:
             self._require_reset()
             mask = _checks.flags("reset_mask", options["reset_mask"], (self.num_envs,))
+        if options and options.get("purchase") is not None:
+            self._simulator.buy(options["purchase"], mask)
         for row, own in enumerate(self._seeds(seed)):
             if own is None and not self._started:
                 own = int(self.np_random.integers(2**63))
@@ -91,6 +96,10 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
             if shown.any()
             else {}
         )
+        if any(instance.capacity_std for instance in simulator.instances):
+            ended = simulator.done & [bool(one.capacity_std) for one in simulator.instances]
+            if ended.any():
+                info |= {"capacity": np.where(ended, simulator.capacities, 0), "_capacity": ended}
         rewards, truncated = simulator.rewards.copy(), np.zeros(self.num_envs, np.bool_)
         return self._observer.batch(), rewards, simulator.done.copy(), truncated, info
 

@@ -19,7 +19,8 @@ class Advice:
     """What to do with the item on offer.
 
     Attributes:
-        state: it has the updated `forecast` and `forecast_std`, and the `remaining_capacity`.
+        state: it has the updated `forecast` and `forecast_std`, the `remaining_capacity` and the
+            `purchase`.
         item: the name of the item on offer.
         margin: how much more the advised choice is expected to earn than the other.
         policy: "optimal"; or "lookahead" where no exact programme exists, and the margin is then
@@ -43,8 +44,11 @@ class Advice:
             [row.pop("name"), *(f"{figure:.5g}" for figure in row.values())]
             for row in self._forecasts()
         ]
+        bought = (
+            f"With {self.state.purchase:.5g} of capacity bought:\n" if self.state.purchase else ""
+        )
         return (
-            f"{verdict} {printable(self.item)}: that is worth {self.margin:.5g} more than "
+            f"{bought}{verdict} {printable(self.item)}: that is worth {self.margin:.5g} more than "
             f"{other} it ({basis}).\n"
             f"Load so far {self.state.load:g}, capacity left {self.state.remaining_capacity:g}.\n\n"
             f"{table(['still to decide', 'first mean', 'mean now', 'std now'], rows)}"
@@ -64,18 +68,29 @@ class Advice:
 
     def _document(self) -> dict[str, Any]:
         figures = {name: getattr(self, name) for name in ("item", "accept", "margin", "policy")}
-        room = self.state.remaining_capacity
-        return document(
-            "advice", {**figures, "remaining_capacity": room, "forecasts": self._forecasts()}
-        )
+        figures |= {name: getattr(self.state, name) for name in ("remaining_capacity", "purchase")}
+        return document("advice", {**figures, "forecasts": self._forecasts()})
 
 
-def decide(instance: Instance, decisions: ArrayLike = (), weights: ArrayLike = ()) -> Advice:
+def decide(
+    instance: Instance,
+    decisions: ArrayLike = (),
+    weights: ArrayLike = (),
+    *,
+    purchase: float | None = None,
+) -> Advice:
     """Advise on the next item, after these decisions on the first ones, which had these weights.
 
     The history is as for `State.after`. The advice takes it that later weights will all be seen.
+    Where capacity is for sale, `purchase` is what was bought. Left out at the start, it is advised.
     """
-    state = State.after(instance, decisions, weights)
+    state = State.after(instance, decisions, weights, purchase=purchase or 0.0)
+    if purchase is None and instance.capacity_price is not None:
+        if np.size(weights):
+            raise InputError(
+                "the instance has a capacity price, so give the purchase that was made"
+            )
+        state = State.after(instance, purchase=_best_policy(instance).purchase)
     if state.done:
         raise InputError(f"all {instance.n} items are already decided")
     if state.reveal == "before":
@@ -83,9 +98,14 @@ def decide(instance: Instance, decisions: ArrayLike = (), weights: ArrayLike = (
         return Advice(state, instance.names[state.item], advantage > 0, abs(advantage), policy)
     # Solving what remains keeps the answer accurate after the most surprising weights.
     rest = instance._remainder(state.seen[: state.item], state.remaining_capacity)
-    try:
-        advantage, policy = OptimalPolicy(rest).advantage(State.after(rest)), "optimal"
-    except NotApplicableError:
-        start = np.empty((1, 0)), np.array([rest.capacity])
-        advantage, policy = LookaheadPolicy(rest)._advantage(*start).item(), "lookahead"
+    best = _best_policy(rest)
+    advantage = best._advantage(np.empty((1, 0)), np.array([rest.capacity])).item()
+    policy = "optimal" if isinstance(best, OptimalPolicy) else "lookahead"
     return Advice(state, instance.names[state.item], advantage > 0, abs(advantage), policy)
+
+
+def _best_policy(instance: Instance) -> OptimalPolicy | LookaheadPolicy:
+    try:
+        return OptimalPolicy(instance)
+    except NotApplicableError:
+        return LookaheadPolicy(instance)

@@ -93,7 +93,9 @@ def _built(instance: Instance, label: str, contender: Contender, reveal: str) ->
             f"policy {label!r} must be a name, a policy object, a model or a function "
             f"of the state, not {contender!r:.60}"
         )
-    return _FunctionPolicy(instance, function)
+    policy = _FunctionPolicy(instance, function)
+    policy.purchase = getattr(contender, "purchase", 0.0)
+    return policy
 
 
 def _optimal(instance: Instance, policies: Iterable[object], reveal: str) -> OptimalPolicy | None:

@@ -31,12 +31,14 @@ class Diagnosis:
 
     Attributes:
         regret: the expected profit lost in an episode, which is optimum − value.
-        wrongly_accepted, wrongly_rejected: its two parts.
+        wrongly_accepted, wrongly_rejected: its parts from the decisions on items.
+        wrongly_bought: its part from buying too much or too little capacity.
     """
 
     regret: Estimate
     wrongly_accepted: Estimate
     wrongly_rejected: Estimate
+    wrongly_bought: float
     _policy: Policy = field(repr=False)
     _optimal: OptimalPolicy = field(repr=False)
     _by_item: Floats = field(repr=False)  # (mean, half-width and rate; kind; item)
@@ -72,7 +74,8 @@ class Diagnosis:
         rows = [["all items", *(figure(one.mean, one.ci.high - one.mean) for one in totals)]]
         for k in np.argsort(-means.sum(axis=0), kind="stable")[:_WORST_SHOWN]:
             rows.append([names[k], *map(figure, means[:, k], margins[:, k])])
-        return table(["regret", *KINDS], rows)
+        bought = f"\n\nThe purchase loses {self.wrongly_bought:.3g}." if self.wrongly_bought else ""
+        return table(["regret", *KINDS], rows) + bought
 
     def _regions(self, rooms: Floats, surprise: float) -> Any:
         """Shape (2, rooms, n): where the policy accepts, and where the optimal one does."""
@@ -122,7 +125,8 @@ def diagnose(
     means, squares, rates = sums / episodes
     stds = np.sqrt((squares - means**2).clip(0) * episodes / (episodes - 1))
     by_item = np.array([means, half_widths(stds, episodes, confidence), rates])
+    bought = optimal._purchase_regret(built.purchase)
     regret, accepted, rejected = (
-        estimate(part, confidence) for part in (totals.sum(axis=0), *totals)
+        estimate(part, confidence) for part in (totals.sum(axis=0) + bought, *totals)
     )
-    return Diagnosis(regret, accepted, rejected, built, optimal, by_item, rooms)
+    return Diagnosis(regret, accepted, rejected, bought, built, optimal, by_item, rooms)

@@ -68,7 +68,8 @@ def evaluate(
     *by_episode, seconds = zip(*parts, strict=True)
     joined = (np.concatenate(arrays, axis=-1) for arrays in by_episode)
     results = Results._make([*joined, np.sum(seconds, axis=0)])
-    return Report(instance, list(built), results, optimal, seed, confidence)
+    purchases = {label: float(policy.purchase) for label, policy in built.items()}
+    return Report(instance, purchases, results, optimal, seed, confidence)
 
 
 def _relaxation(

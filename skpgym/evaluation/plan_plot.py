@@ -42,7 +42,8 @@ def plot_plan(plan: "Plan", path: PathLike | None) -> Figure:
     )
     items.set(xlabel="mean weight ± standard deviation", title=which)
 
-    loads, capacity = outcomes(instance, selection, seed=0)[0], instance.capacity
+    capacity = instance.capacity + plan.solution.purchase
+    loads = capacity - outcomes(instance, plan.solution, seed=0).rooms
     edges = np.histogram_bin_edges(loads, min(50, max(len(loads) // 3, 1)))
     # An edge at the capacity, so that no bar is partly over it.
     width = edges[1] - edges[0]
@@ -56,5 +57,6 @@ def plot_plan(plan: "Plan", path: PathLike | None) -> Figure:
     spread.legend(frameon=False)
     spread.yaxis.set_major_formatter(PercentFormatter(1))
     title = f"chance of overflow {plan.overflow_probability.mean:.1%}"
-    spread.set(xlabel="load", ylabel="share of outcomes", title=title)
+    label = "load, plus the capacity's shortfall from its mean" if instance.capacity_std else "load"
+    spread.set(xlabel=label, ylabel="share of outcomes", title=title)
     return finish(figure, path)

@@ -7,6 +7,7 @@ import numpy as np
 
 from skpgym._files import PathLike
 from skpgym._text import printable, table
+from skpgym.errors import InputError
 from skpgym.evaluation.risk import LEVELS, risk_of
 from skpgym.io.writing import document, write_result
 from skpgym.model.estimates import Estimate
@@ -18,6 +19,8 @@ from skpgym.solvers.static import solve
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_KEPT_ON_MEANS = ("time_limit", "include", "exclude", "max_overflow_probability")
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -28,6 +31,7 @@ class Plan:
     Attributes:
         load_quantiles, profit_quantiles: by level, from 0.05 to 0.95.
         mean_plan_loss: the expected profit that planning on mean weights alone would have lost.
+            It can be negative under a limit on the overflow probability, which such a plan breaks.
     """
 
     instance: Instance = field(repr=False)
@@ -87,16 +91,20 @@ class Plan:
             if "fitted" in instance.tags
             else ""
         )
+        capacity = f"{instance.capacity + self.solution.purchase:g}"
+        capacity += f" ± {instance.capacity_std:g}" if instance.capacity_std else ""
+        loss = self.mean_plan_loss
+        on_means = f"lose {loss:.6g}" if loss >= 0 else f"earn {-loss:.6g} more, at a greater risk"
         return (
             f"{fitted}{table(['selected', 'value', 'mean', 'std'], items)}\n\n{self.solution}\n"
-            f"The chance of going over the capacity of {instance.capacity:g} is {chance.mean:.1%}"
+            f"The chance of going over the capacity of {capacity} is {chance.mean:.1%}"
             f"{interval}, and the expected overflow is {self.expected_overflow:.4g}.\n"
-            f"Planning on mean weights alone would lose {self.mean_plan_loss:.6g}.\n\n"
+            f"Planning on mean weights alone would {on_means}.\n\n"
             f"{table(['quantile', *(f'{level:.0%}' for level in LEVELS)], quantiles)}"
         )
 
     def _plain_figures(self) -> dict[str, Any]:
-        names = ("value", "upper_bound", "gap", "status", "method", "seconds")
+        names = ("purchase", "value", "upper_bound", "gap", "status", "method", "seconds")
         return {
             **{name: getattr(self.solution, name) for name in names},
             "expected_overflow": self.expected_overflow,
@@ -123,20 +131,20 @@ class Plan:
 def plan(instance: Instance, method: str = "auto", **options: Any) -> Plan:
     """Solve the static problem, with the arguments of `solve`, and describe the answer's risk."""
     solution, law = solve(instance, method, **options), instance.weights
-    limit = options.get("time_limit", 60.0)
-    on_means = solve(
-        instance.replace(weights=Normal(law.mean, 0 * law.std)), gap=1e-6, time_limit=limit
-    )
-    loss = solution.value - instance.expected_profit(on_means.selection)
+    kept = {name: options[name] for name in _KEPT_ON_MEANS if name in options}
+    certain = instance.replace(weights=Normal(law.mean, 0 * law.std), capacity_std=0)
+    try:
+        on_means = solve(certain, gap=1e-6, **kept)
+    except InputError:  # On means alone, nothing keeps to the limit.
+        on_means = solve(certain, gap=1e-6, **{**kept, "max_overflow_probability": None})
+    loss = solution.value - instance.expected_profit(on_means.selection, purchase=on_means.purchase)
     same = np.array_equal(solution.selection, on_means.selection)
-    overflow = law.expected_overflow(solution.selection, instance.capacity)
-    return Plan(
-        instance,
-        solution,
-        *risk_of(instance, solution.selection, seed=0),
-        overflow,
-        0.0 if same else loss,
+    same &= solution.purchase == on_means.purchase
+    overflow = instance._padded.weights._overflow(
+        instance._pad(solution.selection), instance.capacity + solution.purchase
     )
+    risk = risk_of(instance, solution, seed=0)
+    return Plan(instance, solution, *risk, overflow, 0.0 if same else loss)
 
 
 def _with_margin(figure: Estimate) -> str:

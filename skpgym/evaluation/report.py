@@ -37,6 +37,7 @@ class PolicyResult(Sample):
         certificate: the paper's bound on the distance from the optimum, which needs no optimum.
         paired_certificate: the same from the penalised bound, episode by episode; None without it.
         seconds_per_decision: the time in `act`, on batches.
+        purchase: the capacity that it bought in each episode.
     """
 
     regrets: Floats | None = field(repr=False)
@@ -45,6 +46,7 @@ class PolicyResult(Sample):
     certificate: Certificate
     paired_certificate: PairedCertificate | None
     seconds_per_decision: float
+    purchase: float
 
 
 class Report(Mapping[str, PolicyResult]):
@@ -63,7 +65,7 @@ class Report(Mapping[str, PolicyResult]):
     def __init__(
         self,
         instance: Instance,
-        labels: list[str],
+        purchases: dict[str, float],
         results: Results,
         optimal: OptimalPolicy | None,
         seed: int,
@@ -77,7 +79,10 @@ class Report(Mapping[str, PolicyResult]):
         self.penalised_bound = self._sample(results.penalised) if len(results.penalised) else None
         bounds = (self.perfect_information, self.penalised_bound)
         self.upper_bound = min(bound.ci.high for bound in bounds if bound is not None)
-        self._results = {label: self._result(results, row) for row, label in enumerate(labels)}
+        self._results = {
+            label: self._result(results, row, purchase)
+            for row, (label, purchase) in enumerate(purchases.items())
+        }
 
     def __getitem__(self, label: str) -> PolicyResult:
         if label not in self._results:
@@ -118,7 +123,7 @@ class Report(Mapping[str, PolicyResult]):
         mean = estimate(returns, self.confidence)
         return Sample(returns, mean.mean, mean.ci)
 
-    def _result(self, results: Results, row: int) -> PolicyResult:
+    def _result(self, results: Results, row: int, purchase: float) -> PolicyResult:
         returns, regrets = results.returns[row], results.regrets[row]
         profit, gap, gap_ci, paired = estimate(returns, self.confidence), None, None, None
         if self.optimum and self.optimum_error is not None:
@@ -141,4 +146,5 @@ class Report(Mapping[str, PolicyResult]):
             Certificate(profit.ci.low, self.perfect_information.ci.high),
             paired,
             float(results.seconds[row]) / (self.episodes * self.instance.n),
+            purchase,
         )

@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, ndtr, ndtri
+from scipy.special import betaincinv
 
-from skpgym._types import Bools, Floats
+from skpgym._types import Floats
 from skpgym.model.estimates import Estimate, Interval
 from skpgym.model.instance import Instance
 from skpgym.model.laws import Empirical
 from skpgym.model.laws.normal import NormalLaw
 from skpgym.model.simulation import realised_profits
+from skpgym.solvers.solution import Solution
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _DRAWS = 20_000
@@ -25,9 +26,17 @@ class Risk(NamedTuple):
     profit_quantiles: dict[float, Estimate]
 
 
-def outcomes(instance: Instance, selection: Bools, seed: int) -> tuple[Floats, Floats]:
-    """Equally likely loads and profits: those of the scenarios, or of random draws."""
-    law, rng = instance.weights, np.random.default_rng(seed)
+class Outcomes(NamedTuple):
+    """Equally likely: those of the scenarios, or of random draws."""
+
+    loads: Floats
+    rooms: Floats  # What is left of the capacity; negative in an overflow.
+    profits: Floats
+
+
+def outcomes(instance: Instance, solution: Solution, seed: int) -> Outcomes:
+    whole, rng = instance._padded, np.random.default_rng(seed)
+    law, selection, purchase = whole.weights, instance._pad(solution.selection), solution.purchase
     size = min(max(_MOST_CELLS // law.n, 1), _DRAWS)
     batches = (
         [law.scenarios]
@@ -35,31 +44,35 @@ def outcomes(instance: Instance, selection: Bools, seed: int) -> tuple[Floats, F
         else (law.sample(size, rng) for _ in range(_DRAWS // size))
     )
     parts = [
-        (weights @ selection, realised_profits(instance, selection, weights)) for weights in batches
-    ]
-    loads, profits = np.concatenate(parts, axis=1)
-    return loads, profits
-
-
-def risk_of(instance: Instance, selection: Bools, seed: int) -> Risk:
-    law = instance.weights
-    if not isinstance(law, NormalLaw):
-        loads, profits = outcomes(instance, selection, seed)
-        exact = isinstance(law, Empirical)
-        chance = _share(int((loads > instance.capacity).sum()), len(loads), exact)
-        return Risk(chance, _quantiles(loads, exact), _quantiles(profits, exact))
-    mean, std = float(law.mean @ selection), np.sqrt(max(law._load_variance(selection), 0))
-    chance = _exact(ndtr((mean - instance.capacity) / std) if std else mean > instance.capacity)
-    loads = mean + std * ndtri(LEVELS)
-    if instance.unit_values is None and instance.salvage_value >= 0:  # Profit falls as load grows.
-        room = instance.capacity - loads[::-1]
-        profits = instance.values @ selection + room * np.where(
-            room < 0, instance.shortage_cost, instance.salvage_value
+        (
+            weights[:, : instance.n] @ solution.selection,
+            instance.capacity + purchase - weights @ selection,
+            realised_profits(whole, selection, weights, purchase),
         )
-        profit_quantiles = dict(zip(LEVELS, map(_exact, profits), strict=True))
-    else:
-        profit_quantiles = _quantiles(outcomes(instance, selection, seed)[1], exact=False)
-    return Risk(chance, dict(zip(LEVELS, map(_exact, loads), strict=True)), profit_quantiles)
+        for weights in batches
+    ]
+    return Outcomes(*np.concatenate(parts, axis=1))
+
+
+def risk_of(instance: Instance, solution: Solution, seed: int) -> Risk:
+    law, whole = instance.weights, instance._padded.weights
+    selection, capacity = instance._pad(solution.selection), instance.capacity + solution.purchase
+    if not isinstance(law, NormalLaw):
+        loads, rooms, profits = outcomes(instance, solution, seed)
+        exact = isinstance(whole, Empirical)
+        chance = _share(int((rooms < 0).sum()), len(loads), exact)
+        return Risk(chance, _quantiles(loads, exact), _quantiles(profits, exact))
+    chance = _exact(whole._overflow_probability(selection, capacity))
+    spread = {level: _exact(law._load_exceeded(solution.selection, 1 - level)) for level in LEVELS}
+    if instance.unit_values is not None or instance.salvage_value < 0:
+        return Risk(chance, spread, _quantiles(outcomes(instance, solution, seed).profits, False))
+    # Profit grows with the room left, so it has the same quantiles.
+    rooms = capacity - np.array([whole._load_exceeded(selection, level) for level in LEVELS])
+    certain = instance.values @ solution.selection - solution.purchase * (
+        instance.capacity_price or 0
+    )
+    profits = certain + rooms * np.where(rooms < 0, instance.shortage_cost, instance.salvage_value)
+    return Risk(chance, spread, dict(zip(LEVELS, map(_exact, profits), strict=True)))
 
 
 def _exact(value: float) -> Estimate:

@@ -46,6 +46,7 @@ def batches(episodes: int, n: int) -> list[range]:
 
 def play(policy: Policy, simulator: "Simulator", seed: int, episodes: range) -> Iterator[Decision]:
     """Run the episodes side by side. Each decision is yielded before it is carried out."""
+    simulator.buy(policy.purchase)
     simulator.replay(seed, episodes.start)
     policy = policy._for_episodes(seed, episodes.start, len(episodes))
     for _ in range(simulator.instance(0).n):
@@ -95,8 +96,14 @@ class Rollouts:
             except InputError as error:
                 raise type(error)(f"policy {label!r}: {error}") from None
             returns[row] = simulator.returns
-        hindsight = PerfectInformation(self.instance).returns(simulator.future)
+            if self.optimal is not None and self.instance.capacity_price is not None:
+                regrets[row] += self.optimal._purchase_regret(policy.purchase)
+        weights, capacities = simulator.future, simulator.capacities
+        hindsight = PerfectInformation(self.instance).returns(weights, capacities=capacities)
         bounds, penalties = np.empty(0), np.empty((0, count))
         if penalised and self.relaxation is not None:
-            bounds, penalties = self.relaxation.solve(simulator.future[:penalised], accepted)
+            purchases = np.array([policy.purchase for policy in self.policies.values()], float)
+            bounds, penalties = self.relaxation.solve(
+                weights[:penalised], capacities[:penalised], accepted, purchases
+            )
         return Results(returns, regrets, hindsight, bounds, penalties.T, seconds)

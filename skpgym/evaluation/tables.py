@@ -38,6 +38,7 @@ def policy_rows(report: "Report") -> list[dict[str, Any]]:
                 "paired_certificate_absolute": paired and paired.absolute,
                 "paired_certificate_relative": paired and paired.relative,
                 "seconds_per_decision": result.seconds_per_decision,
+                "purchase": result.purchase,
             }
         )
     return rows
@@ -56,14 +57,24 @@ def report_text(report: "Report") -> str:
         relative = certificate.relative
         return f"{certificate.absolute:.{digits}f}" if relative is None else f"{relative:.2%}"
 
-    rows = [["policy", "mean profit", "gap to optimum", "certificate", "paired", "decision"]]
+    rows = [
+        ["policy", "mean profit", "gap to optimum", "certificate", "paired", "buys", "decision"]
+    ]
     for label, result in report.items():
         gap = percent(Estimate(result.gap or 0, result.gap_ci)) if result.gap_ci else ""
         certificates = map(shortfall, (result.certificate, result.paired_certificate))
+        buys = "" if report.instance.capacity_price is None else f"{result.purchase:.4g}"
         rows.append(
-            [label, profit(result), gap, *certificates, _duration(result.seconds_per_decision)]
+            [
+                label,
+                profit(result),
+                gap,
+                *certificates,
+                buys,
+                _duration(result.seconds_per_decision),
+            ]
         )
-    rows += [[label, profit(bound), "", "", "", ""] for label, bound in bounds_of(report).items()]
+    rows += [[label, profit(bound), *[""] * 5] for label, bound in bounds_of(report).items()]
     header, *body = zip(
         *(column for column in zip(*rows, strict=True) if any(column[1:])), strict=True
     )

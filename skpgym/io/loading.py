@@ -40,6 +40,8 @@ def load_all(
     capacity: float | None = None,
     shortage_cost: float | None = None,
     salvage_value: float | None = None,
+    capacity_std: float | None = None,
+    capacity_price: float | None = None,
     correlation: Any = None,
     covariance: Any = None,
     history: Any = None,
@@ -50,7 +52,8 @@ def load_all(
     """Read an item table (CSV, TSV, xlsx or a DataFrame), or the instances in a JSON file.
 
     Args:
-        capacity, shortage_cost, salvage_value: a table needs the first two. They override JSON.
+        capacity, shortage_cost, salvage_value, capacity_std, capacity_price: as for `Instance`.
+            A table needs the first two. They override JSON.
         correlation, covariance: a table of them, matched to an item table by name.
         history: a table with a column for each item and a row for each past occasion, to which the
             weights are fitted. The instance's tag "fitted" says how.
@@ -58,6 +61,7 @@ def load_all(
         encoding, decimal: for text files that do not show them; `decimal` is "." or ",".
     """
     given = {"capacity": capacity, "shortage_cost": shortage_cost, "salvage_value": salvage_value}
+    given |= {"capacity_std": capacity_std, "capacity_price": capacity_price}
     costs: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     tables = {"correlation": correlation, "covariance": covariance, "history": history}
     extras = {name: table for name, table in tables.items() if table is not None}

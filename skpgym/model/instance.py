@@ -1,6 +1,7 @@
 """One stochastic knapsack problem."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -11,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym._files import PathLike, atomic_write
-from skpgym._types import Floats
+from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
 from skpgym.model import storage
 from skpgym.model.frozen import Frozen
 from skpgym.model.laws import WeightLaw
+from skpgym.model.laws.padded import padded
+from skpgym.model.loss import normal_loss
 
 Tag = str | int | float | bool | None
 
@@ -33,6 +36,10 @@ class Instance(Frozen):
         shortage_cost: ĉ, the cost of each unit of load over the capacity.
         salvage_value: s < ĉ, the value of each unit of capacity left over.
         unit_values: in place of `values`, what each item earns for each unit of its weight.
+        capacity_std: makes the capacity normal, with the mean `capacity` and this deviation. It is
+            independent of the weights, and known only after the last decision.
+        capacity_price: lets more capacity be bought at this price for each unit, before any weight
+            is seen. It must be above `salvage_value`.
         names: distinct labels for the items; by default "item 1", "item 2", …
         tags: labels for the instance, as text or numbers. They are saved with it.
 
@@ -48,6 +55,8 @@ class Instance(Frozen):
     capacity: float
     shortage_cost: float
     salvage_value: float
+    capacity_std: float
+    capacity_price: float | None
     _names: tuple[str, ...] | None
     _tags: dict[str, Tag]
 
@@ -60,6 +69,8 @@ class Instance(Frozen):
         *,
         unit_values: ArrayLike | None = None,
         salvage_value: float = 0.0,
+        capacity_std: float = 0.0,
+        capacity_price: float | None = None,
         names: Iterable[str] | None = None,
         tags: Mapping[str, Tag] | None = None,
     ) -> None:
@@ -72,6 +83,8 @@ class Instance(Frozen):
         if values is None:
             unit_values = _checks.numbers("unit_values", unit_values, length=weights.n)
             values = unit_values * weights.mean
+        if capacity_price is not None:
+            capacity_price = _checks.number("capacity_price", capacity_price)
         self._set(
             values=_checks.numbers("values", values, length=weights.n),
             unit_values=unit_values,
@@ -79,14 +92,17 @@ class Instance(Frozen):
             capacity=_checks.number("capacity", capacity),
             shortage_cost=_checks.number("shortage_cost", shortage_cost),
             salvage_value=_checks.number("salvage_value", salvage_value),
+            capacity_std=_checks.number("capacity_std", capacity_std, low=0),
+            capacity_price=capacity_price,
             _names=None if names is None else _checked_names(names, weights.n),
             _tags=_checked_tags({} if tags is None else tags),
         )
-        if self.salvage_value >= self.shortage_cost:
-            raise InputError(
-                f"salvage_value ({self.salvage_value:g}) must be below "
-                f"shortage_cost ({self.shortage_cost:g})"
-            )
+        costs = {"shortage_cost": self.shortage_cost, "capacity_price": capacity_price}
+        for name, cost in costs.items():
+            if cost is not None and self.salvage_value >= cost:
+                raise InputError(
+                    f"salvage_value ({self.salvage_value:g}) must be below {name} ({cost:g})"
+                )
 
     def _arguments(self) -> dict[str, Any]:
         return {
@@ -96,6 +112,8 @@ class Instance(Frozen):
             "capacity": self.capacity,
             "shortage_cost": self.shortage_cost,
             "salvage_value": self.salvage_value,
+            "capacity_std": self.capacity_std,
+            "capacity_price": self.capacity_price,
             "names": self._names,
             "tags": self._tags or None,
         }
@@ -119,12 +137,18 @@ class Instance(Frozen):
             changes = {"values": None, "unit_values": None, **changes}
         return Instance(**{**self._arguments(), **changes})
 
-    def expected_profit(self, selection: ArrayLike) -> float:
-        """The exact expected profit of accepting the items marked 1 in `selection`."""
+    def expected_profit(self, selection: ArrayLike, *, purchase: float | None = None) -> float:
+        """The exact expected profit of accepting the items marked 1 in `selection`.
+
+        `purchase` is the capacity bought, where that has a price; by default the best amount.
+        """
         chosen = _checks.flags("selection", selection, (self.n,))
-        overflow = self.weights._overflow(chosen, self.capacity)
-        rewards = self._rewards[chosen].sum()
-        return float(rewards + self.salvage_value * self.capacity - self._net_cost * overflow)
+        bought = (
+            self._best_purchase(chosen) if purchase is None else self._checked_purchase(purchase)
+        )
+        overflow = self._padded.weights._overflow(self._pad(chosen), self.capacity + bought)
+        rewards = self._rewards[chosen].sum() + self.salvage_value * self.capacity
+        return float(rewards - self._net_cost * overflow - self._net_price * bought)
 
     def save(self, path: PathLike) -> None:
         """Write the instance as versioned JSON, which `skpgym.load` reads back exactly."""
@@ -163,10 +187,10 @@ class Instance(Frozen):
         return fixed + (rates - self.salvage_value) * weights
 
     def _remainder(self, seen: Floats, room: float) -> "Instance":
-        """The problem on the items after those seen, with this much capacity left."""
+        """The problem on the items after those seen, with this much capacity left for good."""
         kind = "values" if self.unit_values is None else "unit_values"
         rest = {kind: getattr(self, kind)[len(seen) :], "weights": self.weights.condition(seen)}
-        return self.replace(**rest, capacity=room, names=None)
+        return self.replace(**rest, capacity=room, capacity_price=None, names=None)
 
     def _known_gain(self, k: int, weights: Any, room: Floats) -> Floats:
         """What accepting item k earns at these weights, if no other follows it."""
@@ -178,6 +202,52 @@ class Instance(Frozen):
         mean, _ = self.weights._next_moments(seen)
         added_overflow = self.weights._next_loss(seen, room) - np.maximum(-room, 0)
         return self._rewards_at(seen.shape[1], mean) - self._net_cost * added_overflow
+
+    # A random capacity.
+
+    @cached_property
+    def _padded(self) -> "Instance":
+        """The same problem with a known capacity, and if need be a compulsory item for the rest."""
+        if not self.capacity_std:
+            return self
+        kind = "values" if self.unit_values is None else "unit_values"
+        longer = {kind: np.append(getattr(self, kind), 0), "names": None, "capacity_std": 0.0}
+        return self.replace(**longer, weights=padded(self.weights, self.capacity_std))
+
+    def _pad(self, selection: Bools) -> Bools:
+        return np.append(selection, True) if self.capacity_std else selection
+
+    def _closing_value(self, room: Floats) -> Floats:
+        """What the capacity's spread is expected to add to the profit, after the last item."""
+        return self._net_cost * (np.maximum(-room, 0) - normal_loss(-room, self.capacity_std))
+
+    # Capacity for sale.
+
+    @property
+    def _net_price(self) -> float:
+        """What a unit bought costs beyond its salvage value."""
+        return 0.0 if self.capacity_price is None else self.capacity_price - self.salvage_value
+
+    @cached_property
+    def _break_even(self) -> float:
+        """Buying pays while the overflow probability is above this. 1 if it never does."""
+        return 1.0 if self.capacity_price is None else min(self._net_price / self._net_cost, 1.0)
+
+    def _best_purchase(self, selection: Bools, limit: float | None = None) -> float:
+        """The most profitable amount that keeps the overflow probability within the limit."""
+        chance = self._break_even if limit is None else min(self._break_even, limit)
+        if self.capacity_price is None or chance == 1:
+            return 0.0
+        level = self._padded.weights._load_exceeded(self._pad(selection), chance)
+        amount = max(level - self.capacity, 0.0)
+        # Rounding must not leave a load of exactly this level overflowing.
+        return amount if self.capacity + amount >= level else math.nextafter(amount, math.inf)
+
+    def _checked_purchase(self, purchase: float) -> float:
+        amount = _checks.number("purchase", purchase, low=0)
+        if amount and self.capacity_price is None:
+            raise InputError(f"purchase is {amount:g}, but the instance has no capacity_price")
+        return amount
 
 
 def checked_instance(instance: object) -> Instance:

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from skpgym._types import Floats
 
@@ -22,3 +22,13 @@ def normal_loss(excess: ArrayLike, std: ArrayLike) -> Floats:
     std = np.asarray(std)
     z = np.minimum(np.abs(excess), 40 * std) / np.where(std > 0, std, 1)
     return np.maximum(excess, 0) + std * (normal_density(z) - z * ndtr(-z))
+
+
+def normal_survival(excess: ArrayLike, std: float) -> Floats:
+    """P(X > 0) for the same X."""
+    return ndtr(np.divide(excess, std)) if std > 0 else np.greater(excess, 0).astype(np.float64)
+
+
+def safety_factor(chance: float) -> float:
+    """The standard score that is exceeded with this chance. It stays finite at 0 and at 1."""
+    return min(max(-float(ndtri(chance)), -40.0), 40.0)

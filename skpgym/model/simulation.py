@@ -41,21 +41,24 @@ def simulate(
     other = None if baseline is None else _checks.flags("baseline", baseline, (n,))
     samples = _checks.integer("samples", samples, low=2, high=MAX_SAMPLES)
     confidence = _checks.fraction("confidence", confidence)
-    means = []
-    for weights in hypercubes(instance.weights, samples, _checks.generator(seed)):
-        gains = realised_profits(instance, chosen, weights)
+    whole, means = instance._padded, []
+    ours, theirs = (0.0 if one is None else instance._best_purchase(one) for one in (chosen, other))
+    for weights in hypercubes(whole.weights, samples, _checks.generator(seed)):
+        gains = realised_profits(whole, instance._pad(chosen), weights, ours)
         if other is not None:
-            gains -= realised_profits(instance, other, weights)
+            gains -= realised_profits(whole, instance._pad(other), weights, theirs)
         means.append(gains.mean())
     return estimate(np.array(means), confidence)
 
 
-def realised_profits(instance: Instance, selection: Bools, weights: Floats) -> Floats:
-    """The selection's profit on each row of weights."""
-    room = instance.capacity - weights @ selection
+def realised_profits(
+    instance: Instance, selection: Bools, weights: Floats, purchase: float = 0.0
+) -> Floats:
+    """The selection's profit on each row of weights. The capacity must be known."""
+    room = instance.capacity + purchase - weights @ selection
     rate = np.where(room < 0, instance.shortage_cost, instance.salvage_value)
     fixed, rates = instance._earnings * selection
-    return fixed.sum() + weights @ rates + rate * room
+    return fixed.sum() + weights @ rates + rate * room - purchase * (instance.capacity_price or 0)
 
 
 def hypercubes(law: WeightLaw, samples: int, rng: np.random.Generator) -> Iterator[Floats]:

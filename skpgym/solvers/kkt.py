@@ -12,6 +12,7 @@ from skpgym import _checks, _clock
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.compiled_loss import loss
+from skpgym.model.loss import normal_loss
 from skpgym.solvers.solution import Outcome, Task
 
 MAX_ITEMS = 2_000
@@ -21,19 +22,24 @@ _SLICE = 4_000_000
 def solve_kkt(task: Task) -> Outcome:
     instance, law = task.instance, task.instance.weights
     _checks.integer("the number of items for the method kkt", instance.n, high=MAX_ITEMS)
-    rewards, variance = instance._rewards, law.std**2
+    required, free = task.rules.required, task.rules.free
+    columns = np.column_stack([instance._rewards, law.mean, law.std**2])
+    base, (rewards, mean, variance) = columns[required].sum(axis=0), columns[free].T
     # An item without variance goes first or last, by the sign of its numerator.
-    divisor = np.maximum(variance, 1e-12 * variance.max() or 1)
-    intercepts, slopes = rewards / divisor, instance._net_cost * law.mean / divisor
+    divisor = np.maximum(variance, 1e-12 * variance.max(initial=0) or 1)
+    intercepts, slopes = rewards / divisor, instance._net_cost * mean / divisor
     probabilities = _between_ties(intercepts, slopes)
     order = np.argsort(slopes * probabilities[0] - intercepts, kind="stable")
-    items = np.column_stack([rewards, law.mean, variance, intercepts, slopes])
-    selection = np.zeros(instance.n, np.bool_)
-    best, done = -instance._net_cost * max(-instance.capacity, 0.0), 0
+    items = np.column_stack([rewards, mean, variance, intercepts, slopes])
+    chosen, done = np.zeros(len(items), np.bool_), 0
+    overflow = float(normal_loss(base[1] - instance.capacity, math.sqrt(base[2])))
+    best = base[0] - instance._net_cost * overflow
     while done < len(probabilities) and not (done and _clock.now() >= task.deadline):
         some = probabilities[done : done + _SLICE // instance.n]
-        best = _sweep(items, instance.capacity, instance._net_cost, some, order, selection, best)
+        best = _sweep(items, base, instance.capacity, instance._net_cost, some, order, chosen, best)
         done += len(some)
+    selection = required.copy()
+    selection[free] = chosen
     value = instance.expected_profit(selection)
     return Outcome(selection, value, math.inf, done < len(probabilities), {"rankings": done})
 
@@ -50,6 +56,7 @@ def _between_ties(intercepts: Floats, slopes: Floats) -> Floats:
 @kernel
 def _sweep(
     items: Floats,
+    base: Floats,
     capacity: float,
     cost: float,
     probabilities: Floats,
@@ -60,6 +67,8 @@ def _sweep(
     """Keep `order` sorted as the probability grows, and value each prefix that changes."""
     n = len(order)
     totals, keys = np.zeros((n + 1, 3)), np.empty(n)
+    for column in range(3):  # The items that must be in.
+        totals[0, column] = base[column]
     low, high = 0, n - 1
     for p in probabilities:
         for k in range(n):

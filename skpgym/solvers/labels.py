@@ -7,13 +7,11 @@ has no less value, no more mean and no more variance. The penalty is charged at 
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
-from skpgym import _checks, _clock
+from skpgym import _clock
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
-from skpgym.errors import InputError
-from skpgym.model.loss import normal_loss
+from skpgym.model.loss import normal_loss, safety_factor
 from skpgym.solvers.solution import Outcome, Task
 
 MAX_LABELS = 2**20
@@ -21,32 +19,29 @@ _MOST_STORED = 2**27  # Links from labels to their parents, over all items.
 _VALUE, _MEAN, _VARIANCE = range(3)
 
 
-def solve_rng(task: Task, *, max_overflow_probability: float | None = None) -> Outcome:
+def solve_rng(task: Task) -> Outcome:
     """Exact for independent normal weights, if the labels fit in the limit."""
     instance, law = task.instance, task.instance.weights
-    safety = None
-    if max_overflow_probability is not None:
-        # Above one half more variance could help, and the rule of dominance would not hold.
-        limit = _checks.number(
-            "max_overflow_probability", max_overflow_probability, low=0, high=0.5
-        )
-        safety = min(-float(ndtri(limit)), 1e100)
+    rules = task.rules
+    safety = None if rules.limit is None else safety_factor(rules.limit)
     items = np.array([instance._rewards, law.mean, law.std**2])
     # The best items go first, so that a run that is cut short has a good label.
     order = np.argsort(np.arctan2(law.mean, items[_VALUE].clip(0)), kind="stable")
-    labels, stored, timed_out = np.zeros((3, 1)), 0, False
+    order = order[rules.free[order]]
+    labels, stored, timed_out = items[:, rules.required].sum(axis=1, keepdims=True), 0, False
+    least_to_come = np.minimum.accumulate(law.mean[order[::-1]])[::-1]
     stages: list[tuple[int, np.ndarray]] = []
     for item in order:
         started, count = _clock.now(), labels.shape[1]
         labels = np.hstack([labels, labels + items[:, [item]]])
         kept = _undominated(labels)
-        if safety is not None and law.mean[item] >= 0:  # No later item can make up for it.
+        if safety is not None and least_to_come[len(stages)] >= 0:  # Nothing can make up for it.
             kept = kept[_safe(labels[:, kept], instance.capacity, safety)]
         labels, stored = labels[:, kept], stored + len(kept)
         stages.append((count, kept.astype(np.int32)))
         now = _clock.now()
         # The next item takes about twice as long, and valuing the labels takes time too.
-        timed_out = len(stages) < instance.n and now + 2.5 * (now - started) >= task.deadline
+        timed_out = len(stages) < len(order) and now + 2.5 * (now - started) >= task.deadline
         if timed_out or len(kept) > MAX_LABELS or stored > _MOST_STORED or not len(kept):
             break
     overflow = normal_loss(labels[_MEAN] - instance.capacity, np.sqrt(labels[_VARIANCE]))
@@ -54,12 +49,12 @@ def solve_rng(task: Task, *, max_overflow_probability: float | None = None) -> O
     if safety is not None:
         profits[~_safe(labels, instance.capacity, safety)] = -np.inf
     if not np.isfinite(profits).any():
-        raise InputError(f"found no selection whose overflow probability is at most {limit:g}")
-    selection, label = np.zeros(instance.n, np.bool_), int(profits.argmax())
+        raise rules.nothing_found(timed_out)
+    selection, label = rules.required, int(profits.argmax())
     for item, (count, kept) in reversed(list(zip(order, stages, strict=False))):
         selection[item], label = divmod(int(kept[label]), count)
     value = instance.replace(weights=law._normal_approximation()).expected_profit(selection)
-    bound = value if len(stages) == instance.n else math.inf
+    bound = value if len(stages) == len(order) else math.inf
     details = {"labels": labels.shape[1], "items_labelled": len(stages)}
     return task.judged_on_true_law(Outcome(selection, value, bound, timed_out, details))
 

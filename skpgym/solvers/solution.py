@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 from skpgym._types import Bools
 from skpgym.model.instance import Instance
 from skpgym.model.laws.normal import NormalLaw
+from skpgym.solvers.rules import Rules
 
 Detail = float | int | bool | str
 
@@ -25,17 +26,34 @@ class Outcome(NamedTuple):
 class Task(NamedTuple):
     """What a method is asked to do."""
 
-    instance: Instance
+    instance: Instance  # Its capacity is known: see `Instance._padded`.
+    rules: Rules
     gap: float
     deadline: float  # On `_clock.now`.
     cache: dict[Any, Any]  # For models that a later, similar task can reuse.
+
+    def value(self, selection: Bools) -> float:
+        """The exact expected profit with the best purchase; −inf if an overflow is too likely."""
+        instance, limit = self.instance, self.rules.limit
+        if not self.keeps_to_limit(selection):
+            return -math.inf
+        purchase = instance._best_purchase(selection, limit)
+        return instance.expected_profit(selection, purchase=purchase)
+
+    def keeps_to_limit(self, selection: Bools) -> bool:
+        """Any selection can, where capacity is for sale."""
+        instance, limit = self.instance, self.rules.limit
+        if limit is None or instance.capacity_price is not None:
+            return True
+        chance = instance.weights._overflow_probability(selection, instance.capacity)
+        return chance <= limit * (1 + 1e-12)
 
     def judged_on_true_law(self, outcome: Outcome) -> Outcome:
         """An outcome for the normal approximation, as it stands for the instance's own law."""
         if isinstance(self.instance.weights, NormalLaw):
             return outcome
         details = {**outcome.details, "normal_approximation_value": outcome.value}
-        value = self.instance.expected_profit(outcome.selection)
+        value = self.value(outcome.selection)
         return Outcome(outcome.selection, value, math.inf, outcome.timed_out, details)
 
 
@@ -45,6 +63,7 @@ class Solution:
 
     Attributes:
         selection: True for each accepted item.
+        purchase: the capacity to buy; 0 unless the instance has a `capacity_price`.
         value: the selection's exact expected profit.
         upper_bound: no selection has a higher expected profit; inf if nothing is proved.
         status: "optimal" (proved within the gap asked for), "feasible" or "time_limit".
@@ -54,6 +73,7 @@ class Solution:
     """
 
     selection: Bools
+    purchase: float
     value: float
     upper_bound: float
     status: Literal["optimal", "feasible", "time_limit"]
@@ -67,8 +87,9 @@ class Solution:
         return relative_gap(self.value, self.upper_bound)
 
     def __str__(self) -> str:
+        bought = f"{self.purchase:.6g} of capacity bought, " if self.purchase else ""
         return (
-            f"{self.status}: {self.selection.sum()} of {len(self.selection)} items, "
+            f"{self.status}: {self.selection.sum()} of {len(self.selection)} items, {bought}"
             f"expected profit {self.value:.9g}, upper bound {self.upper_bound:.9g} "
             f"(gap {self.gap:.2g}; {self.method}, {self.seconds:.3g} s)"
         )

@@ -5,7 +5,6 @@ import importlib
 import inspect
 import math
 from collections.abc import Callable
-from types import UnionType
 from typing import Any, Literal, NamedTuple
 
 from skpgym import _checks, _clock
@@ -14,28 +13,33 @@ from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.normal import NormalLaw
 from skpgym.model.laws.tabulated import TabulatedLaw
+from skpgym.solvers.rules import Items, Rules, checked_rules
 from skpgym.solvers.solution import Outcome, Solution, Task, relative_gap
+
+_Laws = type | tuple[type, ...]
 
 
 class _Method(NamedTuple):
     module: str  # It holds `solve_<name>`, and is imported on first use.
     needs: str = ""
-    laws: type | UnionType = WeightLaw
+    laws: _Laws = WeightLaw
     independent_only: bool = False
+    # The laws for which it takes a capacity price, a limit on the overflow probability, or both.
+    price: _Laws = ()
+    limit: _Laws = ()
+    both: _Laws = ()
 
 
 # "auto" takes the first that applies.
 _METHODS = {
     "exact": _Method(
-        "native.exact",
-        "normal or independent weights",
-        NormalLaw | TabulatedLaw,
+        "native.exact", "normal or independent weights", (NormalLaw, TabulatedLaw), price=NormalLaw
     ),
-    "lc": _Method("mip.lazy_cuts"),
-    "pwl": _Method("mip.pwl"),
+    "lc": _Method("mip.lazy_cuts", price=WeightLaw, limit=WeightLaw, both=NormalLaw),
+    "pwl": _Method("mip.pwl", price=WeightLaw),
     "saa": _Method("mip.saa"),
     "kkt": _Method("kkt", "independent weights", independent_only=True),
-    "rng": _Method("labels", "independent weights", independent_only=True),
+    "rng": _Method("labels", "independent weights", independent_only=True, limit=NormalLaw),
 }
 METHODS = ("auto", *_METHODS)
 
@@ -46,6 +50,9 @@ def solve(
     *,
     gap: float = 1e-4,
     time_limit: float | None = 60.0,
+    include: Items = None,
+    exclude: Items = None,
+    max_overflow_probability: float | None = None,
     **options: Any,
 ) -> Solution:
     """Choose the items all at once, for the highest expected profit.
@@ -55,25 +62,29 @@ def solve(
             "lc", "saa", "kkt" and "rng".
         gap: stop once (upper bound − value) / |value| is proved to be at most this.
         time_limit: in seconds; None for no limit. Loading and compiling a method do not count.
+        include, exclude: items that must be in, or out, by name or by index.
+        max_overflow_probability: only selections that keep to this count. It is at most 0.5.
         **options: the method's own.
 
     >>> from skpgym import Instance, Normal
     >>> solve(Instance([111, 111, 21], Normal([44, 42, 73], [4.4, 4.2, 7.3]), 100, 10)).selection
     array([ True,  True, False])
     """
-    return solve_reusing({}, instance, method, gap, time_limit, options)
+    rules = checked_rules(checked_instance(instance), include, exclude, max_overflow_probability)
+    return solve_reusing({}, instance, rules, method, gap, time_limit, options)
 
 
 def solve_reusing(
     cache: dict[Any, Any],
     instance: Instance,
+    rules: Rules,
     method: str,
     gap: float,
     time_limit: float | None,
     options: dict[str, Any],
 ) -> Solution:
     """`solve`, with the models that earlier calls with the same options left in `cache`."""
-    name = resolve_method(checked_instance(instance).weights, method)
+    name = resolve_method(instance, method, rules.limit is not None)
     gap = _checks.number("gap", gap, low=0, high=1)
     unlimited = time_limit is None or time_limit == math.inf
     limit = math.inf if unlimited else _checks.number("time_limit", time_limit, low=0)
@@ -83,33 +94,52 @@ def solve_reusing(
             offered = f"it takes {', '.join(known)}" if known else "it takes none"
             raise InputError(f"the method {name!r} has no option {option!r}: {offered}")
     started = _clock.now()
-    outcome = function(Task(instance, gap, started + limit, cache), **options)
+    whole = (instance._padded, rules.padded()) if instance.capacity_std else (instance, rules)
+    outcome = function(Task(*whole, gap, started + limit, cache), **options)
     selection, value, bound, timed_out, details = outcome
+    if value == -math.inf:
+        raise rules.nothing_found(timed_out)
+    selection = selection[:-1] if instance.capacity_std else selection
+    purchase = instance._best_purchase(selection, rules.limit)
     status: Literal["optimal", "feasible", "time_limit"] = "optimal"
     if relative_gap(value, bound) > gap:
         status = "time_limit" if timed_out else "feasible"
-    return Solution(selection, value, bound, status, name, _clock.now() - started, details)
-
-
-def resolve_method(law: WeightLaw, method: str) -> str:
-    """The method that will run, or an error that names those that could."""
-    usable = _usable_methods(type(law), law.independent)
-    if method == "auto":
-        return usable[0]
-    if _checks.choice("method", method, METHODS) in usable:
-        return method
-    raise NotApplicableError(
-        f"the method {method!r} needs {_METHODS[method].needs}, but these are "
-        f"{type(law).__name__}: use one of {', '.join(usable)}"
+    return Solution(
+        selection, purchase, value, bound, status, name, _clock.now() - started, details
     )
 
 
+def resolve_method(instance: Instance, method: str, limited: bool = False) -> str:
+    """The method that will run, or an error that names those that could."""
+    law, priced = instance.weights, instance.capacity_price is not None
+    usable = _usable_methods(type(law), law.independent, priced, limited)
+    if usable and method == "auto":
+        return usable[0]
+    if _checks.choice("method", method, METHODS) in usable:
+        return method
+    kind = type(law).__name__
+    if not usable:
+        raise NotApplicableError(
+            "no exact method takes both a capacity price and a limit on the overflow probability "
+            f"for {kind} weights: use normal weights, or only one of the two"
+        )
+    cause = f"needs {_METHODS[method].needs}, but these are {kind}"
+    if method in _usable_methods(type(law), law.independent, False, False):
+        extras = ["a capacity price"] * priced + ["a limit on the overflow probability"] * limited
+        cause = f"does not take {' with '.join(extras)} for {kind} weights"
+    raise NotApplicableError(f"the method {method!r} {cause}: use one of {', '.join(usable)}")
+
+
 @functools.cache
-def _usable_methods(kind: type, independent: bool) -> list[str]:
+def _usable_methods(kind: type, independent: bool, priced: bool, limited: bool) -> list[str]:
     return [
         name
         for name, method in _METHODS.items()
-        if issubclass(kind, method.laws) and (independent or not method.independent_only)
+        if issubclass(kind, method.laws)
+        and issubclass(
+            kind, (WeightLaw, method.price, method.limit, method.both)[priced + 2 * limited]
+        )
+        and (independent or not method.independent_only)
     ]
 
 

@@ -1,5 +1,6 @@
 """The interface that every weight law shares."""
 
+import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -80,6 +81,34 @@ class WeightLaw(Frozen):
 
     @abstractmethod
     def _overflow(self, selection: Bools, capacity: float) -> float: ...
+
+    def _overflow_probability(self, selection: Bools, capacity: float) -> float:
+        """P(load > capacity). By default the slope of the expected overflow, good to about 1e-5."""
+        step = 1e-4 * float(np.linalg.norm(self.std[selection]))
+        if step == 0:
+            return float(self.mean[selection].sum() > capacity)
+        # An atom at the capacity does not overflow, so then only the slope above it counts.
+        low = capacity if self._discrete else capacity - step / 2
+        drop = self._overflow(selection, low) - self._overflow(selection, low + step)
+        return min(max(drop / step, 0.0), 1.0)
+
+    def _load_exceeded(self, selection: Bools, chance: float) -> float:
+        """A level that the load exceeds with this chance: the newsvendor's best capacity."""
+        from scipy.optimize import minimize_scalar
+
+        mean, std = float(self.mean[selection].sum()), float(self.std[selection].sum())
+        if std == 0:
+            return mean
+
+        def cost(level: float) -> float:
+            return chance * (level - mean) + self._overflow(selection, level)
+
+        odds = math.sqrt(chance / (1 - chance))  # Cantelli's inequality brackets the answer.
+        found = minimize_scalar(
+            lambda z: cost(mean + std * z), bounds=(-odds, 1 / odds), options={"xatol": 1e-7}
+        )
+        level = mean + std * float(found.x)
+        return min((float(round(level)), level), key=cost) if self._discrete else level
 
     @abstractmethod
     def _condition(self, seen: Floats) -> "WeightLaw": ...

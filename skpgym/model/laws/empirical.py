@@ -61,6 +61,12 @@ class Empirical(_Table):
     def _overflow(self, selection: Bools, capacity: float) -> float:
         return float(np.maximum(self.scenarios @ selection - capacity, 0).mean())
 
+    def _overflow_probability(self, selection: Bools, capacity: float) -> float:
+        return float(np.mean(self.scenarios @ selection > capacity))
+
+    def _load_exceeded(self, selection: Bools, chance: float) -> float:
+        return float(np.quantile(self.scenarios @ selection, 1 - chance, method="inverted_cdf"))
+
     def _condition(self, seen: Floats) -> WeightLaw:
         rest = Empirical(self._remaining(seen))
         return rest if rest.std.any() else Normal(rest.mean, rest.std)

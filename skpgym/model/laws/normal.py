@@ -1,5 +1,6 @@
 """Normal weights: the common base, and the independent case."""
 
+import math
 from abc import abstractmethod
 from typing import Any
 
@@ -10,7 +11,7 @@ from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.model.laws.base import WeightLaw, checked_moments
 from skpgym.model.laws.independent_base import IndependentLaw
-from skpgym.model.loss import normal_loss
+from skpgym.model.loss import normal_loss, normal_survival, safety_factor
 
 MAX_DENSE_ITEMS = 2_000
 
@@ -37,8 +38,20 @@ class NormalLaw(WeightLaw):
         return self
 
     def _overflow(self, selection: Bools, capacity: float) -> float:
-        std = np.sqrt(max(self._load_variance(selection), 0.0))
-        return float(normal_loss(self.mean[selection].sum() - capacity, std))
+        mean, std = self._load_moments(selection)
+        return float(normal_loss(mean - capacity, std))
+
+    def _overflow_probability(self, selection: Bools, capacity: float) -> float:
+        mean, std = self._load_moments(selection)
+        return float(normal_survival(mean - capacity, std))
+
+    def _load_exceeded(self, selection: Bools, chance: float) -> float:
+        mean, std = self._load_moments(selection)
+        return mean + safety_factor(chance) * std
+
+    def _load_moments(self, selection: Bools) -> tuple[float, float]:
+        variance = max(self._load_variance(selection), 0.0)
+        return float(self.mean[selection].sum()), math.sqrt(variance)
 
     def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
         mean, std = self._next_moments(seen)

@@ -19,6 +19,8 @@ from skpgym.model.marginal import NODE_SCORES, Marginal, tabulate
 if TYPE_CHECKING:
     from skpgym.model.convolution import LossTables
 
+STANDARD_NORMAL = Marginal(0.0, 1.0, NODE_SCORES, lambda x: ndtr(-x), discrete=False)
+
 
 class TabulatedLaw(IndependentLaw):
     @abstractmethod
@@ -108,4 +110,4 @@ class PositiveLaw(TabulatedLaw):
 
 @cache
 def standard_normal_table() -> Floats:
-    return tabulate(Marginal(0.0, 1.0, NODE_SCORES, lambda x: ndtr(-x), discrete=False))[0]
+    return tabulate(STANDARD_NORMAL)[0]

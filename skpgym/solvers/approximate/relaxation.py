@@ -20,6 +20,7 @@ from skpgym._types import Bools, Floats
 from skpgym.model.convolution import LossTables, losses
 from skpgym.model.instance import Instance
 from skpgym.model.laws.tabulated import TabulatedLaw, standard_normal_table
+from skpgym.model.loss import normal_survival
 from skpgym.solvers.approximate.interpolation import expectations, read_at, read_row
 from skpgym.solvers.approximate.summary import outlook, summary_of
 from skpgym.solvers.approximate.values import NEWS, ApproximateValues
@@ -46,8 +47,13 @@ class _Items(NamedTuple):
 class _Frame(NamedTuple):
     step: float
     first: int
-    capacity: float
     cost: float
+    # The value after the last item at each point, and the most that it is more in each cell.
+    closing: Floats
+    closing_excess: Floats
+    # The rooms at which play can start, with every point among them, and what each start adds.
+    starts: Floats
+    start_values: Floats
 
 
 class Relaxation:
@@ -65,9 +71,15 @@ class Relaxation:
         responses = np.divide(later, scale[1:], out=np.zeros(law.n), where=scale[1:] > 0)
         surprises = LossTables(rows, spans, np.zeros(law.n), fresh)
         self._items = _Items(surprises, _outcome_chances(surprises, NEWS), responses, NEWS)
+        self._frame = _frame(instance, values)
 
-    def solve(self, weights: Floats, decisions: Bools) -> tuple[Floats, Floats]:
-        """Each path's bound, and the penalty of each of its selections (paths, selections, n)."""
+    def solve(
+        self, weights: Floats, capacities: Floats, decisions: Bools, purchases: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each path's bound, and the penalty of each policy.
+
+        `decisions` has the shape (paths, policies, n), and `purchases` one entry for each policy.
+        """
         instance, values, n = self._instance, self._values, self._instance.n
         forecasts, summaries = np.empty((2, *weights.shape))
         for k in range(n):
@@ -75,7 +87,7 @@ class Relaxation:
             summaries[:, k] = self._summary.standardised(k + 1, shift)
         rewards = instance._rewards_at(slice(None), forecasts)
         paths = _Paths(weights.copy(), forecasts, rewards, summaries)
-        frame = _Frame(values.step, values.first, instance.capacity, instance._net_cost)
+        first_rooms = instance.capacity + purchases
         bounds, penalties = np.empty(len(weights)), np.empty(decisions.shape[:2])
         size = max(_SLICE_CELLS // (n * values.tables.shape[2]), 1)
         for first in range(0, len(weights), size):
@@ -83,18 +95,39 @@ class Relaxation:
             some = _Paths(*(array[span] for array in paths))
             _solve(
                 values.tables,
-                frame,
+                self._frame,
                 self._items,
                 some,
                 decisions[span].copy(),
+                first_rooms,
                 bounds[span],
                 penalties[span],
             )
         # Unit values and salvage are earned on realised weights, and that luck is paid for too.
         luck = instance._rewards_at(slice(None), weights) - rewards
         penalties += np.einsum("psn,pn->ps", decisions, luck)
-        constant = instance.salvage_value * instance.capacity - frame.cost * max(-frame.capacity, 0)
-        return bounds + constant, penalties
+        if instance.capacity_std:  # And so is the luck in the capacity.
+            rooms = first_rooms - np.einsum("psn,pn->ps", decisions, weights)
+            surplus = capacities[:, None] - instance.capacity
+            relief = np.maximum(-rooms, 0) - np.maximum(-rooms - surplus, 0)
+            penalties += instance.salvage_value * surplus + instance._net_cost * relief
+            penalties -= instance._closing_value(rooms)
+        return bounds, penalties
+
+
+def _frame(instance: Instance, values: ApproximateValues) -> _Frame:
+    step, capacity, cost = values.step, instance.capacity, instance._net_cost
+    rooms = step * np.arange(values.first, values.first + values.tables.shape[2], dtype=np.float64)
+    closing = instance._closing_value(rooms)
+    # It is concave on both sides of zero, so it rises little above a chord, and never above zero.
+    bends = np.diff(normal_survival(rooms, instance.capacity_std)) * bool(instance.capacity_std)
+    excess = np.concatenate([-closing[:1], cost * step * bends / 4, -closing[-1:]])
+    starts = np.array([capacity])
+    if instance._break_even < 1:
+        starts = np.append(capacity, rooms[rooms > capacity])
+    spent = instance._net_price * (starts - capacity)
+    start_values = instance.salvage_value * capacity - spent - cost * np.maximum(-starts, 0)
+    return _Frame(step, values.first, cost, closing, excess, starts, start_values)
 
 
 @kernel
@@ -121,6 +154,7 @@ def _solve(
     items: _Items,
     paths: _Paths,
     decisions: Bools,
+    first_rooms: Floats,
     bounds: Floats,
     penalties: Floats,
 ) -> None:
@@ -132,9 +166,11 @@ def _solve(
     rooms = np.empty(decisions.shape[1])
     for p in range(len(bounds)):
         for j in range(size + 1):
-            best[n % 2, j] = after[min(j, size - 1)] = 0.0
+            best[n % 2, j] = frame.closing_excess[j]
+        for j in range(size):
+            after[j] = frame.closing[j]
         for c in range(len(rooms)):
-            penalties[p, c], rooms[c] = 0.0, frame.capacity
+            penalties[p, c], rooms[c] = 0.0, first_rooms[c]
             for k in range(n):
                 rooms[c] -= decisions[p, c, k] * paths.weights[p, k]
         for k in range(n - 1, -1, -1):
@@ -156,8 +192,14 @@ def _solve(
                 frame, stage, before, after, overflow, credits, best[(k + 1) % 2], best[k % 2]
             )
             before, after = after, before
-        start = frame.capacity / frame.step - frame.first
-        bounds[p] = read_at(after, start) + best[0, int(min(max(start + 1, 0.0), size))]
+        bounds[p] = -np.inf
+        for i in range(len(frame.starts)):
+            position = frame.starts[i] / frame.step - frame.first
+            position = np.rint(position) if i else position
+            cell = int(min(max(position + 1, 0.0), size))
+            # Each start but the first also ends the cell below it.
+            later = max(best[0, cell], best[0, cell - 1]) if i else best[0, cell]
+            bounds[p] = max(bounds[p], read_at(after, position) + frame.start_values[i] + later)
 
 
 class _Stage(NamedTuple):

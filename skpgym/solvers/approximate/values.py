@@ -19,6 +19,7 @@ from skpgym.solvers.approximate.interpolation import (
 )
 from skpgym.solvers.approximate.summary import outlook, summary_of
 from skpgym.solvers.dynamic.grids import room_range, typical_weight
+from skpgym.solvers.dynamic.opening import Opening
 
 MAX_ITEMS = 2_000
 _SUMMARIES = 21
@@ -48,6 +49,7 @@ class ApproximateValues:
         )
         self.tables = np.zeros((law.n + 1, rows, size), np.float32)
         rooms = self.step * np.arange(self.first, self.first + size, dtype=np.float64)
+        self.tables[-1] = instance._closing_value(rooms)
         summaries = np.linspace(-FURTHEST_SUMMARY, FURTHEST_SUMMARY, rows) * (rows > 1)
         for k in reversed(range(law.n)):
             noisy = summary.noise[k] > 0.02 * summary.fresh[k]
@@ -64,6 +66,7 @@ class ApproximateValues:
                 rooms, instance._rewards_at(k, forecasts), forecasts,
                 summary.fresh[k], instance._net_cost,
             )  # fmt: skip
+        self.purchase = Opening(instance, rooms, self.tables[0, rows // 2].astype(float)).purchase
 
     def crowding(self, seen: Floats, room: Floats) -> Floats:
         """What the next item's weight is expected to cost the later ones, given the whole past."""
@@ -84,8 +87,10 @@ def _grid(instance: Instance, law: NormalLaw, most_rooms: int) -> tuple[float, i
     lowest, _, highest = room_range(instance)
     typical, deviation = typical_weight(instance), math.sqrt(law.std @ law.std / law.n)
     # Weights are seldom negative enough for rooms this far out to matter.
-    margin = min(-lowest, 3 * deviation * math.sqrt(law.n) - law.mean.clip(max=0).sum())
-    highest = min(highest, max(instance.capacity, 0) + margin)
+    spread = math.hypot(deviation * math.sqrt(law.n), instance.capacity_std)
+    margin = min(-lowest, 3 * spread - law.mean.clip(max=0).sum())
+    if instance._break_even == 1:
+        highest = min(highest, max(instance.capacity, 0) + margin)
     width = highest + margin
     step = max(min(typical / 16, deviation / 3, width / 512), typical / 64, width / most_rooms)
     first = math.floor(-margin / step) - 1

@@ -8,6 +8,9 @@ Overflow is charged as it accrues. With q the room left and z the last standard 
 The immediate gain is known in closed form. U is constant where every item fits and where none
 does, so a finite grid of rooms holds it. D, the crowding of later items, is what is stored.
 
+U_n is zero, or what the spread of a random capacity costs. Capacity that is for sale is bought
+where U_0, less the price, is highest.
+
 Where each weight is seen before its decision, the maximum moves inside the expectation, and U is
 what is stored.
 """

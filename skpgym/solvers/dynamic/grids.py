@@ -15,16 +15,17 @@ class Grid(Protocol):
 
     COARSEST_LEVEL: ClassVar[int]  # Refinement starts at 0, or as far down as this to save memory.
 
+    rooms: Floats  # Once solved. One of them is the starting room.
+
     def __init__(self, instance: Instance, level: int) -> None: ...
 
-    @property
-    def cells(self) -> int:
-        """The memory that `solve` would take, in four-byte numbers."""
+    def affordable(self, foreseeing: bool) -> bool:
+        """Whether solving would keep to the limits on size."""
 
-    def solve(self) -> float:
-        """Run the recursion. Returns U at the start."""
+    def solve(self) -> Floats:
+        """Run the recursion. Returns U before the first item, at each room."""
 
-    def solve_foreseeing(self) -> float:
+    def solve_foreseeing(self) -> Floats:
         """The same, where each weight is seen before its decision."""
 
     def read(self, seen: Floats, room: Floats) -> Floats:
@@ -34,8 +35,13 @@ class Grid(Protocol):
 def room_range(instance: Instance) -> tuple[float, float, float]:
     """The lowest room, the starting room and the highest room on which U varies and is reached."""
     low, high = instance.weights._extremes
-    lowest = float(np.minimum(low, 0).sum())
-    highest = min(float(np.maximum(high, 0).sum()), max(instance.capacity, 0) - lowest)
+    blur = 6 * instance.capacity_std
+    lowest, highest = (
+        float(np.minimum(low, 0).sum()) - blur,
+        float(np.maximum(high, 0).sum()) + blur,
+    )
+    if instance._break_even == 1:
+        highest = min(highest, max(instance.capacity, 0) - lowest)
     if highest <= lowest:
         highest = lowest + typical_weight(instance)
     return lowest, min(max(instance.capacity, lowest), highest), highest

@@ -9,10 +9,11 @@ from scipy import fft
 from skpgym._types import Floats
 from skpgym.model.instance import Instance
 from skpgym.model.laws.independent_base import IndependentLaw
-from skpgym.solvers.dynamic.grids import kink_error, room_range, typical_weight
+from skpgym.solvers.dynamic.grids import MAX_CELLS, kink_error, room_range, typical_weight
 
 _WORKING_ARRAYS = 48  # In four-byte numbers for each room, the transforms included.
 _SHORT_KERNEL = 300
+_MOST_FORESEEING_ROOMS = 2**15  # Foreseeing takes the square of this in time.
 
 
 class IndependentGrid:
@@ -28,20 +29,21 @@ class IndependentGrid:
         else:  # With the kink at no room on the grid, the error falls steadily.
             coarsest = abs(start) / (2 * math.ceil(abs(start) / (2 * coarsest)))
         self._step = coarsest / 2**level
-        self._start = math.ceil((start - lowest) / self._step)
-        self._size = self._start + math.ceil((highest - start) / self._step) + 1
-        self._lowest = start - self._start * self._step
+        below = math.ceil((start - lowest) / self._step)
+        self._size = below + math.ceil((highest - start) / self._step) + 1
+        self._lowest = start - below * self._step
         self._instance = instance
 
-    @property
-    def cells(self) -> int:
-        return (self._instance.n + _WORKING_ARRAYS) * self._size
+    def affordable(self, foreseeing: bool) -> bool:
+        if foreseeing and self._size > _MOST_FORESEEING_ROOMS:
+            return False
+        return (self._instance.n + _WORKING_ARRAYS) * self._size <= MAX_CELLS
 
-    def solve(self) -> float:
+    def solve(self) -> Floats:
         instance, size = self._instance, self._size
         law, rooms = self._begin()
         rewards = instance._rewards
-        values, advantage = np.zeros((2, size))
+        values, advantage = instance._closing_value(rooms), np.zeros(size)
         for k in reversed(range(instance.n)):
             first, last = self._reach(law, k)
             chances = law._lattice(k, self._step, first, last)
@@ -54,11 +56,12 @@ class IndependentGrid:
             added_overflow = law._item_loss(k, rooms) - np.maximum(-rooms, 0)
             advantage += rewards[k] - instance._net_cost * added_overflow
             values += np.maximum(advantage, 0)
-        return float(values[self._start])
+        return values
 
-    def solve_foreseeing(self) -> float:
+    def solve_foreseeing(self) -> Floats:
         instance, size = self._instance, self._size
-        (law, rooms), values = self._begin(), np.zeros(size)
+        law, rooms = self._begin()
+        values = instance._closing_value(rooms)
         for k in reversed(range(instance.n)):
             first, last = self._reach(law, k)
             padded, gained = np.pad(values, (last, -first), mode="edge"), np.zeros(size)
@@ -68,13 +71,14 @@ class IndependentGrid:
                     gain = instance._known_gain(k, steps * self._step, rooms)
                     gained += chance * np.maximum(gain + crowding, 0)
             self._table[k] = values = values + gained
-        return float(values[self._start])
+        return values
 
     def _begin(self) -> tuple[IndependentLaw, Floats]:
         law = self._instance.weights.without_correlation()
         assert isinstance(law, IndependentLaw)
         self._table = np.empty((law.n, self._size), np.float32)
-        return law, self._lowest + self._step * np.arange(self._size, dtype=np.float64)
+        self.rooms = self._lowest + self._step * np.arange(self._size, dtype=np.float64)
+        return law, self.rooms
 
     def _reach(self, law: IndependentLaw, k: int) -> tuple[int, int]:
         """The steps that item k can move. A move longer than the grid ends where U is constant."""

@@ -16,7 +16,7 @@ from skpgym.model.compiled_loss import loss
 from skpgym.model.instance import Instance
 from skpgym.model.laws.chain import last_score
 from skpgym.model.loss import normal_density, normal_loss
-from skpgym.solvers.dynamic.grids import kink_error, room_range, typical_weight
+from skpgym.solvers.dynamic.grids import MAX_CELLS, kink_error, room_range, typical_weight
 
 _FURTHEST_SCORE = 6.0
 _SMOOTH_STEPS = 0.7  # A density at least this many steps wide is summed accurately as it is.
@@ -32,9 +32,9 @@ class MarkovGrid:
         lowest, start, highest = _root(np.array(room_range(instance)))
         coarsest = min(math.sqrt(typical_weight(instance)) / 8, (highest - lowest) / 64)
         self._step = coarsest / 2**level
-        self._start = math.ceil((start - lowest) / self._step)
-        self._size = self._start + math.ceil((highest - start) / self._step) + 1
-        self._lowest = start - self._start * self._step
+        below = math.ceil((start - lowest) / self._step)
+        self._size = below + math.ceil((highest - start) / self._step) + 1
+        self._lowest = start - below * self._step
         law = instance.weights
         assert law._links is not None
         fresh = math.sqrt(1 - np.abs(law._links[law.std > 0]).max() ** 2)
@@ -42,18 +42,17 @@ class MarkovGrid:
         self._scores = np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, 2 * half + 1)
         self._instance = instance
 
-    @property
-    def cells(self) -> int:
-        return (self._instance.n + _WORKING_ARRAYS) * len(self._scores) * self._size
+    def affordable(self, foreseeing: bool) -> bool:
+        return (self._instance.n + _WORKING_ARRAYS) * len(self._scores) * self._size <= MAX_CELLS
 
-    def solve(self) -> float:
+    def solve(self) -> Floats:
         instance, law, scores = self._instance, self._instance.weights, self._scores
         # U = rejected + max(advantage, 0). Both parts are smooth, where U has a kink.
         rejected, advantage, moved_rejected, moved_advantage = self._begin(4)
         for k, link, transition, smooth in self._stages():
             weights = law.mean[k] + law.std[k] * scores
             for table, moved in ((rejected, moved_rejected), (advantage, moved_advantage)):
-                _move(table, self._rooms, self._lowest, self._step, weights, moved)
+                _move(table, self.rooms, self._lowest, self._step, weights, moved)
             _add_positive_part(moved_rejected, moved_advantage, smooth)
             _add_positive_part(rejected, advantage, smooth)
             moved_rejected -= rejected
@@ -65,31 +64,32 @@ class MarkovGrid:
             )
             _add_gain(
                 advantage,
-                self._rooms,
+                self.rooms,
                 instance._rewards_at(k, means),
                 means,
                 std,
                 instance._net_cost,
             )
-        start = len(scores) // 2, self._start
-        return float(rejected[start] + max(advantage[start], 0))
+        return rejected[len(scores) // 2] + np.maximum(advantage[len(scores) // 2], 0)
 
-    def solve_foreseeing(self) -> float:
+    def solve_foreseeing(self) -> Floats:
         instance, law = self._instance, self._instance.weights
         values, moved = self._begin(2)
         for k, _, transition, smooth in self._stages():
             weights = law.mean[k] + law.std[k] * self._scores
-            _move(values, self._rooms, self._lowest, self._step, weights, moved)
-            gain = instance._known_gain(k, weights[:, None], self._rooms)
+            _move(values, self.rooms, self._lowest, self._step, weights, moved)
+            gain = instance._known_gain(k, weights[:, None], self.rooms)
             _add_positive_part(values, gain + moved - values, smooth)
             self._table[k] = values = transition @ values
-        return float(values[len(self._scores) // 2, self._start])
+        return values[len(self._scores) // 2]
 
     def _begin(self, working_tables: int) -> Floats:
         roots = self._lowest + self._step * np.arange(self._size)
-        self._rooms = roots * np.abs(roots)
+        self.rooms = roots * np.abs(roots)
         self._table = np.empty((self._instance.n, len(self._scores), self._size), np.float32)
-        return np.zeros((working_tables, len(self._scores), self._size))
+        tables = np.zeros((working_tables, len(self._scores), self._size))
+        tables[0] = self._instance._closing_value(self.rooms)
+        return tables
 
     def _stages(self) -> Iterator[tuple[int, float, Floats, bool]]:
         """Backwards: each item, its link, the score's transition, and whether that is smooth."""
@@ -104,7 +104,7 @@ class MarkovGrid:
             yield k, link, transition, smooth
 
     def read(self, seen: Floats, room: Floats) -> Floats:
-        law, rooms, scores = self._instance.weights, self._rooms, self._scores
+        law, rooms, scores = self._instance.weights, self.rooms, self._scores
         column = ((_root(room) - self._lowest) / self._step).clip(0, len(rooms) - 2).astype(int)
         across = ((room - rooms[column]) / (rooms[column + 1] - rooms[column])).clip(0, 1)
         position = (last_score(law.mean, law.std, seen) - scores[0]) / (scores[1] - scores[0])

@@ -8,9 +8,9 @@ from skpgym._types import Floats
 from skpgym.errors import NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.solvers.dynamic.grids import MAX_CELLS, Grid
+from skpgym.solvers.dynamic.opening import Opening
 
 _FEWEST_LEVELS = 3
-_MOST_FORESEEING_ROOMS = 2**15
 
 
 class DynamicProgramme:
@@ -19,34 +19,28 @@ class DynamicProgramme:
     Attributes:
         value: the optimal expected profit.
         error: an estimate of the absolute error of `value`, from the last refinements.
+        opening: how `value` depends on the capacity bought.
     """
 
     def __init__(self, instance: Instance, tolerance: float, reveal: str) -> None:
         kind, level = _grid_kind(instance, reveal), 0
-        # Foreseeing independent weights takes the square of the grid's size in time.
-        slow = reveal == "before" and instance.weights.independent
-        most_cells = (
-            min(MAX_CELLS, _MOST_FORESEEING_ROOMS * (instance.n + 48)) if slow else MAX_CELLS
-        )
-
-        while kind(instance, level + _FEWEST_LEVELS - 1).cells > most_cells:
+        foreseeing = reveal == "before"
+        while not kind(instance, level + _FEWEST_LEVELS - 1).affordable(foreseeing):
             level -= 1
             if level < kind.COARSEST_LEVEL:
                 raise NotApplicableError(
                     f"the dynamic programme for these {instance.n:,} items would need more than "
                     f"its limit of {4 * MAX_CELLS // 2**20} MiB: use the policy rh"
                 )
-        capacity = instance.capacity
-        constant = instance.salvage_value * capacity - instance._net_cost * max(-capacity, 0)
         # Keeps the tolerance meaningful for a value at or near zero.
         smallest = 1e-3 * float(np.median(np.abs(instance.values)))
         values: list[float] = []
         self._instance = instance
-        while (grid := kind(instance, level + len(values))).cells <= most_cells:
+        while (grid := kind(instance, level + len(values))).affordable(foreseeing):
             self._grid = grid  # Frees the coarser table before the finer one is filled.
-            values.append(
-                constant + (grid.solve_foreseeing() if reveal == "before" else grid.solve())
-            )
+            first_values = grid.solve_foreseeing() if foreseeing else grid.solve()
+            self.opening = Opening(instance, grid.rooms, first_values)
+            values.append(self.opening.value)
             if len(values) >= _FEWEST_LEVELS:
                 coarse, middle, self.value = values[-3:]
                 # One small step could be luck, so the step before it counts too.
@@ -66,10 +60,10 @@ class DynamicProgramme:
 
     def known_advantage(self, seen: Floats, room: Floats) -> Floats:
         """The same where weights are seen before their decisions: `seen` ends with this item's."""
-        k, weights = seen.shape[1] - 1, seen[:, -1]
-        gain = self._instance._known_gain(k, weights, room)
-        if k + 1 == self._instance.n:
-            return gain
+        instance, k, weights = self._instance, seen.shape[1] - 1, seen[:, -1]
+        gain = instance._known_gain(k, weights, room)
+        if k + 1 == instance.n:
+            return gain + instance._closing_value(room - weights) - instance._closing_value(room)
         return gain + self._grid.read(seen, room - weights) - self._grid.read(seen, room)
 
 

@@ -16,6 +16,7 @@ from skpgym import _clock
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError, NotApplicableError, SolverError
 from skpgym.solvers.mip.interrupts import run_interruptibly
+from skpgym.solvers.rules import Rules
 
 _CONE_SOLVERS = ("SCIP", "GUROBI", "CPLEX")
 _SOLVERS = ("HIGHS", "SCIPY", *_CONE_SOLVERS)
@@ -46,6 +47,12 @@ def checked_solver(name: str | None, *, cone: bool = False) -> str:
 @functools.cache
 def _installed() -> list[str]:
     return list(cvxpy.installed_solvers())
+
+
+def obeying(x: cvxpy.Variable, rules: Rules) -> list[cvxpy.Constraint]:
+    """The constraint that keeps items in or out, if there are any."""
+    fixed = np.flatnonzero(~rules.free)
+    return [x[fixed] == rules.required[fixed].astype(float)] if len(fixed) else []
 
 
 def maximise(

@@ -9,16 +9,20 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
 from skpgym import _checks, _clock
 from skpgym._types import Bools, Floats
+from skpgym.errors import NotApplicableError
 from skpgym.model.laws import Empirical
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.model.simulation import latin_hypercube
 from skpgym.solvers.mip import scip
+from skpgym.solvers.mip.limit_cuts import LimitCuts, offer_cautious_starts
 from skpgym.solvers.mip.overflow_cuts import cut_oracle
 from skpgym.solvers.mip.scaled import Best, Scaled
+from skpgym.solvers.rules import no_rules
 from skpgym.solvers.solution import Detail, Outcome, Task
 
 _WARM_START_REGIONS = 25
 _MOST_SAMPLE_CELLS = 2**26
+_SMALLEST_CONVOLVED_LIMIT = 1e-4
 
 
 class _Tree(pyscipopt.Conshdlr):
@@ -46,58 +50,83 @@ class _Tree(pyscipopt.Conshdlr):
             enfopriority=-2_000_000,
             chckpriority=-2_000_000,
         )
-        self._scip = model
+        self._scip, self._status = model, no_rules(n).status.tobytes()
 
-    def search(
-        self, scaled: Scaled, best: Best, gap: float, deadline: float, fractional_cuts: bool
-    ) -> tuple[bool, int]:
+    def search(self, task: Task, best: Best, fractional_cuts: bool) -> tuple[bool, int]:
         """Improve `best`. Returns whether time ran out, and the number of cuts."""
-        model = self._scip
-        self._scaled, self._oracle = (
-            scaled,
-            cut_oracle(scaled.instance.weights, scaled.instance.capacity),
-        )
+        model, scaled, rules = self._scip, Scaled(task.instance), task.rules
+        self._scaled, self._oracle = scaled, cut_oracle(task.instance, rules.limit)
+        self._limit = None
+        if rules.limit is not None and task.instance.capacity_price is None:
+            self._limit = LimitCuts(task, rules.limit)
+            offer_cautious_starts(task, best)
+        if rules.status.tobytes() != self._status:
+            self._status = rules.status.tobytes()
+            for x, low, high in zip(self._x, rules.required, rules.allowed, strict=True):
+                model.chgVarLb(x, 0)
+                model.chgVarUb(x, int(high))
+                model.chgVarLb(x, int(low))
+        gap, found = 0.7 * task.gap, best.value > -math.inf  # A lattice cut is not quite tight.
         self._cuts: dict[bytes, tuple[Floats, float]] = {}
         self._added, self._fractional_cuts = 0, fractional_cuts
-        self._worth_a_cut = max(gap * abs(best.value) / scaled.money, 1e-4)
+        self._worth_a_cut = max(gap * abs(best.value if found else 0) / scaled.money, 1e-4)
         profit = self._linear(scaled.reward) - scaled.cost * self._overflow + scaled.constant
         model.setObjective(profit, "maximize")
-        model.addSol(self._solution(best.selection))
+        if found:
+            model.addSol(self._solution(best.selection))
         try:
-            timed_out = scip.optimise(model, gap, deadline)
-            found = self._selection(model.getBestSol()) if model.getNSols() else None
-            best.offer(found, model.getDualbound() * scaled.money)
+            timed_out = scip.optimise(model, gap, task.deadline, may_be_infeasible=not found)
+            selection = self._selection(model.getBestSol()) if model.getNSols() else None
+            best.offer(selection, model.getDualbound() * scaled.money)
         finally:
             model.freeTransform()
         return timed_out, self._added
 
     def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
-        satisfied = self._satisfies(solution, self._selection(solution))
+        selection = self._selection(solution)
+        satisfied = self._satisfies(solution, selection) and self._allows(selection)
         return {"result": SCIP_RESULT.FEASIBLE if satisfied else SCIP_RESULT.INFEASIBLE}
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
         selection = self._selection(None)
+        if self._limit is not None and not self._limit.allows(selection):
+            cut = self._limit.tangent(selection.astype(np.float64))
+            if cut is None:
+                cut, lighter = self._limit.cover(selection)
+                self._try(lighter)
+            self._scip.addCons(self._linear(cut.factors) <= cut.most, removable=True)
+            self._added += 1
+            return {"result": SCIP_RESULT.CONSADDED}
         if self._satisfies(None, selection):
             return {"result": SCIP_RESULT.FEASIBLE}
         slopes, intercept = self._cut(selection)
         self._scip.addCons(self._overflow >= self._linear(slopes) + intercept, removable=True)
         self._added += 1
-        if self._profit(selection) > self._scip.getPrimalbound():
-            self._scip.trySol(self._solution(selection), printreason=False)
+        self._try(selection)
         return {"result": SCIP_RESULT.CONSADDED}
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
         """Tangents at fractional points. They only speed the search up."""
-        if not self._fractional_cuts:
+        if not self._fractional_cuts and self._limit is None:
             return {"result": SCIP_RESULT.DIDNOTRUN}
         model, amounts = self._scip, self._values(None)
+        if self._limit is not None and (tangent := self._limit.tangent(amounts)):
+            return self._add_row(-tangent.factors, 0.0, -tangent.most)
+        if not self._fractional_cuts:
+            return {"result": SCIP_RESULT.DIDNOTFIND}
         slopes, intercept = self._scaled_cut(amounts)
         missing = slopes @ amounts + intercept - model.getSolVal(None, self._overflow)
         if self._scaled.cost * missing <= self._worth_a_cut:
             return {"result": SCIP_RESULT.DIDNOTFIND}
-        row = model.createEmptyRowUnspec(lhs=intercept, rhs=None, local=False)
+        return self._add_row(-slopes, 1.0, intercept)
+
+    def _add_row(self, factors: Floats, of_overflow: float, least: float) -> dict[str, Any]:
+        model = self._scip
+        row = model.createEmptyRowUnspec(lhs=least, rhs=None, local=False)
         model.cacheRowExtensions(row)
-        for variable, factor in zip((*self._x, self._overflow), [*(-slopes), 1.0], strict=True):
+        for variable, factor in zip(
+            (*self._x, self._overflow), [*factors, of_overflow], strict=True
+        ):
             model.addVarToRow(row, variable, factor)
         model.flushRowExtensions(row)
         hopeless = model.addCut(row, forcecut=True)
@@ -111,6 +140,13 @@ class _Tree(pyscipopt.Conshdlr):
     def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
         for variable in (*self._x, self._overflow):
             self._scip.addVarLocksType(variable, kind, positive + negative, positive + negative)
+
+    def _allows(self, selection: Bools) -> bool:
+        return self._limit is None or self._limit.allows(selection)
+
+    def _try(self, selection: Bools) -> None:
+        if self._profit(selection) > self._scip.getPrimalbound():
+            self._scip.trySol(self._solution(selection), printreason=False)
 
     def _linear(self, factors: Floats) -> Any:
         return quicksum(factor * x for factor, x in zip(factors.tolist(), self._x, strict=True))
@@ -167,11 +203,14 @@ def solve_lc(
 ) -> Outcome:
     """Cuts are exact for the law, or with `samples` for that many Latin hypercube samples."""
     instance = task.instance
+    if task.rules.limit is not None:
+        _check_limit(task, task.rules.limit, samples is not None or warm_start)
     if samples is not None:
         size = _checks.integer("samples", samples, low=1, high=_MOST_SAMPLE_CELLS // instance.n)
         scenarios = latin_hypercube(instance.weights, size, _checks.generator(seed))
         instance = instance.replace(weights=Empirical(scenarios))
-    best = Best(instance)
+    posed = task._replace(instance=instance)
+    best = Best(posed)
     if _checks.choice("warm_start", warm_start, (False, True)):
         from skpgym.solvers.mip.pwl import solve_pwl
 
@@ -184,8 +223,7 @@ def solve_lc(
     tree: _Tree = task.cache[instance.n]
     fractional = _checks.choice("fractional_cuts", fractional_cuts, (False, True))
     fractional = fractional and not isinstance(instance.weights, TabulatedLaw)
-    # Part of the gap is left for what a lattice cut lacks of being tight.
-    timed_out, cuts = tree.search(Scaled(instance), best, 0.7 * task.gap, task.deadline, fractional)
+    timed_out, cuts = tree.search(posed, best, fractional)
     details: dict[str, Detail] = {"cuts": cuts}
     outcome = best.outcome(timed_out, details)
     if samples is None:
@@ -194,3 +232,13 @@ def solve_lc(
     return outcome._replace(
         value=task.instance.expected_profit(best.selection), upper_bound=math.inf
     )
+
+
+def _check_limit(task: Task, limit: float, approximated: bool) -> None:
+    if approximated:
+        raise NotApplicableError(
+            "samples and warm_start do not take a limit on the overflow probability: leave them out"
+        )
+    if isinstance(task.instance.weights, TabulatedLaw):
+        name = "max_overflow_probability, for these weights,"
+        _checks.number(name, limit, low=_SMALLEST_CONVOLVED_LIMIT)

@@ -1,45 +1,50 @@
 """Cuts that touch the expected overflow at a selection, for each kind of law.
 
 For any event A, overflow(x) ≥ E[1_A·(w'x − C)], which is linear in x. It is tight at a selection y
-when A is the event that y overflows.
+when A is the event that y overflows. Where capacity is for sale, the cost of buying and overflowing
+together has the same cuts, for events no likelier than the break-even probability.
 """
 
 import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
 from scipy.special import ndtr
 
-from skpgym import _checks
 from skpgym._types import Floats
-from skpgym.model.laws import Empirical, WeightLaw
+from skpgym.model.instance import Instance
+from skpgym.model.laws import Empirical
 from skpgym.model.laws.normal import NormalLaw
+from skpgym.model.laws.padded import PaddedEmpirical
 from skpgym.model.laws.tabulated import TabulatedLaw
-from skpgym.model.loss import normal_density
+from skpgym.model.loss import normal_density, safety_factor
+from skpgym.solvers.mip.lattice import Lattice
 
 # From a point of the unit cube to (a, p), such that overflow(x) ≥ a'x − p·C for every x.
 CutOracle = Callable[[Floats], tuple[Floats, float]]
 
-_FEWEST_CELLS = 2**12
-_DAMPING = 1e-3  # Over one window. The transform spans four, so wrap-around is 1e-12.
-_MOST_LATTICE_ITEMS = 500
 
-
-def cut_oracle(law: WeightLaw, capacity: float) -> CutOracle:
+def cut_oracle(instance: Instance, limit: float | None) -> CutOracle:
+    """`limit` is that on the overflow probability, which matters where capacity is for sale."""
+    law, capacity, most = instance.weights, instance.capacity, instance._break_even
     if isinstance(law, NormalLaw):
-        return _normal(law, capacity)
+        if instance.capacity_price is not None and limit is not None:
+            most = instance._net_price / instance._net_cost
+            return _normal(law, capacity, min(most, limit), most)
+        return _normal(law, capacity, most, most)
     if isinstance(law, Empirical):
-        return _scenarios(law.scenarios, capacity)
+        return _scenarios(law.scenarios, capacity, most)
+    if isinstance(law, PaddedEmpirical):
+        return _blurred_scenarios(law, capacity, most)
     assert isinstance(law, TabulatedLaw)
-    return _lattice(law, capacity)
+    return Lattice(law, capacity, most).cut
 
 
-def _normal(law: NormalLaw, capacity: float) -> CutOracle:
-    """The tangent in the load's mean and deviation, with a linear minorant of the deviation."""
+def deviation_slopes(law: NormalLaw) -> Callable[[Floats], Floats]:
+    """From a point to a linear minorant of the load's deviation that is tight at it."""
     cov = None if law.independent else law.cov
 
-    def std_slopes(amounts: Floats) -> Floats:
+    def slopes_at(amounts: Floats) -> Floats:
         if cov is not None:
             with_load = cov @ amounts
             variance = with_load @ amounts
@@ -51,67 +56,55 @@ def _normal(law: NormalLaw, capacity: float) -> CutOracle:
         slopes[order] = np.diff(np.sqrt(np.cumsum(law.std[order] ** 2)), prepend=0)
         return slopes
 
+    return slopes_at
+
+
+def _normal(law: NormalLaw, capacity: float, bought_down_to: float, price: float) -> CutOracle:
+    """The tangent in the load's mean and deviation.
+
+    Capacity is bought, at `price` in units of overflow, until its chance is `bought_down_to`.
+    """
+    slopes_at, safety = deviation_slopes(law), safety_factor(bought_down_to)
+    per_std = float(normal_density(safety)) + (price - bought_down_to) * safety
+
     def cut(amounts: Floats) -> tuple[Floats, float]:
-        slopes = std_slopes(amounts)
+        slopes = slopes_at(amounts)
         excess, std = float(law.mean @ amounts) - capacity, float(slopes @ amounts)
         z = min(max(excess / std, -40), 40) if std > 0 else math.copysign(40, excess)
+        if excess + safety * std > 0 and bought_down_to < 1:
+            return price * law.mean + per_std * slopes, price
+        z = min(z, -safety)
         return ndtr(z) * law.mean + normal_density(z) * slopes, float(ndtr(z))
 
     return cut
 
 
-def _scenarios(scenarios: Floats, capacity: float) -> CutOracle:
+def _scenarios(scenarios: Floats, capacity: float, most: float) -> CutOracle:
+    count = len(scenarios)
+    shares_by_rank = (most * count - np.arange(count)).clip(0, 1)
+
     def cut(amounts: Floats) -> tuple[Floats, float]:
-        overflowing = scenarios @ amounts > capacity
-        return overflowing @ scenarios / len(scenarios), float(overflowing.mean())
+        loads = scenarios @ amounts
+        shares = (loads > capacity).astype(np.float64)
+        if shares.mean() > most:
+            shares[np.argsort(-loads)] = shares_by_rank
+        return shares @ scenarios / count, float(shares.mean())
 
     return cut
 
 
-def _lattice(law: TabulatedLaw, capacity: float) -> CutOracle:
-    """A is the event that the weights, each rounded to a lattice, overflow.
+def _blurred_scenarios(law: PaddedEmpirical, capacity: float, most: float) -> CutOracle:
+    """The normal weight is compulsory, so the event may take it to be there."""
+    from scipy.optimize import brentq
 
-    The rounding only chooses the event. The expectations are of the true weights, so the cut is
-    valid, and short of tight by a term of second order in the step.
-    """
-    _checks.integer("the number of items for exact cuts", law.n, high=_MOST_LATTICE_ITEMS)
-    lowest = np.minimum(law._extremes[0], 0)
-    window = min(capacity, law._extremes[1].clip(0).sum()) - lowest.sum()
-    if window <= 0:
-        return lambda amounts: (law.mean, 1.0) if capacity <= 0 else (0 * law.mean, 0.0)
-    step = 2.0 ** math.floor(math.log2(window / _FEWEST_CELLS))
-    origins = np.floor(lowest / step)
-    cells = int(window / step) + law.n + 2
-    length, damping = (
-        fft.next_fast_len(4 * cells, real=True),
-        _DAMPING ** (np.arange(cells) / cells),
-    )
-    chances, moments = np.empty((2, law.n, length // 2 + 1), np.complex128)
-    for item in range(law.n):
-        edges = step * (origins[item] + np.arange(cells) + 0.5)
-        survival, loss = law._item_tails(item, edges)
-        chances[item] = fft.rfft(-np.diff(survival, prepend=1) * damping, length)
-        mean_beyond = loss + edges * survival
-        moments[item] = fft.rfft(-np.diff(mean_beyond, prepend=law.mean[item]) * damping, length)
+    scenarios, std = law.law.scenarios, law.std[-1]
 
     def cut(amounts: Floats) -> tuple[Floats, float]:
-        selection = amounts > 0.5
-        if not selection.any():
-            return law.mean * (capacity < 0), float(capacity < 0)
-        last_fitting = min(np.floor(capacity / step) - origins[selection].sum(), cells - 1)
-        # By Parseval, a product with this adds up the undamped cells that fit.
-        reader = fft.rfft((np.arange(cells) <= last_fitting) / damping, length).conj() / length
-        reader[1 : (length + 1) // 2] *= 2
-        own, others = chances[selection], moments[selection]
-        before, after = np.ones((2, own.shape[1]), np.complex128)
-        for k in range(len(own)):
-            others[k] *= before
-            others[-1 - k] *= after
-            before *= own[k]
-            after *= own[-1 - k]
-        chance = 1 - float((before @ reader).real)
-        slopes = law.mean * chance
-        slopes[selection] = law.mean[selection] - (others @ reader).real
-        return slopes, chance
+        scores = (scenarios @ amounts[:-1] - capacity) / std
+        if ndtr(scores).mean() > most:
+            scores -= brentq(lambda up: ndtr(scores - up).mean() - most, 0, scores.max() + 40)
+        shares = ndtr(scores)
+        slopes = np.append(shares @ scenarios / len(shares), std * normal_density(scores).mean())
+        return slopes, float(shares.mean())
 
     return cut

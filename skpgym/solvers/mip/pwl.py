@@ -32,18 +32,30 @@ _DEFAULT_SIZES = PWLSizes(100, 40)
 class _Model:
     """One of the two models. Whatever a receding horizon changes is a parameter."""
 
-    def __init__(self, law: NormalLaw, upper: bool, sizes: PWLSizes, *schemes: str) -> None:
+    def __init__(
+        self, task: Task, law: NormalLaw, upper: bool, sizes: PWLSizes, *schemes: str
+    ) -> None:
         self._unit = weight_unit(law)
         self._x = x = cvxpy.Variable(law.n, boolean=True)
         self._parameters = {
             name: cvxpy.Parameter(law.n if name in ("reward", "mean") else ())
-            for name in ("reward", "mean", "capacity", "constant", "cost")
+            for name in ("reward", "mean", "capacity", "constant", "cost", "price")
         }
-        reward, mean, capacity, constant, cost = self._parameters.values()
-        block = scaled_overflow(x, mean @ x - capacity, law, self._unit, upper, sizes, *schemes)
+        reward, mean, capacity, constant, cost, price = self._parameters.values()
+        purchase = cvxpy.Variable(nonneg=True) if task.instance._break_even < 1 else 0
+        block = scaled_overflow(
+            x, mean @ x - capacity - purchase, law, self._unit, upper, sizes, *schemes
+        )
         one = cvxpy.Variable()  # Lets the solver's relative gap see the constant.
         profit = reward @ x + constant * one - cost * block.expression
-        constraints = [*block.constraints, one == 1, *_counting(x)]
+        if task.instance._break_even < 1:
+            profit -= price * purchase
+        constraints = [
+            *block.constraints,
+            one == 1,
+            *_counting(x),
+            *backends.obeying(x, task.rules),
+        ]
         self._problem = cvxpy.Problem(cvxpy.Maximize(profit), constraints)
 
     def solve(
@@ -88,13 +100,14 @@ def solve_pwl(
     law = task.instance.weights._normal_approximation()
     instance = task.instance.replace(weights=law)
     solver_name = backends.checked_solver(solver, cone=not law.independent)
-    best = Best(instance)
-    models = task.cache.setdefault((law.std if law.independent else law.cov).tobytes(), {})
+    best = Best(task._replace(instance=instance))
+    spread = (law.std if law.independent else law.cov).tobytes()
+    models = task.cache.setdefault((spread, task.rules.status.tobytes(), instance._break_even), {})
 
     def run(upper: bool, sizes: PWLSizes, gap: float) -> backends.MipResult:
         key = (upper, checked_sizes(sizes.regions, sizes.segments if law.independent else 1))
         if key not in models:
-            models[key] = _Model(law, *key, partition, root_scheme)
+            models[key] = _Model(task, law, *key, partition, root_scheme)
         result = models[key].solve(instance, solver_name, gap, task.deadline)
         best.offer(result.selection, math.inf if upper else result.bound)
         return result

@@ -36,6 +36,7 @@ class _Replications:
         overflow, one = cvxpy.Variable(self.size, nonneg=True), cvxpy.Variable()
         profit = rewards @ x + scaled.constant * one - scaled.cost / self.size * overflow.sum()
         constraints = [overflow >= weights @ x - scaled.capacity, one == 1]
+        constraints += backends.obeying(x, self._task.rules)
         problem = cvxpy.Problem(cvxpy.Maximize(profit), constraints)
         result = backends.maximise(
             problem, x, self._solver, self._task.gap / 10, self._task.deadline
@@ -79,7 +80,7 @@ def solve_saa(
     replications = _checks.integer("replications", replications, low=2)
     draws = _checks.integer("evaluation_samples", evaluation_samples, low=2, high=MAX_SAMPLES)
     confidence, seed = _checks.fraction("confidence", confidence), _checks.integer("seed", seed)
-    best = Best(instance)
+    best = Best(task)
     details: dict[str, Detail] = {"certified": False}
     if scenarios is None:
         runs, details["sized"] = _choose_size(task, solver, best, seed, confidence, most)

@@ -6,9 +6,9 @@ import numpy as np
 
 from skpgym._types import Bools
 from skpgym.model.instance import Instance
-from skpgym.model.loss import normal_loss
+from skpgym.model.loss import normal_loss, safety_factor
 from skpgym.solvers.mip.overflow import weight_unit
-from skpgym.solvers.solution import Detail, Outcome
+from skpgym.solvers.solution import Detail, Outcome, Task
 
 
 class Scaled:
@@ -22,43 +22,54 @@ class Scaled:
         self.capacity = instance.capacity / self.unit
         self.constant = instance.salvage_value * instance.capacity / self.money
         self.cost = instance._net_cost * self.unit / self.money
+        self.price = instance._net_price * self.unit / self.money
 
 
 class Best:
-    """The best selection offered so far by exact value, and the lowest bound."""
+    """The best selection offered so far by exact value, and the lowest bound.
 
-    def __init__(self, instance: Instance) -> None:
-        self._instance = instance
-        self.selection, self.value = np.zeros(instance.n, np.bool_), -math.inf
+    The value is −inf until a selection keeps to the limit on the overflow probability.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self._task, instance = task, task.instance
+        self.selection, self.value = task.rules.required, -math.inf
         self.offer(self.selection)
-        self.offer(_greedy(instance))
+        self.offer(_greedy(task))
         rewards = instance._rewards
         self.bound = float(rewards.clip(0).sum()) + instance.salvage_value * instance.capacity
         self.noise = 1e-8 * float(np.abs(rewards).mean())  # Below the solvers' tolerances.
 
     def offer(self, selection: Bools | None, bound: float = math.inf) -> None:
         if selection is not None:
-            value = self._instance.expected_profit(selection)
+            value = self._task.value(selection)
             if value > self.value:
                 self.selection, self.value = selection, value
         if bound < math.inf:
             self.bound = min(self.bound, bound)
 
     def proved(self, gap: float) -> bool:
-        return self.bound <= self.value + max(gap * abs(self.value), self.noise)
+        found = self.value > -math.inf
+        return found and self.bound <= self.value + max(gap * abs(self.value), self.noise)
 
     def outcome(self, timed_out: bool, details: dict[str, Detail]) -> Outcome:
         bound = self.value if self.proved(0) else self.bound
         return Outcome(self.selection, self.value, bound, timed_out, details)
 
 
-def _greedy(instance: Instance) -> Bools:
+def _greedy(task: Task) -> Bools:
     """The best prefix by reward for each unit of weight, as if weights were independent normal."""
-    law, rewards = instance.weights, instance._rewards
-    order = np.argsort(np.arctan2(law.mean / weight_unit(law), rewards.clip(0)), kind="stable")
-    excess, std = (
-        np.cumsum(law.mean[order]) - instance.capacity,
-        np.sqrt(np.cumsum(law.std[order] ** 2)),
-    )
+    instance, rules = task.instance, task.rules
+    law, rewards, selection = instance.weights, instance._rewards, rules.required
+    ratios = np.arctan2(law.mean / weight_unit(law), rewards.clip(0))
+    order = np.lexsort((ratios, ~selection))
+    order = order[rules.allowed[order]]
+    if not rules.free.any():
+        return selection
+    excess = np.cumsum(law.mean[order]) - instance.capacity
+    std = np.sqrt(np.cumsum(law.std[order] ** 2))
     profits = np.cumsum(rewards[order]) - instance._net_cost * normal_loss(excess, std)
-    return np.isin(np.arange(instance.n), order[: profits.argmax() + 1])
+    if rules.limit is not None:
+        profits[excess + safety_factor(rules.limit) * std > 0] = -np.inf
+    selection[order[: profits.argmax() + 1]] = True
+    return selection

@@ -17,12 +17,14 @@ def new_model() -> pyscipopt.Model:
     return model
 
 
-def optimise(model: pyscipopt.Model, gap: float, deadline: float) -> bool:
+def optimise(
+    model: pyscipopt.Model, gap: float, deadline: float, *, may_be_infeasible: bool = False
+) -> bool:
     """Returns whether time ran out."""
     model.setParam("limits/gap", gap)
     model.setParam("limits/time", min(max(deadline - _clock.now(), 0), 1e20))
     run_interruptibly(model.optimizeNogil, model.interruptSolve)
     status = model.getStatus()
-    if status not in ("optimal", "gaplimit", "timelimit"):
+    if status not in ("optimal", "gaplimit", "timelimit", *["infeasible"] * may_be_infeasible):
         raise SolverError(f"SCIP ended with the status {status!r}")
     return bool(status == "timelimit")

@@ -9,11 +9,14 @@ from skpgym import _clock
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.instance import Instance
+from skpgym.model.loss import safety_factor
+from skpgym.solvers.native.cuts import cut_at
 from skpgym.solvers.native.incumbent import BOUND, VALUE, Incumbent, discard
 from skpgym.solvers.native.queue import RECORD_LENGTH, Queue, pop
-from skpgym.solvers.native.records import Core, Knapsack
+from skpgym.solvers.native.records import Core, Knapsack, Statuses
 from skpgym.solvers.native.search import MOST_CHILDREN, expand, start
 from skpgym.solvers.native.structure import Structure
+from skpgym.solvers.rules import Rules
 
 # A kernel hears neither the clock nor Ctrl-C, so it returns after about 10 ms of work.
 _SLICE = 8_000_000
@@ -44,6 +47,7 @@ class Answers(NamedTuple):
 def solve_rows(
     instance: Instance,
     structure: Structure,
+    rules: Rules,
     means: Floats,
     rooms: Floats | float,
     gap: float,
@@ -62,10 +66,12 @@ def solve_rows(
     slots, most_slots = _FIRST_SLOTS, _QUEUE_BYTES // (n + 8 * RECORD_LENGTH + 8)
     counters = np.zeros(_HEAP + slots, np.int64)
     statuses, records = np.empty((slots, n), np.int8), np.empty((slots, RECORD_LENGTH))
+    steepest_t = safety_factor(instance._break_even) if instance._break_even < 1 else -40.0
     while True:
         reserve = slots // 4 + MOST_CHILDREN if slots < most_slots else 0
         row, waiting, nodes = _advance(
-            structure, instance._earnings, means, instance.salvage_value, instance._net_cost, gap,
+            structure, rules.status, instance._earnings, means,
+            instance.salvage_value, instance._net_cost, steepest_t, gap,
             selections, figures, counters, statuses, records, reserve, node_limit or 2**62,
         )  # fmt: skip
         if row == rows:
@@ -89,10 +95,12 @@ def _enlarged(table: np.ndarray, rows: int) -> np.ndarray:
 @kernel
 def _advance(
     structure: Structure,
+    rules: Statuses,
     earnings: Floats,
     means: Floats,
     salvage: float,
     cost: float,
+    steepest_t: float,
     gap: float,
     selections: Bools,
     figures: Floats,
@@ -110,7 +118,7 @@ def _advance(
         items, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11], work
     )
     queue = Queue(statuses, records, counters[_HEAP:], counters[_OPEN:_WORK])
-    work[0] = 0
+    work[0], steepest = 0, cut_at(steepest_t)
     for slot in range(len(statuses) if counters[_OPEN] == 0 else 0):
         queue.heap[slot] = slot
     for row in range(counters[_ROW], rows):
@@ -119,11 +127,13 @@ def _advance(
             item = earnings.shape[1] - n + i
             reward[i] = earnings[0, item] + (earnings[1, item] - salvage) * means[row, i]
             attainable += max(reward[i], 0.0)
-        knapsack = Knapsack(reward, means[row], room, salvage * room, cost, gap, 1e-14 * attainable)
+        knapsack = Knapsack(
+            reward, means[row], room, salvage * room, cost, gap, 1e-14 * attainable, steepest
+        )
         best = Incumbent(selections[row], figures[row])
         if queue.length[0] == 0:
             counters[_NODES] = 0
-            start(knapsack, queue, status, best)
+            start(knapsack, rules, queue, status, best)
         while queue.length[0]:
             if work[0] > _SLICE or len(statuses) - queue.length[0] < reserve:
                 return row, queue.length[0], counters[_NODES]

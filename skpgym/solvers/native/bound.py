@@ -36,7 +36,7 @@ def relax(
 ) -> Relaxation:
     """Start at t. Until the lowest point is bracketed, move by at most a growing `stride`."""
     left, right = -np.inf, np.inf
-    bound, cut, price = np.inf, cut_at(t), 0.0
+    bound, cut, price = np.inf, cut_at(max(t, node.steepest.t)), 0.0
     light = heavy = Point(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for attempt in range(_MAX_CUTS + 1):
         point, cut_bound, slack, price = maximise_within_count(
@@ -104,7 +104,8 @@ def _own_cut(point: Point, left: float, right: float) -> Cut:
 @inner
 def _lowest_cut(node: Node, light: Point, heavy: Point, left: float, right: float, cut: Cut) -> Cut:
     """Where in [left, right] the higher of the two curves is lowest."""
-    left, right = max(left, -_FURTHEST_T), min(right, _FURTHEST_T)
+    left = max(left, -_FURTHEST_T, node.steepest.t)
+    right = max(min(right, _FURTHEST_T), left)
     lead = Point(
         heavy.reward - light.reward,
         heavy.excess - light.excess,

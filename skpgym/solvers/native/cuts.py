@@ -6,6 +6,9 @@ For every t, and for a deviation S = √V in [low, high],
     S ≥ (V + low·high) / (low + high)              (a chord of a concave one)
 
 so profit ≤ reward − c·((1 − Φ(t))·(M − C) + φ(t)·chord(V)), which is linear in M and V.
+
+If capacity can be bought, the cost of buying and overflowing together is the maximum over those t
+alone whose slope c·(1 − Φ(t)) is at most the net price.
 """
 
 import math

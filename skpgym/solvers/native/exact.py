@@ -11,6 +11,7 @@ from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.solvers.native import dense, markov, separable, skewed
 from skpgym.solvers.native.batch import solve_rows
 from skpgym.solvers.native.structure import Structure
+from skpgym.solvers.rules import no_rules
 from skpgym.solvers.solution import Outcome, Task
 
 _HINDSIGHT_WORK = 400_000  # Nodes times items, for each path.
@@ -40,8 +41,9 @@ def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
     exactly_valued = not isinstance(structure, skewed.Skewed)
     gap = task.gap * (1 - 1e-9 if exactly_valued else 0.99)
     answers = solve_rows(
-        instance, structure, law.mean[None], instance.capacity, gap, task.deadline, node_limit
-    )
+        instance, structure, task.rules, law.mean[None], instance.capacity,
+        gap, task.deadline, node_limit,
+    )  # fmt: skip
     selection, (value, bound, _) = answers.selections[0], answers.figures.tolist()[0]
     if not exactly_valued:
         refined = instance.expected_profit(selection)
@@ -49,11 +51,12 @@ def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
     return Outcome(selection, value, bound, not answers.finished, {"nodes": answers.nodes})
 
 
-def hindsight_bounds(instance: Instance, weights: Floats, gap: float) -> Floats:
-    """For each row of realised weights, an upper bound on the best profit.
+def hindsight_bounds(instance: Instance, weights: Floats, capacities: Floats, gap: float) -> Floats:
+    """For each row of realised weights and its capacity, an upper bound on the best profit.
 
     It is within `gap` of that profit, unless the search is cut short to keep a hard path cheap.
     """
     nodes = max(_HINDSIGHT_WORK // instance.n, 20)
     certain = separable.build(np.zeros(instance.n))
-    return solve_rows(instance, certain, weights, instance.capacity, gap, node_limit=nodes).bounds
+    rules = no_rules(instance.n)
+    return solve_rows(instance, certain, rules, weights, capacities, gap, node_limit=nodes).bounds

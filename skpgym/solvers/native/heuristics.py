@@ -84,7 +84,7 @@ def _exchange(structure: Structure, core: Core, node: Node, cut: Cut, leaders: i
 @inner
 def _cut_error(node: Node, cut: Cut, bend: float, overshoot: float) -> float:
     """Quadratic near the point of tangency, and never above the error for a certain load."""
-    certain = node.cost * max((1 - cut.tail) * overshoot, -cut.tail * overshoot)
+    certain = node.cost * max((node.steepest.tail - cut.tail) * overshoot, -cut.tail * overshoot)
     return min(bend * overshoot * overshoot, certain)
 
 

@@ -36,7 +36,7 @@ def offer_trial(
     """Keep the selection in `core.trial` if it is the best so far."""
     reward, excess, variance = totals(core, node, core.trial)
     allowed = (reward - best.figures[VALUE]) / node.cost
-    if max(excess, 0.0) >= allowed:
+    if node.steepest.tail * max(excess, 0.0) >= allowed:
         return
     variance = max(variance + covariance(structure, core, node, core.trial), 0.0)
     overflow = trial_overflow(structure, core, node, status, excess, variance, allowed)

@@ -11,6 +11,16 @@ Statuses = NDArray[np.int8]
 OUT, IN, FREE = 0, 1, 2
 
 
+class Cut(NamedTuple):
+    """The tangent of the expected overflow at standard score t."""
+
+    t: float
+    tail: float  # 1 − Φ(t)
+    density: float  # φ(t)
+    rest: float  # The deviation of 1{Z > t} beyond its first two Hermite terms.
+    price: float  # Of each item: see `counting`.
+
+
 class Knapsack(NamedTuple):
     """Maximise constant + reward'x − cost·E max(load − capacity, 0), to a relative gap."""
 
@@ -21,6 +31,7 @@ class Knapsack(NamedTuple):
     cost: float
     gap: float
     rounding: float  # Differences in profit below this are floating-point noise.
+    steepest: Cut  # Where capacity is for sale, buying it beats any steeper cut.
 
 
 class Core(NamedTuple):
@@ -68,6 +79,7 @@ class Node(NamedTuple):
     most: int
     cost: float
     precision: float  # How far a bound may exceed the exact maximum without doing harm.
+    steepest: Cut
 
 
 class Point(NamedTuple):
@@ -80,13 +92,3 @@ class Point(NamedTuple):
     skew: float  # These two are zero for normal weights: see `skewed`.
     rest: float
     slack: float  # How much better the exact maximiser could be.
-
-
-class Cut(NamedTuple):
-    """The tangent of the expected overflow at standard score t."""
-
-    t: float
-    tail: float  # 1 − Φ(t)
-    density: float  # φ(t)
-    rest: float  # The deviation of 1{Z > t} beyond its first two Hermite terms.
-    price: float  # Of each item: see `counting`.

@@ -31,6 +31,7 @@ from skpgym.solvers.native.structure import (
 )
 
 MOST_CHILDREN = 3
+_NO_VALUE = -1e200  # Finite, so that the cutoff is a number.
 
 # Split on the deviation when the chord's error is this share of what the bound must still lose.
 _CHORD_SHARE = 0.25
@@ -42,13 +43,18 @@ _ROOT_STRIDE, _CHILD_STRIDE = 0.15, 0.02
 
 
 @inner
-def start(knapsack: Knapsack, queue: Queue, status: Statuses, best: Incumbent) -> None:
-    """Begin with the empty selection, and one region that holds them all."""
+def start(
+    knapsack: Knapsack, rules: Statuses, queue: Queue, status: Statuses, best: Incumbent
+) -> None:
+    """Begin with the empty selection, and one region that holds all that the rules allow."""
     bound = knapsack.constant
+    deficit = knapsack.steepest.tail * max(-knapsack.capacity, 0.0)
+    best.figures[VALUE] = knapsack.constant - knapsack.cost * deficit
     for i in range(len(status)):
-        status[i], best.selection[i] = FREE, False
+        status[i], best.selection[i] = rules[i], False
         bound += max(knapsack.reward[i], 0.0)
-    best.figures[VALUE] = knapsack.constant - knapsack.cost * max(-knapsack.capacity, 0.0)
+        if rules[i] == IN:  # The empty selection is ruled out, and the root will replace it.
+            best.figures[VALUE] = _NO_VALUE
     best.figures[BOUND] = -np.inf
     push(queue, Region(bound, 0.0, np.inf, 0.0, float(len(status)), 1.0, 0.0), status, bound)
 
@@ -120,6 +126,8 @@ def _node(
     high = min(region.high, math.sqrt(max(most + margin, 0.0)))
     surplus = region.bound - best.figures[VALUE]
     leeway = cutoff(knapsack, best) - best.figures[VALUE]
+    if best.figures[VALUE] == _NO_VALUE:
+        surplus, leeway = region.bound - knapsack.constant, 0.0
     return Node(
         size,
         knapsack.constant + reward,
@@ -132,6 +140,7 @@ def _node(
         min(int(region.most) - count, size),
         knapsack.cost,
         max(0.2 * leeway, 1e-2 * surplus),
+        knapsack.steepest,
     )
 
 

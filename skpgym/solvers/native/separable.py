@@ -91,7 +91,10 @@ def trial_overflow(
     allowed: float,
 ) -> float:
     """The same for every structure of normal weights."""
-    return loss(excess, math.sqrt(variance))
+    std, steepest = math.sqrt(variance), node.steepest
+    if steepest.tail < 1 and excess + steepest.t * std > 0:  # Some capacity is bought.
+        return steepest.tail * excess + steepest.density * std
+    return loss(excess, std)
 
 
 @inner

@@ -1,0 +1,39 @@
+"""The value of the sequential problem before its first item, as capacity is bought."""
+
+import numpy as np
+
+from skpgym._types import Floats
+from skpgym.model.instance import Instance
+
+
+class Opening:
+    """From U_0 on a grid of rooms.
+
+    Attributes:
+        purchase, value: the best amount to buy, and the expected profit with it.
+    """
+
+    def __init__(self, instance: Instance, rooms: Floats, values: Floats) -> None:
+        self._instance, self._rooms, self._values = instance, rooms, values
+        amounts = np.zeros(1)
+        if instance._break_even < 1:
+            amounts = np.append(0, rooms[rooms > instance.capacity] - instance.capacity)
+            best = int(self.worth(amounts).argmax())
+            around = amounts[max(best - 1, 0) : best + 2]
+            amounts = np.append(amounts[best], np.linspace(around[0], around[-1], 129))
+        worth = self.worth(amounts)
+        self.purchase, self.value = float(amounts[worth.argmax()]), float(worth.max())
+
+    def worth(self, purchases: Floats) -> Floats:
+        """The best expected profit after each of these purchases."""
+        instance, rooms = self._instance, self._instance.capacity + purchases
+        # Discrete weights make U piecewise linear, and the start is always a point of the grid.
+        if instance.weights._discrete or not purchases.any():
+            ahead = np.interp(rooms, self._rooms, self._values)
+        else:
+            from scipy.interpolate import PchipInterpolator
+
+            curve = PchipInterpolator(self._rooms, self._values)
+            ahead = curve(rooms.clip(self._rooms[0], self._rooms[-1]))
+        fixed = instance.salvage_value * instance.capacity - instance._net_price * purchases
+        return ahead + fixed - instance._net_cost * np.maximum(-rooms, 0)
