@@ -7,11 +7,12 @@ import numpy as np
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.envs.state import State
-from skpgym.errors import InputError
+from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
 from skpgym.policies.base import Policy
 from skpgym.solvers.dynamic.programme import DynamicProgramme
+from skpgym.solvers.dynamic.rounded import RoundedProgramme
 
 
 class OptimalPolicy(Policy):
@@ -20,6 +21,8 @@ class OptimalPolicy(Policy):
     Args:
         tolerance: the grid is refined until the estimated relative error of `value` is below it.
         reveal: as for the environment. "accepted" has a programme only for independent weights.
+        round_weights: solve the problem whose weights are rounded to whole numbers, as the paper
+            does. `value` is then that problem's optimum, and no gap is measured against it.
 
     Attributes:
         value: the optimal expected profit of the sequential problem.
@@ -31,17 +34,30 @@ class OptimalPolicy(Policy):
 
     _needs_every_weight = True
 
-    def __init__(self, instance: Instance, *, tolerance: float = 1e-4, reveal: str = "all") -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        *,
+        tolerance: float = 1e-4,
+        reveal: str = "all",
+        round_weights: bool = False,
+    ) -> None:
         super().__init__(instance)
         self.reveal, tolerance = checked_reveal(reveal), _checks.fraction("tolerance", tolerance)
-        self._programme = DynamicProgramme(instance, tolerance, reveal)
+        self.round_weights = _checks.choice("round_weights", round_weights, (False, True))
+        if round_weights and reveal != "all":
+            raise NotApplicableError('round_weights is for reveal="all" alone')
+        self._programme: Any = (
+            RoundedProgramme(instance)
+            if round_weights
+            else DynamicProgramme(instance, tolerance, reveal)
+        )
         self.value, self.error = self._programme.value, self._programme.error
         self.purchase = self._programme.opening.purchase
 
     def advantage(self, state: State) -> Any:
         """Q*(accept) − Q*(reject). Deciding against its sign loses its size, in expectation."""
-        rules = self._programme.advantage, self._programme.known_advantage
-        advantages = self._for_each_stage(state, *rules, np.float64)
+        advantages = self._for_each_stage(state, self._advantage, self._known_advantage, np.float64)
         return advantages if state.batched else float(advantages[0])
 
     def _purchase_regret(self, purchase: float) -> float:
@@ -55,7 +71,10 @@ class OptimalPolicy(Policy):
         return self._programme.advantage(seen, room)
 
     def _accepts_known(self, seen: Floats, room: Floats) -> Bools:
-        return self._programme.known_advantage(seen, room) > 0
+        return self._known_advantage(seen, room) > 0
+
+    def _known_advantage(self, seen: Floats, room: Floats) -> Floats:
+        return self._programme.known_advantage(seen, room)
 
     def _check(self, state: State) -> None:
         super()._check(state)

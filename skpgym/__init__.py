@@ -32,6 +32,7 @@ from skpgym.model.testbeds import testbed
 from skpgym.solvers.mip.overflow import pwl_overflow, pwl_sizes
 from skpgym.solvers.solution import Solution
 from skpgym.solvers.static import solve
+from skpgym.studies import study
 
 if TYPE_CHECKING:
     from skpgym.training import train as train
@@ -72,6 +73,7 @@ __all__ = [
     "pwl_sizes",
     "simulate",
     "solve",
+    "study",
     "testbed",
 ]
 

@@ -11,6 +11,8 @@ from skpgym.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+SCRATCH_FILES = ".skpgym-*.tmp"
+
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
@@ -18,7 +20,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
-    scratch = target.with_name(f".skpgym-{uuid.uuid4().hex}.tmp")
+    scratch = target.with_name(SCRATCH_FILES.replace("*", uuid.uuid4().hex))
     try:
         with scratch.open("xb") as file:
             yield file

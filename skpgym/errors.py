@@ -1,5 +1,8 @@
 """The exceptions that skpgym raises on purpose."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """The data or an option is wrong, or past a stated limit. The message names the cause."""
@@ -15,3 +18,12 @@ class SolverError(RuntimeError):
 
 class MissingExtraError(ImportError):
     """An optional dependency is not installed. The message gives the command."""
+
+
+@contextmanager
+def blamed_on(place: object) -> Iterator[None]:
+    """Put the place in front of the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

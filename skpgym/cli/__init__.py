@@ -5,7 +5,7 @@ import sys
 import typer
 
 from skpgym import __version__
-from skpgym.cli import comparing, generating, solving, training
+from skpgym.cli import comparing, generating, solving, studying, training
 from skpgym.cli.compiling import announce_compilation
 from skpgym.cli.output import note, tidy_warnings
 from skpgym.errors import InputError, MissingExtraError, SolverError
@@ -23,6 +23,7 @@ app.command()(solving.solve)
 app.command()(solving.decide)
 app.command()(comparing.evaluate)
 app.command()(training.train)
+app.command()(studying.study)
 
 
 def _show_version(wanted: bool) -> None:

@@ -98,12 +98,10 @@ def _built(instance: Instance, label: str, contender: Contender, reveal: str) ->
     return policy
 
 
-def _optimal(instance: Instance, policies: Iterable[object], reveal: str) -> OptimalPolicy | None:
+def _optimal(instance: Instance, policies: Iterable[Any], reveal: str) -> OptimalPolicy | None:
     for policy in policies:
-        if isinstance(policy, OptimalPolicy) and (policy.instance, policy.reveal) == (
-            instance,
-            reveal,
-        ):
+        exact = isinstance(policy, OptimalPolicy) and not policy.round_weights
+        if exact and (policy.instance, policy.reveal) == (instance, reveal):
             return policy
     try:
         return OptimalPolicy(instance, reveal=reveal)

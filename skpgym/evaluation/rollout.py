@@ -9,7 +9,7 @@ import numpy as np
 from skpgym import _checks, _clock
 from skpgym._types import Bools, Floats
 from skpgym.envs.state import State
-from skpgym.errors import InputError
+from skpgym.errors import blamed_on
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, PerfectInformation, Policy
 
@@ -85,7 +85,7 @@ class Rollouts:
         penalised = len(range(episodes.start, min(episodes.stop, self.penalised_episodes)))
         accepted, seconds = np.empty((penalised, count, self.instance.n), np.bool_), np.zeros(count)
         for row, (label, policy) in enumerate(self.policies.items()):
-            try:
+            with blamed_on(f"policy {label!r}"):
                 for k, decision in enumerate(play(policy, simulator, self.seed, episodes)):
                     seconds[row] += decision.seconds
                     accepted[:, row, k] = decision.actions[:penalised]
@@ -93,8 +93,6 @@ class Rollouts:
                         regrets[row] += regrets_of(decision, self.optimal)
                     if on_step is not None:
                         on_step(len(episodes))
-            except InputError as error:
-                raise type(error)(f"policy {label!r}: {error}") from None
             returns[row] = simulator.returns
             if self.optimal is not None and self.instance.capacity_price is not None:
                 regrets[row] += self.optimal._purchase_regret(policy.purchase)

@@ -1,6 +1,7 @@
 """Instances in JSON: skpgym's own format, and that of the paper's authors."""
 
 import json
+import re
 from typing import Any
 
 from skpgym import _checks
@@ -9,11 +10,15 @@ from skpgym.model import storage
 from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, Normal
 
+_STRING = r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?'
+_COMMENT = re.compile(rf"{_STRING}|((?://|#)[^\n]*)")
+_TRAILING_COMMA = re.compile(rf"{_STRING}|(,)(?=\s*+[\]}}])")
+
 
 def parse(text: str) -> list[Any]:
     """The data of each instance in the text."""
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats)
+        document = json.loads(_as_strict_json(text), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"not valid JSON at {place}: {error.msg}") from None
@@ -48,6 +53,13 @@ def _published(document: dict[str, Any], overrides: dict[str, float]) -> Instanc
         name: field(key, 0) for name, key in keys.items() if name not in overrides
     }
     return Instance(field("expectedValues", 1), law, **costs, **overrides)  # type: ignore[arg-type]
+
+
+def _as_strict_json(text: str) -> str:
+    """Blank out what editing by hand leaves, so that errors keep their places."""
+    for pattern in (_COMMENT, _TRAILING_COMMA):
+        text = pattern.sub(lambda found: " " * len(found[1]) if found[1] else found[0], text)
+    return text
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,15 +1,13 @@
 """`load`: an instance from a file or a table."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from skpgym import _checks
-from skpgym.errors import InputError
+from skpgym.errors import InputError, blamed_on
 from skpgym.io import documents
 from skpgym.io.by_name import read_history, read_matrix
 from skpgym.io.items import Items, read_items
@@ -93,10 +91,10 @@ def load_all(
 
 def _from_json(path: Path, costs: dict[str, float], encoding: str | None) -> list[Instance]:
     text, instances = decode(read_bytes(path), str(path), encoding), []
-    with _blamed_on(path):
+    with blamed_on(path):
         parsed = documents.parse(text)
     for index, document in enumerate(parsed):
-        with _blamed_on(path if len(parsed) == 1 else f"{path}, instance {index}"):
+        with blamed_on(path if len(parsed) == 1 else f"{path}, instance {index}"):
             instances.append(documents.build(document, costs))
     return instances
 
@@ -116,7 +114,7 @@ def _law(
     if kind == "history":
         history = read_history(table, items.names, dialect)
         method = _checks.choice("fit", fit or ("normal" if skewed else "correlated"), fitting.FITS)
-        with _blamed_on(label):
+        with blamed_on(label):
             law, description = fitting.fit(history, method, None if fit else skewed)
         return law, {"fitted": description}
     if skewed:
@@ -126,15 +124,7 @@ def _law(
     check_dense_size(len(items.names))
     matrix = read_matrix(table, items.names, dialect, correlation=kind == "correlation")
     assert items.mean is not None
-    with _blamed_on(label):
+    with blamed_on(label):
         return MultivariateNormal(
             items.mean, matrix if items.std is None else matrix * np.outer(items.std, items.std)
         ), {}
-
-
-@contextmanager
-def _blamed_on(place: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

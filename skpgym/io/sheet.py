@@ -218,7 +218,17 @@ def _filled_rows(label: str, cells: Iterable[Any]) -> Iterator[Row]:
         raise InputError(f"{label}, after row {number}: {error}") from None
 
 
+def _holds_units(row: Row) -> bool:
+    """No number anywhere, and either no name or nothing but brackets."""
+    texts = list(map(text_of, row.cells))
+    nameless = texts[0].casefold() in _MISSING or not any(map(keyword, texts))
+    return nameless and not any(re.search(r"\d", text) for text in texts)
+
+
 def _checked(sheet: Sheet, separator: str) -> Sheet:
+    if len(sheet.rows) > 1 and _holds_units(sheet.rows[0]):
+        row = sheet.rows.pop(0)
+        warnings.warn(f"{sheet.source}, row {row.number}: left out, as units", stacklevel=2)
     while (
         sheet.rows and keyword(next(filter(None, map(text_of, sheet.rows[-1].cells)))) in _SUMMARIES
     ):

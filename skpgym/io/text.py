@@ -1,6 +1,7 @@
 """A file's bytes, and the text in them."""
 
 import codecs
+import re
 import warnings
 from pathlib import Path
 
@@ -30,6 +31,13 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes, source: str, encoding: str | None) -> str:
+    """The text, without the fence that a paste from Markdown leaves. Lines keep their numbers."""
+    text = _decoded(content, source, encoding)
+    fenced = re.fullmatch(r"(\s*)```\w*(.*)```\s*", text, re.DOTALL)
+    return fenced[1] + fenced[2] if fenced else text
+
+
+def _decoded(content: bytes, source: str, encoding: str | None) -> str:
     """A byte-order mark decides; then `encoding`; then UTF-16 or UTF-8; and last Windows-1252."""
     chosen = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     if chosen is None and 4 * content[:200].count(0) > len(content[:200]):

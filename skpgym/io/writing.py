@@ -42,6 +42,11 @@ def write_result(path: PathLike, data: Any, tables: dict[str, Table]) -> None:
         file.write(content)
 
 
+def write_table(path: PathLike, table: Table) -> None:
+    with atomic_write(path) as file:
+        file.write(_csv(table))
+
+
 def _csv(table: Table) -> bytes:
     """CSV has no types, so text that a spreadsheet would run as a formula gets an apostrophe."""
 
@@ -50,9 +55,9 @@ def _csv(table: Table) -> bytes:
 
     text = io.StringIO()
     csv.writer(text).writerows(map(safe, row) for row in table)
-    return text.getvalue().encode(
-        "utf-8-sig", "backslashreplace"
-    )  # Excel needs the mark to see UTF-8.
+    content = text.getvalue()
+    # Excel needs the byte-order mark to see UTF-8.
+    return content.encode("ascii" if content.isascii() else "utf-8-sig", "backslashreplace")
 
 
 def _xlsx(tables: dict[str, Table]) -> bytes:

@@ -47,7 +47,8 @@ def _law(data: Any) -> WeightLaw:
     if not isinstance(data, dict):
         raise InputError('"weights" must be an object with a "law" and its parameters')
     fields = dict(data)
-    law = STORED_LAWS[_checks.choice("weight law", fields.pop("law", None), STORED_LAWS)]
+    name = str(fields.pop("law", None)).strip().lower()
+    law = STORED_LAWS[_checks.choice("weight law", name, STORED_LAWS)]
     return _construct(law, fields, '"weights"')
 
 

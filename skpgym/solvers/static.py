@@ -130,6 +130,10 @@ def resolve_method(instance: Instance, method: str, limited: bool = False) -> st
     raise NotApplicableError(f"the method {method!r} {cause}: use one of {', '.join(usable)}")
 
 
+def options_of(name: str) -> list[str]:
+    return _implementation(name)[1]
+
+
 @functools.cache
 def _usable_methods(kind: type, independent: bool, priced: bool, limited: bool) -> list[str]:
     return [

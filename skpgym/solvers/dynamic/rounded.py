@@ -1,0 +1,86 @@
+"""The dynamic programme for weights that are rounded to whole numbers, as in the paper.
+
+That is another problem than the instance's own, and far from it where deviations are below one.
+An AR(1) forecast follows the rounded weight, so the rounding passes for news about later ones.
+"""
+
+import math
+
+import numpy as np
+
+from skpgym._types import Floats
+from skpgym.errors import NotApplicableError
+from skpgym.model.instance import Instance
+from skpgym.model.laws.chain import last_score
+from skpgym.model.laws.tabulated import TabulatedLaw
+from skpgym.model.loss import normal_survival
+from skpgym.solvers.dynamic.grids import MAX_CELLS, room_range
+from skpgym.solvers.dynamic.opening import Opening
+
+# Rounding can push a correlated weight far past the deviations that it would reach by itself.
+_FURTHEST_SCORE, _FURTHER_STEPS = 12, 3
+_WORKING_ARRAYS = 8
+
+
+class RoundedProgramme:
+    """It has the attributes of `DynamicProgramme`, for weights that are seen after decisions."""
+
+    error = 0.0
+
+    def __init__(self, instance: Instance) -> None:
+        law, capacity = instance.weights, instance.capacity
+        if not law.independent and (law._links is None or not law.std.all()):
+            raise NotApplicableError(
+                "round_weights needs independent weights, or AR(1) weights that all vary"
+            )
+        reach = _FURTHEST_SCORE * law.std + _FURTHER_STEPS
+        low, high = law._extremes if law.independent else (law.mean - reach, law.mean + reach)
+        lowest, start, highest = room_range(instance)
+        spare = -np.floor(low).clip(max=0).sum() + law.n  # Rounding can add a step an item.
+        first, last = math.floor(lowest - spare - start), math.ceil(highest + spare - start)
+        if (high - low + 2).max() * (law.n + _WORKING_ARRAYS) * (last - first) > MAX_CELLS:
+            raise NotApplicableError(
+                "these weights span too many whole numbers: leave round_weights out"
+            )
+        self._instance, self._lows = instance, np.floor(low).astype(np.int64)
+        self._highs = np.ceil(high).astype(np.int64)
+        self._rooms = rooms = start + (capacity - start) % 1 + np.arange(first, last + 1)
+        self._advantages: dict[int, np.ndarray] = {}
+        values = instance._closing_value(rooms)[None]
+        for k in reversed(range(law.n)):
+            weights, chances = self._weights(k), self._chances(k)
+            values = np.broadcast_to(values, (len(weights), len(rooms)))
+            moved = (np.arange(len(rooms)) - weights[:, None]).clip(0, len(rooms) - 1).astype(int)
+            gains = instance._known_gain(k, weights[:, None], rooms)
+            advantage = chances @ (gains + np.take_along_axis(values, moved, axis=1) - values)
+            values = chances @ values + np.maximum(advantage, 0)
+            self._advantages[k] = advantage.astype(np.float32)
+        self.opening = Opening(instance, rooms, values[0])
+        self.value = self.opening.value
+
+    def advantage(self, seen: Floats, room: Floats) -> Floats:
+        """In the rounded state that is nearest to each real one."""
+        k = seen.shape[1]
+        table = self._advantages[k]
+        last = np.rint(seen[:, -1]) - self._lows[k - 1] if len(table) > 1 else np.zeros(len(room))
+        rows = last.clip(0, len(table) - 1).astype(np.int64)
+        columns = np.rint(room - self._rooms[0]).clip(0, len(self._rooms) - 1).astype(np.int64)
+        return table[rows, columns].astype(np.float64)
+
+    def _weights(self, k: int) -> Floats:
+        return np.arange(self._lows[k], self._highs[k] + 1, dtype=np.float64)
+
+    def _chances(self, k: int) -> Floats:
+        """Of item k's weights, with a row for each weight before it if that matters."""
+        law, edges = self._instance.weights, np.add(self._weights(k)[:-1], 0.5)
+        if isinstance(law, TabulatedLaw):
+            above = law._item_tails(k, edges)[:1]
+        elif law.independent or k == 0:
+            above = normal_survival(law.mean[k] - edges[None], law.std[k])
+        else:
+            assert law._links is not None
+            scores = last_score(law.mean[k - 1 :], law.std[k - 1 :], self._weights(k - 1)[:, None])
+            means = law.mean[k] + law.std[k] * law._links[k] * scores
+            fresh = law.std[k] * math.sqrt(1 - law._links[k] ** 2)
+            above = normal_survival(means[:, None] - edges, fresh)
+        return -np.diff(above, prepend=1.0, append=0.0)

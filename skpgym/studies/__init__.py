@@ -1,0 +1,5 @@
+"""Studies: instances × methods or policies × seeds, stored task by task."""
+
+from skpgym.studies.driver import study
+
+__all__ = ["study"]

@@ -1,0 +1,89 @@
+"""Running tasks on Dask. Instances and users' modules are sent along, so no disk is shared."""
+
+import itertools
+import tempfile
+import threading
+import uuid
+from collections.abc import Generator
+from concurrent.futures import CancelledError
+from pathlib import Path
+from typing import Any
+
+from skpgym.errors import InputError, MissingExtraError
+from skpgym.studies.tasks import CRASHED, Record, Task, unfinished
+from skpgym.studies.worker import Worker
+
+_CONNECT_SECONDS = 10
+_LEAST_IN_FLIGHT = 64
+
+
+def run_on_cluster(
+    tasks: list[Task], sources: dict[str, str], address: str
+) -> Generator[tuple[Task, Record]]:
+    """Each task with its record, as they finish."""
+    try:
+        import distributed
+    except ImportError:
+        raise MissingExtraError(
+            'a scheduler needs Dask: in a clone of skpgym, run pip install ".[cluster]"'
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        run, waiting, sent = uuid.uuid4().hex, iter(tasks), {}
+        arrivals = distributed.as_completed(loop=client.loop)
+
+        def send(count: int) -> None:
+            for task in itertools.islice(waiting, count):
+                future = client.submit(
+                    _run, run, sources, task.order(), key=f"skpgym-{run}-{task.key}"
+                )
+                sent[future.key] = task
+                arrivals.add(future)
+
+        send(max(_LEAST_IN_FLIGHT, 4 * sum(client.nthreads().values())))
+        for future in arrivals:
+            yield sent.pop(future.key), _record_of(future, address)
+            send(1)
+        client.run(_release, run, on_error="ignore")
+
+
+def _record_of(future: Any, address: str) -> Record:
+    try:
+        return future.result()
+    except (CancelledError, OSError):
+        raise InputError(f"lost the scheduler at {address}: run again to go on") from None
+    except Exception as error:  # Such as a worker that died too often, or that lacks skpgym.
+        return unfinished(CRASHED, f"{type(error).__name__}: {error}")
+
+
+# On a Dask worker, by thread: the run, its child process, and the folder of its modules.
+_open: dict[int, tuple[str, Worker, tempfile.TemporaryDirectory[str]]] = {}
+
+
+def _run(run: str, sources: dict[str, str], order: Record) -> Record:
+    thread = threading.get_ident()
+    if thread in _open and _open[thread][0] != run:
+        _close(thread)
+    if thread not in _open:
+        folder = tempfile.TemporaryDirectory(prefix="skpgym-")
+        for name, text in sources.items():
+            file = Path(folder.name, name)
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(text, "utf-8", "surrogateescape")
+        _open[thread] = run, Worker(Path(folder.name)), folder
+    return _open[thread][1].run(order)
+
+
+def _release(run: str) -> None:
+    for thread, (own, _, _) in list(_open.items()):
+        if own == run:
+            _close(thread)
+
+
+def _close(thread: int) -> None:
+    if held := _open.pop(thread, None):
+        held[1].close()
+        held[2].cleanup()

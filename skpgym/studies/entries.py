@@ -1,0 +1,108 @@
+"""The methods and policies of a study, checked before anything is run."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from skpgym import _checks
+from skpgym.errors import InputError, NotApplicableError
+from skpgym.evaluation.harness import MAX_EPISODES
+from skpgym.model.generators import generate
+from skpgym.model.reveals import checked_reveal
+from skpgym.policies.names import NAMED_POLICIES
+from skpgym.solvers.rules import checked_rules
+from skpgym.solvers.static import METHODS, resolve_method, solve
+from skpgym.studies import own_code
+from skpgym.studies.fields import text_of
+from skpgym.studies.tasks import Case, Entry, checksum
+
+_RULES = ("include", "exclude", "max_overflow_probability")
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r:.60}")
+    return value
+
+
+def _seconds(name: str, value: Any) -> float | None:
+    return None if value in (None, float("inf")) else _checks.number(name, value, low=0)
+
+
+# Each setting's default and its check.
+SETTINGS: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
+    "timeout": (None, _seconds),
+    "time_limit": (60, _seconds),
+    "gap": (1e-4, lambda name, value: _checks.number(name, value, low=0, high=1)),
+    "episodes": (1000, lambda name, value: _checks.integer(name, value, low=2, high=MAX_EPISODES)),
+    "confidence": (0.95, _checks.fraction),
+    "reveal": ("all", lambda _, value: checked_reveal(value)),
+    "optimum": (True, _flag),
+    "penalty": (False, _flag),
+}
+_SETTINGS_OF = {
+    "method": ("timeout", "time_limit", "gap"),
+    "policy": ("timeout", "episodes", "confidence", "reveal", "optimum", "penalty"),
+}
+
+
+def checked_settings(table: dict[str, Any]) -> dict[str, Any]:
+    """Those of the table's keys that are settings."""
+    return {key: SETTINGS[key][1](key, value) for key, value in table.items() if key in SETTINGS}
+
+
+def read_entry(
+    kind: str,
+    label: str,
+    table: dict[str, Any],
+    shared: dict[str, Any],
+    overrides: dict[str, Any],
+    folder: Path,
+) -> tuple[Entry, dict[str, str]]:
+    """The entry, and the source files beside the study that it needs."""
+    name, own = text_of(kind, table.get(kind, label)), _SETTINGS_OF[kind]
+    given = {key: SETTINGS[key][0] for key in own} | shared | table | overrides
+    settings = checked_settings({key: given[key] for key in own})
+    options = {key: value for key, value in table.items() if key not in (kind, *own)}
+    if "seed" in options:
+        raise InputError("a task gets its seed from the study's `seeds`: leave `seed` out")
+    try:
+        json.dumps(options, allow_nan=False)
+    except (TypeError, ValueError):
+        raise InputError("options must be finite numbers, text, lists or tables") from None
+    sources: dict[str, str] = {}
+    if own_code.is_import_path(name):
+        function = own_code.imported(name)
+        own_code.check_call(name, function, None, **options, **own_code.seeded(function, 0))
+        sources = own_code.sources_of(name, folder)
+        settings["code"] = checksum(sources)
+    elif name not in (known := METHODS if kind == "method" else NAMED_POLICIES):
+        raise InputError(
+            f'unknown {kind} {name!r}: choose from {", ".join(known)}, or give "module:name"'
+        )
+    timeout = settings.pop("timeout")
+    return Entry(kind, label, {kind: name, **settings, "options": options}, timeout), sources
+
+
+def rehearse(entry: Entry, cases: list[Case]) -> None:
+    """Raise the errors that would otherwise meet every task, by a trial on two items."""
+    name, options = entry.settings[entry.kind], dict(entry.settings["options"])
+    if own_code.is_import_path(name):
+        return
+    small = generate(n=2, seed=0)
+    if entry.kind == "policy":
+        maker = NAMED_POLICIES[name]
+        own_code.check_call(name, maker, small, **options)
+        maker(small, **{key: value for key, value in options.items() if key not in _RULES})
+        return
+    given, methods = [options.pop(key, None) for key in _RULES], set()
+    for case in cases:
+        try:
+            rules = checked_rules(case.instance, *given)
+            methods.add(resolve_method(case.instance, name, rules.limit is not None))
+        except InputError as error:
+            hint = "; or leave it out with `only`" * isinstance(error, NotApplicableError)
+            raise InputError(f"on {case.name}: {error}{hint}") from None
+    for method in sorted(methods) if options else ():
+        solve(small, method, time_limit=0, **options)

@@ -1,0 +1,124 @@
+"""Carrying out one task."""
+
+import functools
+import json
+import math
+import platform
+import traceback
+from importlib.metadata import version
+from typing import Any
+
+import skpgym
+from skpgym import _checks, _clock
+from skpgym.errors import NotApplicableError
+from skpgym.evaluation.harness import evaluate
+from skpgym.evaluation.tables import policy_rows
+from skpgym.io import documents
+from skpgym.model.instance import Instance
+from skpgym.policies import OptimalPolicy, StaticPolicy
+from skpgym.policies.names import NAMED_POLICIES
+from skpgym.solvers.static import options_of, resolve_method, solve
+from skpgym.studies import own_code
+from skpgym.studies.tasks import DONE, FAILED, Record, unfinished
+
+_LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "highspy", "pyscipopt")
+
+
+def carry_out(order: Record) -> Record:
+    try:
+        instance, measure = _instance(order["data"]), _MEASURES[order["kind"]]
+        figures = measure(instance, order["settings"], order["stream"])
+        record: Record = {"outcome": DONE, "figures": figures}
+    except Exception as error:  # Whatever it is, it is recorded and the study goes on.
+        record = unfinished(FAILED, f"{type(error).__name__}: {error}")
+        record["traceback"] = traceback.format_exc()
+    return {**record, "versions": _versions()}
+
+
+def _method(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
+    name, options = settings["method"], settings["options"]
+    if own_code.is_import_path(name):
+        return _own_method(instance, name, options, seed)
+    limited = "max_overflow_probability" in options
+    seeds = {"seed": seed} if "seed" in options_of(resolve_method(instance, name, limited)) else {}
+    limits = {key: settings[key] for key in ("gap", "time_limit")}
+    solution = solve(instance, name, **limits, **options, **seeds)
+    return {
+        "status": solution.status,
+        "value": solution.value,
+        "upper_bound": solution.upper_bound,
+        "proved_gap": solution.gap,
+        "purchase": solution.purchase,
+        "selected": solution.selection.nonzero()[0].tolist(),
+        "seconds": solution.seconds,
+        **solution.details,
+    }
+
+
+def _own_method(instance: Instance, path: str, options: dict[str, Any], seed: int) -> Record:
+    function = own_code.imported(path)
+    started = _clock.now()
+    answer = function(instance, **options, **own_code.seeded(function, seed))
+    seconds = _clock.now() - started
+    selection = _checks.flags("the selection", getattr(answer, "selection", answer), (instance.n,))
+    return {
+        "status": "feasible",
+        "value": instance.expected_profit(selection),
+        "upper_bound": math.inf,
+        "selected": selection.nonzero()[0].tolist(),
+        "seconds": seconds,
+    }
+
+
+def _policy(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
+    name, options, reveal = settings["policy"], settings["options"], settings["reveal"]
+    maker = own_code.imported(name) if own_code.is_import_path(name) else NAMED_POLICIES[name]
+    optimal = _optimal(instance, reveal) if settings["optimum"] else None
+    started, shown = _clock.now(), {"reveal": reveal} if name == "optimal" else {}
+    policy = maker(instance, **options, **shown, **own_code.seeded(maker, seed))
+    built = _clock.now()
+    common = {key: settings[key] for key in ("episodes", "confidence", "penalty", "reveal")}
+    report = evaluate(instance, {name: policy}, seed=seed, optimum=optimal or False, **common)
+    (figures,) = policy_rows(report)
+    del figures["policy"]
+    if isinstance(policy, OptimalPolicy):
+        figures["planned_value"] = policy.value
+    if isinstance(policy, StaticPolicy):  # Its value needs no episodes.
+        value = instance.expected_profit(policy.solution.selection, purchase=policy.purchase)
+        figures |= dict.fromkeys(("mean", "ci_low", "ci_high"), value)
+        if optimal is not None and optimal.value:
+            loss, error, size = optimal.value - value, optimal.error, abs(optimal.value)
+            gaps = (max(loss + side * error, 0) / size for side in (0, -1, 1))
+            figures |= dict(zip(("gap", "gap_low", "gap_high"), gaps, strict=True))
+    return {
+        **figures,
+        "optimum": report.optimum,
+        "perfect_information": report.perfect_information.mean,
+        "upper_bound": report.upper_bound,
+        "episodes": report.episodes,
+        "seconds_to_build": built - started,
+        "seconds": _clock.now() - started,
+    }
+
+
+_MEASURES = {"method": _method, "policy": _policy}
+
+
+# Tasks come instance by instance, so the latest one is worth keeping.
+@functools.lru_cache(maxsize=1)
+def _instance(text: str) -> Instance:
+    return documents.build(json.loads(text), {})
+
+
+@functools.lru_cache(maxsize=1)
+def _optimal(instance: Instance, reveal: str) -> OptimalPolicy | None:
+    try:
+        return OptimalPolicy(instance, reveal=reveal)
+    except NotApplicableError:
+        return None
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    ours = {"skpgym": skpgym.__version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _LIBRARIES}

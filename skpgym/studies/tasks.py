@@ -1,0 +1,72 @@
+"""A task, and the record that is kept of it. Both are plain JSON data, so they travel anywhere."""
+
+import hashlib
+import json
+from typing import Any, NamedTuple
+
+from skpgym.model.instance import Instance
+
+Record = dict[str, Any]
+
+# A record's "outcome". A crash says nothing about the task, so a rerun tries it again.
+DONE, FAILED, TIMEOUT, CRASHED = "done", "failed", "timeout", "crashed"
+
+# Each kind of entry, and the part of a study file that lists those.
+SECTIONS = {"method": "methods", "policy": "policies"}
+
+
+class Case(NamedTuple):
+    """An instance of a study."""
+
+    group: str  # The name of its [[instances]] table.
+    name: str
+    instance: Instance
+    checksum: str
+
+
+class Entry(NamedTuple):
+    """A method or a policy of a study."""
+
+    kind: str  # "method" or "policy"
+    label: str
+    settings: dict[str, Any]  # All that the result depends on.
+    timeout: float | None
+
+
+class Task(NamedTuple):
+    case: Case
+    entry: Entry
+    seed: int
+
+    @property
+    def key(self) -> str:
+        return checksum([self.case.name, self.entry.kind, self.entry.label, self.seed])
+
+    @property
+    def stream(self) -> int:
+        """The seed that is used: common to all entries, and different for each instance."""
+        return int(checksum([self.case.name, self.seed])[:8], 16)
+
+    def description(self) -> Record:
+        return {
+            "set": self.case.group,
+            "instance": self.case.name,
+            "kind": self.entry.kind,
+            "label": self.entry.label,
+            "seed": self.seed,
+            "stream": self.stream,
+            "settings": {**self.entry.settings, "instance": self.case.checksum},
+        }
+
+    def order(self) -> Record:
+        """What a worker needs."""
+        text = self.case.instance._to_json()
+        return {**self.description(), "data": text, "timeout": self.entry.timeout}
+
+
+def checksum(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def unfinished(outcome: str, error: str) -> Record:
+    return {"outcome": outcome, "error": error}
