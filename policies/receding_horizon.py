@@ -87,8 +87,8 @@ class RecedingHorizon(Policy):
         if law.n <= _MOST_ITEMS_TO_CACHE:
             self._structures[k] = structure
         means, _ = law._forecast(seen)
-        answers = solve_rows(model, structure, rules, means, room, gap, **options)
-        return answers.selections[:, 0], answers.values
+        selections, values, _ = solve_rows(model, structure, rules, means, room, gap, **options)
+        return selections[:, 0], values
 
     def _plan(self, seen: Floats, room: float) -> tuple[Bools, float]:
         """The static plan for the remaining items and its value. No situation is solved twice."""

@@ -53,8 +53,8 @@ def require(name: str, array: Any, holds: Any, rule: str) -> None:
 
 def number(name: str, value: Any, *, low: float = -np.inf, high: float = np.inf) -> float:
     """A finite float in [low, high]."""
-    plain = type(value) is float and abs(value) <= MAX_MAGNITUDE
-    result = value if plain else float(numbers(name, value, ndim=0))
+    plain = type(value) in (float, int) and -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE
+    result = float(value if plain else numbers(name, value, ndim=0))
     if not low <= result <= high:
         raise InputError(f"{name} is {result:g}, but must be {_range(low, high)}")
     return result

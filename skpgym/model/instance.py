@@ -18,7 +18,7 @@ from skpgym.model import storage
 from skpgym.model.frozen import Frozen
 from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.padded import padded
-from skpgym.model.loss import normal_loss
+from skpgym.model.loss import normal_loss, safety_factor
 
 Tag = str | int | float | bool | None
 
@@ -233,11 +233,15 @@ class Instance(Frozen):
         """Buying pays while the overflow probability is above this. 1 if it never does."""
         return 1.0 if self.capacity_price is None else min(self._net_price / self._net_cost, 1.0)
 
+    @cached_property
+    def _break_even_score(self) -> float:
+        return safety_factor(self._break_even)
+
     def _best_purchase(self, selection: Bools, limit: float | None = None) -> float:
         """The most profitable amount that keeps the overflow probability within the limit."""
-        chance = self._break_even if limit is None else min(self._break_even, limit)
-        if self.capacity_price is None or chance == 1:
+        if self.capacity_price is None or (self._break_even == 1 and limit is None):
             return 0.0
+        chance = self._break_even if limit is None else min(self._break_even, limit)
         level = self._padded.weights._load_exceeded(self._pad(selection), chance)
         amount = max(level - self.capacity, 0.0)
         # Rounding must not leave a load of exactly this level overflowing.

@@ -94,9 +94,10 @@ def solve_reusing(
             offered = f"it takes {', '.join(known)}" if known else "it takes none"
             raise InputError(f"the method {name!r} has no option {option!r}: {offered}")
     started = _clock.now()
-    whole = (instance._padded, rules.padded()) if instance.capacity_std else (instance, rules)
-    outcome = function(Task(*whole, gap, started + limit, cache), **options)
-    selection, value, bound, timed_out, details = outcome
+    task = Task(instance, rules, gap, started + limit, cache)
+    if instance.capacity_std:
+        task = task._replace(instance=instance._padded, rules=rules.padded())
+    selection, value, bound, timed_out, details = function(task, **options)
     if value == -math.inf:
         raise rules.nothing_found(timed_out)
     selection = selection[:-1] if instance.capacity_std else selection
@@ -113,10 +114,9 @@ def resolve_method(instance: Instance, method: str, limited: bool = False) -> st
     """The method that will run, or an error that names those that could."""
     law, priced = instance.weights, instance.capacity_price is not None
     usable = _usable_methods(type(law), law.independent, priced, limited)
-    if usable and method == "auto":
-        return usable[0]
-    if _checks.choice("method", method, METHODS) in usable:
-        return method
+    if usable and (method == "auto" or method in usable):
+        return usable[0] if method == "auto" else method
+    _checks.choice("method", method, METHODS)
     kind = type(law).__name__
     if not usable:
         raise NotApplicableError(

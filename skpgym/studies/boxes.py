@@ -31,7 +31,7 @@ def plot_boxes(path: Path, rows: pandas.DataFrame, by: list[str], panels: list[P
     rows = rows.assign(group=rows[by].map(str).agg(" ".join, axis=1) if by else "all")
     boxes = min(rows["group"].nunique(), _MOST_GROUPS) * len(labels)
     width = min(max(0.16 * boxes + 1.2, 4), 18)
-    across = len(panels) if width * len(panels) <= 18 else 1
+    across = len(panels) if width * len(panels) <= 21 else 1
     down = len(sets) * len(panels) // across
     figure = new_figure(path, max(width * across, 6), 3 * down + 0.6)
     grid = figure.subplots(down, across, squeeze=False).reshape(len(sets), len(panels))
@@ -68,6 +68,10 @@ def _draw(axes: Any, rows: pandas.DataFrame, panel: Panel, colours: dict[str, An
     if panel.floor and len(shown):
         axes.set_yscale("log")
     else:
+        axes.set_ylim(top=max(axes.get_ylim()[1], 1e-4))
+        axes.set_ylim(
+            bottom=min(shown[panel.column].to_numpy().min(initial=0), -0.03 * axes.get_ylim()[1])
+        )
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     crowded = sum(map(len, groups)) > 45
     names = [printable(group) for group in groups]

@@ -1,5 +1,6 @@
 """Carrying out one task."""
 
+import contextlib
 import functools
 import json
 import math
@@ -10,7 +11,7 @@ from typing import Any
 
 import skpgym
 from skpgym import _checks, _clock
-from skpgym.errors import NotApplicableError
+from skpgym.errors import InputError, NotApplicableError
 from skpgym.evaluation.harness import evaluate
 from skpgym.evaluation.tables import policy_rows
 from skpgym.io import documents
@@ -22,6 +23,8 @@ from skpgym.studies import own_code
 from skpgym.studies.tasks import DONE, FAILED, Record, unfinished
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "highspy", "pyscipopt")
+
+_warm: set[tuple[str, type]] = set()
 
 
 def carry_out(order: Record) -> Record:
@@ -39,7 +42,11 @@ def _method(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
     name, options = settings["method"], settings["options"]
     if own_code.is_import_path(name):
         return _own_method(instance, name, options, seed)
-    limited = "max_overflow_probability" in options
+    limited, kind = "max_overflow_probability" in options, (name, type(instance.weights))
+    if kind not in _warm:  # The first call loads code, which is no part of the method's time.
+        _warm.add(kind)
+        with contextlib.suppress(InputError):
+            solve(instance, name, time_limit=0, **options)
     seeds = {"seed": seed} if "seed" in options_of(resolve_method(instance, name, limited)) else {}
     limits = {key: settings[key] for key in ("gap", "time_limit")}
     solution = solve(instance, name, **limits, **options, **seeds)

@@ -69,7 +69,8 @@ def with_shortfalls(results: pandas.DataFrame) -> pandas.DataFrame:
     """With each value's relative distance from the best that any method found on its instance."""
     rows = results.assign(**results.reindex(columns=_NUMBERS).astype(float))
     best = rows.groupby("instance")["value"].transform("max")
-    return rows.assign(shortfall=(best - rows["value"]) / best.abs().replace(0, np.nan))
+    shortfalls = (best - rows["value"]) / best.abs().replace(0, np.nan)
+    return rows.assign(shortfall=shortfalls.round(12))
 
 
 def summary(rows: pandas.DataFrame, by: list[str]) -> pandas.DataFrame:
@@ -104,6 +105,7 @@ def _of_policies(rows: pandas.DataFrame) -> dict[str, Any]:
             column.replace("mean", "profit"),
         )
         low, high = estimate(means.to_numpy(), 0.95).ci if len(means) > 1 else (np.nan, np.nan)
+        low = max(low, 0) if column == "gap" else low
         figures |= {f"mean_{name}": means.mean(), f"{name}_low": low, f"{name}_high": high}
     return figures | {
         "worst_gap": rows["gap"].max(),

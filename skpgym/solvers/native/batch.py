@@ -1,7 +1,7 @@
 """Solving many knapsacks of one structure, in slices of compiled code."""
 
 import math
-from typing import NamedTuple
+import threading
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from skpgym import _clock
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.instance import Instance
-from skpgym.model.loss import safety_factor
 from skpgym.solvers.native.cuts import cut_at
 from skpgym.solvers.native.incumbent import BOUND, VALUE, Incumbent, discard
 from skpgym.solvers.native.queue import RECORD_LENGTH, Queue, pop
@@ -21,27 +20,22 @@ from skpgym.solvers.rules import Rules
 # A kernel hears neither the clock nor Ctrl-C, so it returns after about 10 ms of work.
 _SLICE = 8_000_000
 _FIRST_SLOTS = 128
+_MOST_ITEMS_TO_SPARE = 1_000
 _QUEUE_BYTES = 2**29
 
 # Entries of the counters. The queue's heap follows them.
 _ROW, _OPEN, _WORK, _NODES, _HEAP = range(5)
 # The third column of the figures, after VALUE and BOUND.
-_ROOM = 2
+ROOM = 2
 
 
-class Answers(NamedTuple):
-    selections: Bools
-    figures: Floats
-    finished: bool
-    nodes: int  # Of the last row.
+class _Spare(threading.local):
+    """The first queue of the latest search, for the next one: allocating is dear beside a solve."""
 
-    @property
-    def values(self) -> Floats:
-        return self.figures[:, VALUE]
+    queue: tuple[Ints, Statuses, Floats] | None = None
 
-    @property
-    def bounds(self) -> Floats:
-        return self.figures[:, BOUND]
+
+_spare = _Spare()
 
 
 def solve_rows(
@@ -49,37 +43,62 @@ def solve_rows(
     structure: Structure,
     rules: Rules,
     means: Floats,
-    rooms: Floats | float,
+    rooms: Floats,
     gap: float,
-    deadline: float = math.inf,
     node_limit: int | None = None,
-) -> Answers:
+) -> tuple[Bools, Floats, Floats]:
     """Solve the static problem on the last items, for each row of mean weights and its room.
 
-    At the deadline the current row gets its best selection and a valid bound, and later rows get
-    nothing. The set-up is lean because it is half the time of a small solve.
+    Returns each row's selection, value and bound.
+    """
+    means, figures = means.copy(), np.column_stack([rooms, rooms, rooms]).astype(np.float64)
+    means.setflags(write=False)  # One type of array, so one compiled version.
+    selections, _, _ = search_rows(
+        instance, structure, rules, means, figures, gap, math.inf, node_limit
+    )
+    return selections, figures[:, VALUE], figures[:, BOUND]
+
+
+def search_rows(
+    instance: Instance,
+    structure: Structure,
+    rules: Rules,
+    means: Floats,
+    figures: Floats,
+    gap: float,
+    deadline: float,
+    node_limit: int | None,
+) -> tuple[Bools, bool, int]:
+    """`figures` has a row of value, bound and room for each row of `means`. The first two are set.
+
+    Returns the selections, whether all are finished, and the last one's count of nodes. At the
+    deadline the current row gets its best selection and a valid bound, and later rows get nothing.
     """
     rows, n = means.shape
-    means = means.copy()  # One memory layout, so one compiled version.
-    selections, figures = np.empty((rows, n), np.bool_), np.empty((rows, 3))
-    figures[:, _ROOM] = rooms
-    slots, most_slots = _FIRST_SLOTS, _QUEUE_BYTES // (n + 8 * RECORD_LENGTH + 8)
-    counters = np.zeros(_HEAP + slots, np.int64)
-    statuses, records = np.empty((slots, n), np.int8), np.empty((slots, RECORD_LENGTH))
-    steepest_t = safety_factor(instance._break_even) if instance._break_even < 1 else -40.0
+    first, _spare.queue = _spare.queue, None
+    if first is None or first[1].shape[1] != n:
+        first = (
+            np.empty(_HEAP + _FIRST_SLOTS, np.int64),
+            np.empty((_FIRST_SLOTS, n), np.int8),
+            np.empty((_FIRST_SLOTS, RECORD_LENGTH)),
+        )
+    (counters, statuses, records), selections = first, np.empty((rows, n), np.bool_)
+    slots, most_slots, resumed = _FIRST_SLOTS, _QUEUE_BYTES // (n + 8 * RECORD_LENGTH + 8), False
     while True:
         reserve = slots // 4 + MOST_CHILDREN if slots < most_slots else 0
         row, waiting, nodes = _advance(
             structure, rules.status, instance._earnings, means,
-            instance.salvage_value, instance._net_cost, steepest_t, gap,
-            selections, figures, counters, statuses, records, reserve, node_limit or 2**62,
+            instance.salvage_value, instance._net_cost, instance._break_even_score, gap,
+            selections, figures, counters, statuses, records, reserve, node_limit or 2**62, resumed,
         )  # fmt: skip
         if row == rows:
-            return Answers(selections, figures, True, nodes)
+            _spare.queue = first if n <= _MOST_ITEMS_TO_SPARE else None
+            return selections, True, nodes
         if _clock.now() >= deadline:
             open_bound = records[counters[_HEAP : _HEAP + waiting], 0].max()
             figures[row, BOUND] = max(figures[row, BOUND], figures[row, VALUE], open_bound)
-            return Answers(selections, figures, False, nodes)
+            return selections, False, nodes
+        resumed = True
         if slots - waiting < reserve:
             counters = np.append(counters, np.arange(slots, min(4 * slots, most_slots)))
             slots = len(counters) - _HEAP
@@ -109,6 +128,7 @@ def _advance(
     records: Floats,
     reserve: int,
     node_limit: int,
+    resumed: bool,
 ) -> tuple[int, int, int]:
     """Search until all rows are done, the slice is over, or fewer than `reserve` slots are free."""
     rows, n = means.shape
@@ -119,10 +139,12 @@ def _advance(
     )
     queue = Queue(statuses, records, counters[_HEAP:], counters[_OPEN:_WORK])
     work[0], steepest = 0, cut_at(steepest_t)
-    for slot in range(len(statuses) if counters[_OPEN] == 0 else 0):
-        queue.heap[slot] = slot
+    if not resumed:
+        counters[_ROW] = counters[_OPEN] = counters[_NODES] = 0
+        for slot in range(len(statuses)):
+            queue.heap[slot] = slot
     for row in range(counters[_ROW], rows):
-        counters[_ROW], room, attainable = row, figures[row, _ROOM], 0.0
+        counters[_ROW], room, attainable = row, figures[row, ROOM], 0.0
         for i in range(n):
             item = earnings.shape[1] - n + i
             reward[i] = earnings[0, item] + (earnings[1, item] - salvage) * means[row, i]

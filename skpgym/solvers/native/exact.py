@@ -5,11 +5,12 @@ import numpy as np
 from skpgym import _checks
 from skpgym._types import Floats
 from skpgym.model.instance import Instance
-from skpgym.model.laws import MultivariateNormal, WeightLaw, chain
+from skpgym.model.laws import MultivariateNormal, Normal, WeightLaw, chain
 from skpgym.model.laws.normal import NormalLaw
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.solvers.native import dense, markov, separable, skewed
-from skpgym.solvers.native.batch import solve_rows
+from skpgym.solvers.native.batch import ROOM, search_rows, solve_rows
+from skpgym.solvers.native.incumbent import BOUND, VALUE
 from skpgym.solvers.native.structure import Structure
 from skpgym.solvers.rules import no_rules
 from skpgym.solvers.solution import Outcome, Task
@@ -19,8 +20,8 @@ _HINDSIGHT_WORK = 400_000  # Nodes times items, for each path.
 
 def structure_of(law: WeightLaw, first: int = 0) -> Structure:
     """The fastest structure for the items from `first` on, given the weights before them."""
-    if isinstance(law, NormalLaw) and law.independent:
-        return separable.build(law.std[first:])
+    if type(law) is Normal or (isinstance(law, NormalLaw) and law.independent):
+        return separable.build(law.std[first:] if first else law.std)
     if isinstance(law, NormalLaw) and law._links is not None:
         if first == 0:
             return markov.build(law.std, law._links)
@@ -40,15 +41,16 @@ def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
     # The search values non-normal selections less finely, so leave a little of the gap unused.
     exactly_valued = not isinstance(structure, skewed.Skewed)
     gap = task.gap * (1 - 1e-9 if exactly_valued else 0.99)
-    answers = solve_rows(
-        instance, structure, task.rules, law.mean[None], instance.capacity,
-        gap, task.deadline, node_limit,
-    )  # fmt: skip
-    selection, (value, bound, _) = answers.selections[0], answers.figures.tolist()[0]
+    figures = np.empty((1, 3))
+    figures[0, ROOM] = instance.capacity
+    selections, finished, nodes = search_rows(
+        instance, structure, task.rules, law.mean[None], figures, gap, task.deadline, node_limit
+    )
+    selection, value, bound = selections[0], figures.item(VALUE), figures.item(BOUND)
     if not exactly_valued:
         refined = instance.expected_profit(selection)
         value, bound = refined, max(bound, refined) if bound > value else refined
-    return Outcome(selection, value, bound, not answers.finished, {"nodes": answers.nodes})
+    return Outcome(selection, value, bound, not finished, {"nodes": nodes})
 
 
 def hindsight_bounds(instance: Instance, weights: Floats, capacities: Floats, gap: float) -> Floats:
@@ -59,4 +61,4 @@ def hindsight_bounds(instance: Instance, weights: Floats, capacities: Floats, ga
     nodes = max(_HINDSIGHT_WORK // instance.n, 20)
     certain = separable.build(np.zeros(instance.n))
     rules = no_rules(instance.n)
-    return solve_rows(instance, certain, rules, weights, capacities, gap, node_limit=nodes).bounds
+    return solve_rows(instance, certain, rules, weights, capacities, gap, nodes)[2]
