@@ -91,7 +91,9 @@ def _listed(
 
 def _generated(table: dict[str, Any]) -> list[tuple[str, Instance]]:
     check_keys(table, list(inspect.signature(generate).parameters))
-    lists = {key: listed(key, values) for key, values in {"seed": 0, **table}.items()}
+    lists = {
+        key: listed(key, values) for key, values in {**table, "seed": table.get("seed", 0)}.items()
+    }
     count = math.prod(map(len, lists.values()))
     _checks.integer("the number of instances", count, high=MAX_INSTANCES)
     chosen = [dict(zip(lists, row, strict=True)) for row in itertools.product(*lists.values())]

@@ -87,3 +87,18 @@ def test_a_list_of_instances_is_solved_whole_or_by_index(run):
     Path("a.json").write_text(json.dumps([{**first, "stdWeights": [0, 0]}, second]))
     assert [one["value"] for one in json.loads(run("solve a.json --json")[1])] == [11, 5]
     assert json.loads(run("solve a.json --json --instance 1")[1])["value"] == 5
+
+
+def test_solve_and_decide_take_the_variants(run, tmp_path):
+    (tmp_path / "a.csv").write_text("name,value,mean,std\na,90,40,8\nb,50,30,6\nc,1,9,1\nd,80,5,1")
+    table = "a.csv --capacity 50 --shortage-cost 4 --capacity-std 5 --capacity-price 1 --json"
+    answer = json.loads(
+        run(f"solve {table} --include c --exclude d --max-overflow-probability 0.1")[1]
+    )
+    assert (answer["selected"], answer["overflow_probability"]) == (
+        ["a", "b", "c"],
+        pytest.approx(0.1),
+    )
+    assert answer["purchase"] == pytest.approx(79 + 1.2815516 * 126**0.5 - 50)
+    assert json.loads(run(f"decide {table}")[1])["purchase"] > 20
+    assert json.loads(run(f"decide {table} --purchase 3")[1])["remaining_capacity"] == 53

@@ -82,3 +82,12 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(skpgym.InputError, match="No space left"):
         skpgym.generate(seed=0).save(path)
     assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
+
+
+def test_json_as_edited_by_hand(tmp_path):
+    names = ["a // b,]", 'c \\" # d']
+    text = json.dumps({**VERSION_1, "names": names}, indent=1).replace("ar1_normal", "AR1_Normal")
+    edited = text.replace("6\n ]", "6, // the last one\n ]").removesuffix("}") + ",}"
+    (tmp_path / "a.json").write_text(f"```json\n# Mine\n{edited}\n```")
+    instance = skpgym.load(tmp_path / "a.json")
+    assert (list(instance.names), list(instance.values)) == (names, [5, 6])

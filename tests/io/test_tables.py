@@ -34,6 +34,7 @@ def load(tmp_path, monkeypatch):
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
+        f"```csv\n{CLEAN}```\n",
         CLEAN.replace("ü", "u\u0308"),
         "sep=;\nname;value;mean;std\nHüfte;1.200,5;40;4\nGenou, droit;30;2,25;0,5",
         "name\tvalue\tmean\tstd\nHüfte\t1 200,50 €\t40\t4\nGenou, droit\t30\t2,250\t0,5",
@@ -206,3 +207,14 @@ def test_accounting_negatives_and_a_stray_nul(load):
         -3.5,
         -1,
     ]
+
+
+@pytest.mark.parametrize("units", [",-,-,-", "-,EUR,min,min", "(text),[€],(min),(min)"])
+def test_a_row_of_units_is_left_out(load, units):
+    with pytest.warns(UserWarning, match="row 2: left out, as units"):
+        assert load(CLEAN.replace("std\n", f"std\n{units}\n")) == EXPECTED
+
+
+def test_a_named_row_without_numbers_is_not_taken_for_units(load):
+    with pytest.raises(skpgym.InputError, match="row 2, column B"):
+        load(CLEAN.replace("std\n", "std\nSpine,tbc,tbc,tbc\n"))

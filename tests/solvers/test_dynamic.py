@@ -16,7 +16,7 @@ from support import (
 
 import skpgym
 from skpgym.policies import OptimalPolicy
-from skpgym.solvers.dynamic import programme
+from skpgym.solvers.dynamic import independent
 
 
 @pytest.mark.parametrize("bed", ["normal", "correlated", "correlated-small", "gamma", "lognormal"])
@@ -133,6 +133,31 @@ def test_other_correlation_is_refused():
 def test_the_memory_limit(monkeypatch):
     with pytest.raises(skpgym.NotApplicableError, match="limit of 512 MiB"):
         OptimalPolicy(skpgym.generate(n=100_000, rho=0.5, seed=0))
-    monkeypatch.setattr(programme, "MAX_CELLS", 2**18)
+    monkeypatch.setattr(independent, "MAX_CELLS", 2**18)
     with pytest.warns(RuntimeWarning, match="size limit"):
         assert OptimalPolicy(appendix_instance(0.2), tolerance=1e-12).error > 1e-9
+
+
+@pytest.mark.parametrize("bed", ["normal", "correlated-small", "gamma", "lognormal"])
+def test_rounding_the_weights_gives_the_published_optima(bed):
+    for instance, row in reference_rows("dynamic", bed)[::5]:
+        # Here rounding drives weights past eight deviations, so where tails are cut matters.
+        tails_matter = (instance.tags["cv"], instance.tags.get("rho")) == (0.1, 0.95)
+        published = float(row["published_integer_grid_value"])
+        policy = OptimalPolicy(instance, round_weights=True)
+        assert policy.value == pytest.approx(published, rel=0.02 if tails_matter else 1e-4)
+
+
+def test_rounding_changes_nothing_for_whole_weights():
+    instance = skpgym.generate("SC", 8, distribution="poisson", data_range=10, seed=0)
+    rounded = OptimalPolicy(instance, round_weights=True)
+    report = skpgym.evaluate(instance, {"rounded": rounded}, episodes=200, penalty=False)
+    assert rounded.value == pytest.approx(report.optimum, rel=1e-5)
+    assert report["rounded"].gap < 1e-6
+
+
+def test_gaps_are_never_measured_against_the_rounded_optimum():
+    (instance,) = skpgym.testbed("correlated-small", family="SS", cv=0.1, rho=0.95, h=5)
+    rounded = OptimalPolicy(instance, round_weights=True)
+    report = skpgym.evaluate(instance, [rounded], episodes=10, penalty=False)
+    assert report.optimum == OptimalPolicy(instance).value != pytest.approx(rounded.value, rel=0.01)
