@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-quick
+.PHONY: demo test lint bench bench-quick paper
 
 demo: .venv/.installed
 	@$(BIN)/skpgym demo
@@ -31,3 +31,6 @@ bench: .venv/.installed
 
 bench-quick: .venv/.installed
 	$(BIN)/python -m experiments.bench --quick
+
+paper: .venv/.installed
+	$(BIN)/python -m experiments.paper

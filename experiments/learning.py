@@ -53,14 +53,10 @@ def _train(family: str, seed: int, quick: bool) -> tuple[Estimate, float, float]
 
 
 def learned(quick: bool) -> Tables:
-    some = {"cv": 0.2, "h": [2, 5, 8]}
     beds = [
         ("normal", {"n": 25}, 100),
         ("correlated", {"n": 25}, 60),
-        ("normal", {"n": 100, **some}, 30),
-        ("correlated", {"n": 100, "rho": 0.75, **some}, 10),
-        ("normal", {"n": 500, **some}, 4),
-        ("gamma", {"n": 25, **some}, 10),
+        ("gamma", {"n": 25, "cv": 0.2, "h": [2, 5, 8]}, 10),
     ]
     rows, points = [], []
     for bed, filters, episodes in beds:

@@ -32,7 +32,7 @@ def run(
         for name, rows in _shown(tables).items():
             print(f"{name}\n\n{markdown(rows)}\n", flush=True)
         if not arguments.quick:
-            store(folder / f"{part}.json", {**_machine(), **tables})
+            store(folder / f"{part}.json", {**machine(), **tables})
     if not arguments.quick:
         for path in sorted(folder.glob("*.json")):
             publish(page, _shown(stored(path)))
@@ -43,7 +43,7 @@ def _shown(tables: Tables) -> Tables:
     return {name: rows for name, rows in tables.items() if not name.endswith("-points")}
 
 
-def _machine() -> Tables:
+def machine() -> Tables:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = (line.split(": ")[1] for line in lines if line.startswith("model name"))

@@ -24,6 +24,7 @@ class Policy:
         purchase: the capacity that it buys before the first item, where that has a price.
     """
 
+    instance: Instance
     purchase: float = 0.0
     _needs_every_weight = False  # If the weights are correlated.
 

@@ -32,6 +32,10 @@ class OptimalPolicy(Policy):
         NotApplicableError: for other weights, or an instance past the memory limit.
     """
 
+    value: float
+    error: float
+    reveal: str
+    round_weights: bool
     _needs_every_weight = True
 
     def __init__(

@@ -8,6 +8,7 @@ from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
+from skpgym.solvers.solution import Solution
 from skpgym.solvers.static import solve
 
 
@@ -21,6 +22,8 @@ class StaticPolicy(Policy):
     Attributes:
         solution: the static solution, for the weights as the policy assumes them.
     """
+
+    solution: Solution
 
     def __init__(
         self,

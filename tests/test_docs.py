@@ -10,6 +10,7 @@ import pytest
 from support import ROOT
 
 import skpgym
+from experiments import reference
 from skpgym.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,6 +38,24 @@ def test_page(page, tmp_path, monkeypatch):
                     main(shlex.split(line, comments=True))
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_api_page_lists_the_public_interface_as_it_is():
+    assert (ROOT / "docs" / "api.md").read_text() == reference.page()
+
+
+def test_links_reach_their_headings():
+    links = [
+        (page, *link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([\w./-]*\.md|)#([^)]+)\)", page.read_text())
+    ]
+    assert links
+    for page, target, anchor in links:
+        text = (page.parent / (target or page.name)).read_text().lower()
+        titles = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+        anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+        assert anchor in anchors, f"{page.name} links to {target}#{anchor}"
 
 
 def test_docstrings():

@@ -4,8 +4,6 @@ from experiments.bench import environments, limits, rollouts, scale, startup, st
 PARTS = {
     "independent": static.independent,
     "correlated": static.correlated,
-    "skewed": static.skewed,
-    "pwl": static.pwl_test_bed,
     "scale": scale.static,
     "dynamic": scale.dynamic,
     "environments": environments.run,

@@ -10,7 +10,6 @@ from experiments.bench.measure import geometric_mean, timed_solve
 from experiments.pages import DOCS, Rows, Tables, stored
 
 _PEER_LIMIT = 10.0
-_PUBLISHED_PWL_SECONDS = {25: 7.04, 50: 11.5, 100: 17.4, 200: 30.1, 500: 22.0}
 _PEERS = [("pwl", {"solver": "HIGHS"}), ("lc", {}), ("pwl", {"solver": "SCIP"})]
 
 
@@ -22,40 +21,8 @@ def correlated(quick: bool) -> Tables:
     return _against_peers("correlated", "correlated", _PEERS[1:], quick)
 
 
-def skewed(quick: bool) -> Tables:
-    rows = []
-    for bed, n in itertools.product(("gamma", "lognormal"), (25, 50)):
-        instances = skpgym.testbed(bed, n=n)[:: 37 if quick else 1]
-        skpgym.solve(instances[0])
-        rows.append({"weights": bed, "n": n, **_summary([_once(i, "auto") for i in instances])})
-    return {"skewed": rows}
-
-
-def pwl_test_bed(quick: bool) -> Tables:
-    rows, everything = [], []
-    for n, published in _PUBLISHED_PWL_SECONDS.items():
-        runs = [
-            _once(instance, "pwl")
-            for instance in skpgym.testbed("normal", n=n)[:: 61 if quick else 1]
-        ]
-        rows.append({"n": n, **_mean_time(runs), "published mean, s": published})
-        everything += runs
-    overall = float(np.mean(list(_PUBLISHED_PWL_SECONDS.values())))
-    return {"pwl": [*rows, {"n": "all", **_mean_time(everything), "published mean, s": overall}]}
-
-
-def _once(instance: skpgym.Instance, method: str) -> tuple[float, bool]:
-    solution = skpgym.solve(instance, method)
-    return solution.seconds, solution.status == "optimal"
-
-
 def _proved(runs: list[tuple[float, bool]]) -> str:
     return f"{sum(proved for _, proved in runs):,} of {len(runs):,}"
-
-
-def _mean_time(runs: list[tuple[float, bool]]) -> dict[str, object]:
-    times = [time for time, _ in runs]
-    return {"proved": _proved(runs), "mean, s": float(np.mean(times)), "worst, s": max(times)}
 
 
 def _summary(runs: list[tuple[float, bool]]) -> dict[str, object]:

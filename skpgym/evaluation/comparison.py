@@ -38,6 +38,8 @@ class Comparison:
         gaps: for each label, a gap for each instance, or a table of instances by seeds.
     """
 
+    gaps: dict[str, Floats]
+
     def __init__(
         self, gaps: Mapping[str, ArrayLike], *, confidence: float = 0.95, seed: int = 0
     ) -> None:

@@ -62,6 +62,16 @@ class Report(Mapping[str, PolicyResult]):
             with at least the report's confidence.
     """
 
+    instance: Instance
+    episodes: int
+    seed: int
+    confidence: float
+    optimum: float | None
+    optimum_error: float | None
+    perfect_information: Sample
+    penalised_bound: Sample | None
+    upper_bound: float
+
     def __init__(
         self,
         instance: Instance,

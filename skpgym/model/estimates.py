@@ -10,6 +10,8 @@ from skpgym._types import Floats
 
 
 class Interval(NamedTuple):
+    """The two ends of a confidence interval."""
+
     low: float
     high: float
 

@@ -6,6 +6,8 @@ from skpgym.studies.cases import tags_of
 from skpgym.studies.tasks import Record, Task
 
 _OWN_COLUMNS = ("instance", "kind", "label", "seed", "stream", "outcome", "error", "warnings")
+# A tag may not pass for one of these, even where no task measured it.
+_SUMMARISED = ("value", "mean", "gap", "seconds", "status", "shortfall", "tasks", "done")
 
 
 def result_rows(tasks: list[Task], records: dict[str, Record]) -> list[list[Any]]:
@@ -13,7 +15,7 @@ def result_rows(tasks: list[Task], records: dict[str, Record]) -> list[list[Any]
     figures = [records[task.key].get("figures", {}) for task in tasks]
     measures = list(dict.fromkeys(name for row in figures for name in row if name != "selected"))
     tags = list(dict.fromkeys(tag for task in tasks for tag in ("set", *tags_of(task.case))))
-    taken = {*_OWN_COLUMNS, *measures}
+    taken = {*_OWN_COLUMNS, *_SUMMARISED, *measures}
     titles = [f"tag_{tag}" if tag in taken else tag for tag in tags]
     rows: list[list[Any]] = [
         ["instance", *titles, *_OWN_COLUMNS[1:6], *measures, *_OWN_COLUMNS[6:]]

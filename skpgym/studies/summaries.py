@@ -39,7 +39,11 @@ _SHOWN = {
 def write_summaries(folder: Path, results: pandas.DataFrame, groupings: list[list[str]]) -> None:
     for kind, rows in with_shortfalls(results).groupby("kind"):
         for tags in groupings:
-            by = [f"tag_{tag}" if f"tag_{tag}" in rows else tag for tag in tags if tag != "set"]
+            by = [
+                f"tag_{tag}" if f"tag_{tag}" in rows else tag
+                for tag in dict.fromkeys(tags)
+                if tag != "set"
+            ]
             name = re.sub(r"[^\w-]", "_", "-".join([SECTIONS[kind], "by", *tags]))
             found = summary(rows, by)
             cells = found.astype(object).where(found.notna(), None).values.tolist()

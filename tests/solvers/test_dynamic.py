@@ -141,11 +141,9 @@ def test_the_memory_limit(monkeypatch):
 @pytest.mark.parametrize("bed", ["normal", "correlated-small", "gamma", "lognormal"])
 def test_rounding_the_weights_gives_the_published_optima(bed):
     for instance, row in reference_rows("dynamic", bed)[::5]:
-        # Here rounding drives weights past eight deviations, so where tails are cut matters.
-        tails_matter = (instance.tags["cv"], instance.tags.get("rho")) == (0.1, 0.95)
         published = float(row["published_integer_grid_value"])
         policy = OptimalPolicy(instance, round_weights=True)
-        assert policy.value == pytest.approx(published, rel=0.02 if tails_matter else 1e-4)
+        assert policy.value == pytest.approx(published, rel=1e-6)
 
 
 def test_rounding_changes_nothing_for_whole_weights():

@@ -2,6 +2,8 @@
 
 That is another problem than the instance's own, and far from it where deviations are below one.
 An AR(1) forecast follows the rounded weight, so the rounding passes for news about later ones.
+It can also push a weight past its quantiles at 1e-15 from either end. Such a path ends there, and
+earns and pays nothing more: the published figures are met only with this rule.
 """
 
 import math
@@ -13,12 +15,11 @@ from skpgym.errors import NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.model.laws.chain import last_score
 from skpgym.model.laws.tabulated import TabulatedLaw
-from skpgym.model.loss import normal_survival
+from skpgym.model.loss import normal_survival, safety_factor
 from skpgym.solvers.dynamic.grids import MAX_CELLS, room_range
 from skpgym.solvers.dynamic.opening import Opening
 
-# Rounding can push a correlated weight far past the deviations that it would reach by itself.
-_FURTHEST_SCORE, _FURTHER_STEPS = 12, 3
+_FURTHEST_SCORE = safety_factor(1e-15)
 _WORKING_ARRAYS = 8
 
 
@@ -33,10 +34,12 @@ class RoundedProgramme:
             raise NotApplicableError(
                 "round_weights needs independent weights, or AR(1) weights that all vary"
             )
-        reach = _FURTHEST_SCORE * law.std + _FURTHER_STEPS
-        low, high = law._extremes if law.independent else (law.mean - reach, law.mean + reach)
+        reach = _FURTHEST_SCORE * law.std
+        low, high = (
+            law._extremes if law.independent else np.rint([law.mean - reach, law.mean + reach])
+        )
         lowest, start, highest = room_range(instance)
-        spare = -np.floor(low).clip(max=0).sum() + law.n  # Rounding can add a step an item.
+        spare = -np.floor(low).clip(max=0).sum() + high.max() + law.n
         first, last = math.floor(lowest - spare - start), math.ceil(highest + spare - start)
         if (high - low + 2).max() * (law.n + _WORKING_ARRAYS) * (last - first) > MAX_CELLS:
             raise NotApplicableError(
@@ -53,7 +56,8 @@ class RoundedProgramme:
             moved = (np.arange(len(rooms)) - weights[:, None]).clip(0, len(rooms) - 1).astype(int)
             gains = instance._known_gain(k, weights[:, None], rooms)
             advantage = chances @ (gains + np.take_along_axis(values, moved, axis=1) - values)
-            values = chances @ values + np.maximum(advantage, 0)
+            forgiven = (1 - chances.sum(axis=1, keepdims=True)) * np.maximum(-rooms, 0)
+            values = chances @ values + instance._net_cost * forgiven + np.maximum(advantage, 0)
             self._advantages[k] = advantage.astype(np.float32)
         self.opening = Opening(instance, rooms, values[0])
         self.value = self.opening.value
@@ -82,5 +86,6 @@ class RoundedProgramme:
             scores = last_score(law.mean[k - 1 :], law.std[k - 1 :], self._weights(k - 1)[:, None])
             means = law.mean[k] + law.std[k] * law._links[k] * scores
             fresh = law.std[k] * math.sqrt(1 - law._links[k] ** 2)
-            above = normal_survival(means[:, None] - edges, fresh)
+            edges = np.append(self._lows[k] - 0.5, self._weights(k) + 0.5)
+            return -np.diff(normal_survival(means[:, None] - edges, fresh))
         return -np.diff(above, prepend=1.0, append=0.0)

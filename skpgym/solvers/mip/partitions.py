@@ -27,6 +27,8 @@ class Partition(NamedTuple):
 
 
 class PWLSizes(NamedTuple):
+    """The paper's W and Q."""
+
     regions: int  # W. The loss then has W + 1 linear pieces.
     segments: int  # Q, of the square root.
 

@@ -1,0 +1,1 @@
+"""The paper's computational study, and its comparison in docs/paper.md: run `make paper`."""
