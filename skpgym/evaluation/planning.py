@@ -41,6 +41,7 @@ class Plan:
     profit_quantiles: dict[float, Estimate]
     expected_overflow: float
     mean_plan_loss: float
+    _mean_plan_too_risky: bool = field(repr=False)
 
     @property
     def selected(self) -> list[str]:
@@ -94,7 +95,8 @@ class Plan:
         capacity = f"{instance.capacity + self.solution.purchase:g}"
         capacity += f" ± {instance.capacity_std:g}" if instance.capacity_std else ""
         loss = self.mean_plan_loss
-        on_means = f"lose {loss:.6g}" if loss >= 0 else f"earn {-loss:.6g} more, at a greater risk"
+        on_means = f"lose {loss:.6g}" if loss >= 0 else f"earn {-loss:.6g} more"
+        on_means += ", and break the limit on that chance" * self._mean_plan_too_risky
         return (
             f"{fitted}{table(['selected', 'value', 'mean', 'std'], items)}\n\n{self.solution}\n"
             f"The chance of going over the capacity of {capacity} is {chance.mean:.1%}"
@@ -140,11 +142,14 @@ def plan(instance: Instance, method: str = "auto", **options: Any) -> Plan:
     loss = solution.value - instance.expected_profit(on_means.selection, purchase=on_means.purchase)
     same = np.array_equal(solution.selection, on_means.selection)
     same &= solution.purchase == on_means.purchase
-    overflow = instance._padded.weights._overflow(
-        instance._pad(solution.selection), instance.capacity + solution.purchase
+    whole, limit = instance._padded.weights, options.get("max_overflow_probability")
+    ours, theirs = (
+        (instance._pad(one.selection), instance.capacity + one.purchase)
+        for one in (solution, on_means)
     )
+    too_risky = limit is not None and not same and whole._overflow_probability(*theirs) > limit
     risk = risk_of(instance, solution, seed=0)
-    return Plan(instance, solution, *risk, overflow, 0.0 if same else loss)
+    return Plan(instance, solution, *risk, whole._overflow(*ours), 0.0 if same else loss, too_risky)
 
 
 def _with_margin(figure: Estimate) -> str:

@@ -28,6 +28,8 @@ def run_on_cluster(
             'a scheduler needs Dask: in a clone of skpgym, run pip install ".[cluster]"'
         ) from None
     try:
+        # A client that meets a malformed address hangs as it closes.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None

@@ -21,8 +21,8 @@ _PANELS = {
     ],
     "policy": [
         Panel("gap", "gap to the optimum"),
-        Panel("certificate_relative", "certificate"),
-        Panel("paired_certificate_relative", "paired certificate"),
+        Panel("certificate_relative", "certificate", floor=1e-4),
+        Panel("paired_certificate_relative", "paired certificate", floor=1e-4),
     ],
 }
 _NUMBERS = ["value", "mean", *(panel.column for panels in _PANELS.values() for panel in panels)]

@@ -77,3 +77,10 @@ def test_advice_without_an_exact_programme_says_so():
     assert "an approximation" in str(advice)
     with pytest.raises(skpgym.InputError, match="already decided"):
         skpgym.decide(instance, [1] * 4, MEAN)
+
+
+def test_a_plan_on_means_that_breaks_the_limit_is_called_so():
+    plan = skpgym.plan(BASE.replace(capacity=100), max_overflow_probability=0.001)
+    assert plan.overflow_probability.mean <= 0.001
+    assert plan.mean_plan_loss < 0
+    assert "more, and break the limit" in str(plan)

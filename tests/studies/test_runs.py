@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import pandas as pd
 import psutil
@@ -131,13 +132,17 @@ def test_results_are_those_of_solve_and_evaluate(unbroken):
     assert record["versions"]["skpgym"] == skpgym.__version__
 
 
+def start_held(folder):
+    """A run that stops inside its tenth task, and writes that worker's id to the file `hold`."""
+    (folder / "hold").touch()
+    command = [sys.executable, "-m", "skpgym", "study", write_study(folder), "--jobs", "1"]
+    environment = {**os.environ, "HOLD": str(folder / "hold")}
+    return subprocess.Popen([*command, "--out", folder / "out"], env=environment)
+
+
 def test_a_killed_driver_leaves_no_worker_and_a_rerun_finishes(unbroken, tmp_path, run):
     hold, out = tmp_path / "hold", tmp_path / "out"
-    hold.touch()
-    command = [sys.executable, "-m", "skpgym", "study", write_study(tmp_path), "--out", out]
-    with subprocess.Popen(
-        [*command, "--jobs", "1"], env={**os.environ, "HOLD": str(hold)}
-    ) as driver:
+    with start_held(tmp_path) as driver:
         try:
             wait_for(lambda: hold.read_text() and len(list(out.glob("tasks/*.json"))) == 9)
             status, _, errors = run("study study.toml --out out")
@@ -156,11 +161,7 @@ def test_a_killed_driver_leaves_no_worker_and_a_rerun_finishes(unbroken, tmp_pat
 
 def test_a_killed_worker_is_recorded_and_its_task_is_run_again(unbroken, tmp_path):
     hold, out = tmp_path / "hold", tmp_path / "out"
-    hold.touch()
-    command = [sys.executable, "-m", "skpgym", "study", write_study(tmp_path), "--out", out]
-    with subprocess.Popen(
-        [*command, "--jobs", "1"], env={**os.environ, "HOLD": str(hold)}
-    ) as driver:
+    with start_held(tmp_path) as driver:
         wait_for(hold.read_text)
         worker = int(hold.read_text())
         hold.unlink()
@@ -186,6 +187,21 @@ def test_dask_workers_need_no_files(unbroken, tmp_path):
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
         skpgym.study(path, tmp_path / "out", scheduler=cluster.scheduler_address)
     pd.testing.assert_frame_equal(untimed(tmp_path / "out"), untimed(unbroken), check_exact=True)
+
+
+@pytest.mark.parametrize("address", ["foo://", "127.0.0.1"])
+def test_a_malformed_scheduler_address_is_refused(tmp_path, address):
+    with pytest.raises(skpgym.InputError, match="cannot reach a Dask scheduler"):
+        skpgym.study(write_study(tmp_path), tmp_path / "out", scheduler=address)
+
+
+def test_a_study_in_which_everything_fails_still_reports(tmp_path, run):
+    bad = '[policies.bad]\npolicy = "mine:trouble"\nkind = "raise"\noptimum = false'
+    write_study(tmp_path, ONE_INSTANCE + bad)
+    with warnings.catch_warnings(action="default"):
+        status, text, errors = run("study study.toml --out out")
+    assert (status, text.split()[-2:]) == (0, ["1", "0"])
+    assert "warning: 1 of 1 tasks failed" in errors
 
 
 def test_trouble_is_recorded_and_the_rest_goes_on(tmp_path):
