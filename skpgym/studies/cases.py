@@ -47,8 +47,12 @@ def tags_of(case: Case) -> dict[str, Any]:
     return {**case.instance.tags, "n": case.instance.n, "set": case.group}
 
 
+def all_tags(cases: Iterable[Case]) -> list[str]:
+    return list(dict.fromkeys(tag for case in cases for tag in tags_of(case)))
+
+
 def matching(cases: list[Case], wanted: dict[str, Any]) -> list[Case]:
-    check_keys(wanted, list(dict.fromkeys(tag for case in cases for tag in tags_of(case))))
+    check_keys(wanted, all_tags(cases))
     for tag, values in wanted.items():
         cases = [case for case in cases if tags_of(case).get(tag) in listed(tag, values)]
     if not cases:

@@ -8,7 +8,7 @@ from skpgym import _checks
 from skpgym.errors import InputError, blamed_on
 from skpgym.io.text import decode, read_bytes
 from skpgym.studies import own_code
-from skpgym.studies.cases import matching, read_cases, sampled, tags_of
+from skpgym.studies.cases import all_tags, matching, read_cases, sampled
 from skpgym.studies.entries import SETTINGS, checked_settings, read_entry, rehearse
 from skpgym.studies.fields import check_keys, listed, table_of
 from skpgym.studies.tasks import SECTIONS, Case, Entry, Task
@@ -43,19 +43,43 @@ def _design(document: dict[str, Any], folder: Path, full: bool) -> Design:
     seeds = [_checks.integer("a seed", seed) for seed in listed("seeds", document.get("seeds", 0))]
     if len(set(seeds)) < len(seeds):
         raise InputError("seeds holds a seed twice")
+    cases = _cases(document, folder)
+    summaries = _summaries(document, cases)
+    chosen, sources = _entries(document, cases, folder, full)
+    count = len(seeds) * sum(len(own) for _, own in chosen)
+    _checks.integer("the number of tasks", count, high=MAX_TASKS)
+    for entry, own in chosen:
+        with blamed_on(f"[{SECTIONS[entry.kind]}.{entry.label}]"):
+            rehearse(entry, own)
+    names = [(entry, {case.name for case in own}) for entry, own in chosen]
+    tasks = [
+        Task(case, entry, seed)
+        for case in cases
+        for seed in seeds
+        for entry, own_names in names
+        if case.name in own_names
+    ]
+    return Design(tasks, summaries, folder, sources)
+
+
+def _summaries(document: dict[str, Any], cases: list[Case]) -> list[list[str]]:
+    given = listed("summaries", document.get("summaries", "n"))
+    summaries = [listed("a summary", by) for by in given]
+    with blamed_on("summaries"):
+        check_keys([str(tag) for by in summaries for tag in by], all_tags(cases))
+    return summaries
+
+
+def _entries(
+    document: dict[str, Any], cases: list[Case], folder: Path, full: bool
+) -> tuple[list[tuple[Entry, list[Case]]], dict[str, str]]:
+    """Each method and policy with the cases that it runs on, and the user's modules."""
     shared, overrides = checked_settings(document), table_of("full", document.get("full", {}))
     with blamed_on("[full]"):
         check_keys(overrides, SETTINGS)
         checked_settings(overrides)
-    cases = _cases(document, folder)
-    sources: dict[str, str] = {}
-    summaries = [
-        listed("a summary", by) for by in listed("summaries", document.get("summaries", "n"))
-    ]
-    with blamed_on("summaries"):
-        tags = list(dict.fromkeys(tag for case in cases for tag in tags_of(case)))
-        check_keys({str(tag): None for by in summaries for tag in by}, tags)
     chosen: list[tuple[Entry, list[Case]]] = []
+    sources: dict[str, str] = {}
     for kind, section in SECTIONS.items():
         for label, table in _labelled(section, document.get(section, {})).items():
             with blamed_on(f"[{section}.{label}]"):
@@ -71,20 +95,7 @@ def _design(document: dict[str, Any], folder: Path, full: bool) -> Design:
                 sources |= files
     if not chosen:
         raise InputError("there is nothing to run: add methods or policies")
-    count = len(seeds) * sum(len(own) for _, own in chosen)
-    _checks.integer("the number of tasks", count, high=MAX_TASKS)
-    for entry, own in chosen:
-        with blamed_on(f"[{SECTIONS[entry.kind]}.{entry.label}]"):
-            rehearse(entry, own)
-    names = [(entry, {case.name for case in own}) for entry, own in chosen]
-    tasks = [
-        Task(case, entry, seed)
-        for case in cases
-        for seed in seeds
-        for entry, own_names in names
-        if case.name in own_names
-    ]
-    return Design(tasks, summaries, folder, sources)
+    return chosen, sources
 
 
 def _cases(document: dict[str, Any], folder: Path) -> list[Case]:

@@ -1,7 +1,7 @@
 """Checks on the tables of a study file."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from skpgym.errors import InputError
@@ -13,8 +13,8 @@ def table_of(name: str, value: Any) -> dict[str, Any]:
     return dict(value)
 
 
-def check_keys(table: dict[str, Any], known: Collection[str]) -> None:
-    for key in table:
+def check_keys(keys: Iterable[str], known: Collection[str]) -> None:
+    for key in keys:
         if key not in known:
             close = difflib.get_close_matches(key, known, 1)
             advice = f"did you mean {close[0]!r}?" if close else f"it takes {', '.join(known)}"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skpgym.studies.cases import tags_of
+from skpgym.studies.cases import all_tags, tags_of
 from skpgym.studies.tasks import Record, Task
 
 _OWN_COLUMNS = ("instance", "kind", "label", "seed", "stream", "outcome", "error", "warnings")
@@ -14,7 +14,7 @@ def result_rows(tasks: list[Task], records: dict[str, Record]) -> list[list[Any]
     """A header, and a row for each task in the study's order."""
     figures = [records[task.key].get("figures", {}) for task in tasks]
     measures = list(dict.fromkeys(name for row in figures for name in row if name != "selected"))
-    tags = list(dict.fromkeys(tag for task in tasks for tag in ("set", *tags_of(task.case))))
+    tags = list(dict.fromkeys(["set", *all_tags(task.case for task in tasks)]))
     taken = {*_OWN_COLUMNS, *_SUMMARISED, *measures}
     titles = [f"tag_{tag}" if tag in taken else tag for tag in tags]
     rows: list[list[Any]] = [
