@@ -42,16 +42,16 @@ def correlated(results: DataFrame) -> Tables:
 def skewed(results: DataFrame) -> Tables:
     spread: Rows = []
     by_family: Rows = []
-    for law, rows in results[results["label"] == "pwl"].groupby("set"):
-        losses = 100 * rows["shortfall"]
-        ours = losses.mean(), losses.median(), losses.quantile(0.95), losses.max()
-        means = [*losses.groupby(rows["family"]).mean()[list(FAMILIES)]]
-        means += [*losses.groupby(rows["cv"]).mean()]
-        for source, figures, parts in (
-            ("ours", ours, means),
-            ("paper", _APPROXIMATION[law], _APPROXIMATION_BY_FAMILY[law]),
-        ):
-            head, titles = {"weights": law, "from": source}, ("mean", "median", "95%", "worst")
+    sampled = results[(results["label"] == "lc-sampled") & (results["status"] != "time_limit")]
+    claimed = sampled.set_index("instance")["sample_value"]
+    for law, runs in results[results["label"] == "pwl"].groupby("set"):
+        apparent = 1 - runs["value"] / runs["instance"].map(claimed)
+        for source, (figures, parts) in {
+            "the optimum": _losses(runs, runs["shortfall"]),
+            "`lc-sampled`": _losses(runs, apparent),
+            "paper": (_APPROXIMATION[law], _APPROXIMATION_BY_FAMILY[law]),
+        }.items():
+            head, titles = {"weights": law, "against": source}, ("mean", "median", "95%", "worst")
             spread.append(head | {k: f"{v:.3f}%" for k, v in zip(titles, figures, strict=True)})
             columns = zip((*FAMILIES, "cv 0.1", "cv 0.2"), parts, strict=True)
             by_family.append(head | {title: f"{part:.2f}" for title, part in columns})
@@ -60,6 +60,14 @@ def skewed(results: DataFrame) -> Tables:
         "approximation": spread,
         "approximation-by-family": by_family,
     }
+
+
+def _losses(runs: DataFrame, shares: Series) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """In the form of the paper's two tables."""
+    losses = 100 * shares
+    by_family = losses.groupby(runs["family"]).mean()[list(FAMILIES)]
+    spread = losses.mean(), losses.median(), losses.quantile(0.95), losses.max()
+    return spread, (*by_family, *losses.groupby(runs["cv"]).mean())
 
 
 def regions(results: DataFrame) -> Tables:
@@ -106,18 +114,21 @@ def _seconds(results: DataFrame, published: dict[str, tuple[float, ...]]) -> Row
     rows: Rows = []
     for label, runs in results.groupby("label", sort=False):
         cells = {size: _time(part) for size, part in runs.groupby(sizes, sort=False)}
-        rows.append(
-            {
-                "method": f"`{label}`",
-                **blank,
-                **cells,
-                "proved": _count(runs["status"] == "optimal"),
-            }
-        )
+        rows.append({"method": f"`{label}`", **blank, **cells, "proved": _proved(runs)})
     for label, seconds in published.items():
         cells = dict(zip(blank, map("{:g}".format, seconds), strict=False))
         rows.append({"method": f"paper's {label}", **blank, **cells, "proved": ""})
     return rows
+
+
+def _proved(runs: DataFrame) -> str:
+    if runs["certified"].notna().any():
+        return f"{_count(runs['certified'].eq(True))}, statistically"
+    return (
+        _count(runs["status"] == "optimal")
+        if np.isfinite(runs["upper_bound"].astype(float)).any()
+        else ""
+    )
 
 
 def _time(runs: DataFrame) -> str:

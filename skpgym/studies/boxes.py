@@ -7,7 +7,7 @@ import numpy as np
 import pandas
 from matplotlib import colormaps
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import NullFormatter, PercentFormatter
 
 from skpgym._figures import finish, new_figure
 from skpgym._text import printable
@@ -19,7 +19,8 @@ _MOST_GROUPS = 60
 class Panel(NamedTuple):
     column: str
     title: str
-    floor: float | None = None  # With it the scale is logarithmic; without it, in percent.
+    floor: float | None = None  # With it the scale is logarithmic.
+    percent: bool = True
 
 
 def plot_boxes(path: Path, rows: pandas.DataFrame, by: list[str], panels: list[Panel]) -> None:
@@ -67,6 +68,11 @@ def _draw(axes: Any, rows: pandas.DataFrame, panel: Panel, colours: dict[str, An
         )  # fmt: skip
     if panel.floor and len(shown):
         axes.set_yscale("log")
+        if panel.percent:  # Whole decades, so that at least two ticks have labels.
+            low, high = np.log10(axes.get_ylim())
+            axes.set_ylim(10 ** np.floor(low), 10 ** max(high, np.floor(low) + 1))
+            axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+            axes.yaxis.set_minor_formatter(NullFormatter())
     else:
         axes.set_ylim(top=max(axes.get_ylim()[1], 1e-4))
         axes.set_ylim(

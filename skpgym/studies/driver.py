@@ -60,7 +60,8 @@ def study(
             else run_locally(missing, design.folder, lanes)
         )
         label = f"{len(missing):,} of {len(design.tasks):,} tasks to run"
-        with closing(finishing), progress_bar(label, len(missing), progress) as advance:
+        bar = progress_bar(label, len(missing), progress and bool(missing))
+        with closing(finishing), bar as advance:
             for task, record in finishing:
                 records[task.key] = store.write_record(folder, task, record)
                 advance(1)

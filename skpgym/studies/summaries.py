@@ -15,8 +15,8 @@ from skpgym.studies.tasks import DONE, SECTIONS
 
 _PANELS = {
     "method": [
-        Panel("seconds", "seconds", floor=1e-5),
-        Panel("proved_gap", "proved gap", floor=1e-7),
+        Panel("seconds", "seconds", floor=1e-5, percent=False),
+        Panel("proved_gap", "proved gap", floor=1e-7, percent=False),
         Panel("shortfall", "shortfall from the best value"),
     ],
     "policy": [
