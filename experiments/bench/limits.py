@@ -22,11 +22,12 @@ def run(quick: bool) -> Tables:
 
 def _stopping(quick: bool) -> list[dict]:
     """At a gap of zero these instances keep every method busy."""
-    plain = skpgym.generate("SS", 500, cv=0.1, seed=0)
+    plain, large = (skpgym.generate("SS", n, cv=0.1, seed=0) for n in (500, 2_000))
     cases = [
         ("exact", "independent", skpgym.generate("SS", 10_000, cv=0.1, seed=0)),
         ("exact", "AR(1)", skpgym.generate("SS", 5_000, rho=0.95, seed=0)),
-        ("exact", "three factors", factor_model(plain, np.random.default_rng(0))),
+        ("exact", "AR(1)", skpgym.generate("SS", 100_000, rho=0.95, seed=0)),
+        ("exact", "three factors", factor_model(large, np.random.default_rng(0))),
         ("exact", "lognormal", skpgym.generate("SS", 200, distribution="lognormal", seed=0)),
         ("pwl", "independent", plain),
         ("pwl", "AR(1)", skpgym.generate("SS", 100, rho=0.75, seed=0)),

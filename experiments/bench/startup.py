@@ -36,7 +36,9 @@ def run(quick: bool) -> Tables:
 
 
 def _python(code: str, **variables: str) -> float:
-    command, environment = [sys.executable, "-c", code], {**os.environ, **variables}
+    # The peers' bytecode is cached when they are installed, so ours may be too.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **variables}
+    command = [sys.executable, "-c", code]
     return seconds(
         lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
     )

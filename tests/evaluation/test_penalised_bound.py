@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 from support import (
     all_selections,
@@ -34,9 +35,30 @@ def poor_model(instance):
 def test_each_paths_bound_is_above_every_penalised_selection(instance, model):
     relaxation = Relaxation(instance, ApproximateValues(model(instance), 64))
     selections, paths = all_selections(instance.n), instance.weights.sample(6, seed=0)
-    bounds, penalties = relaxation.solve(paths, np.tile(selections > 0, (6, 1, 1)))
+    decisions, capacities = np.tile(selections > 0, (6, 1, 1)), np.full(6, instance.capacity)
+    bounds, penalties = relaxation.solve(paths, capacities, decisions, np.zeros(len(selections)))
     profits = realised_profits(instance, selections, paths[:, None])
     assert (bounds >= (profits - penalties).max(axis=1) - 1e-7 * profit_scale(instance)).all()
+
+
+@settings(max_examples=100)
+@given(INSTANCES, st.sampled_from([0, 0.1, 2]), st.sampled_from([0.05, 0.5, 1.5]))
+def test_that_holds_for_any_purchase_and_any_realised_capacity(plain, spread, dearness):
+    rng, size = np.random.default_rng(0), np.abs(plain.weights.mean).max()
+    price = plain.salvage_value + dearness * (plain.shortage_cost - plain.salvage_value)
+    instance = plain.replace(capacity_std=spread * size, capacity_price=price)
+    relaxation = Relaxation(instance, ApproximateValues(instance, 64))
+    selections, paths = np.tile(all_selections(plain.n), (8, 1)), plain.weights.sample(4, seed=0)
+    purchases = plain.n * size * rng.uniform(-0.3, 1.3, len(selections)).clip(0)
+    capacities = rng.normal(plain.capacity, instance.capacity_std, 4)
+    decisions = np.tile(selections > 0, (4, 1, 1))
+    bounds, penalties = relaxation.solve(paths, capacities, decisions, purchases)
+    for bound, penalty, path, capacity in zip(bounds, penalties, paths, capacities, strict=True):
+        rooms = capacity + purchases - selections @ path
+        closing = rooms * np.where(rooms < 0, plain.shortage_cost, plain.salvage_value)
+        values = plain.values if plain.unit_values is None else plain.unit_values * path
+        profits = selections @ values + closing - price * purchases
+        assert bound >= (profits - penalty).max() - 1e-7 * profit_scale(plain)
 
 
 @pytest.mark.parametrize("kind", ["independent", "ar1", "factor", "singular", "lognormal"])
@@ -50,7 +72,8 @@ def test_a_policy_pays_nothing_on_average(kind):
     paths = instance.weights.sample(60_000, seed=0)
     adaptive = np.cumsum(paths, axis=1) - paths < instance.capacity
     relaxation = Relaxation(instance, ApproximateValues(poor_model(instance), 32))
-    _, penalties = relaxation.solve(paths, adaptive[:, None])
+    capacities = np.full(len(paths), instance.capacity)
+    _, penalties = relaxation.solve(paths, capacities, adaptive[:, None], np.zeros(1))
     assert stats.ttest_1samp(penalties[:, 0], 0).pvalue > 0.001
 
 

@@ -19,6 +19,7 @@ from support import (
 
 import skpgym
 from skpgym.solvers.native import batch, dense
+from skpgym.solvers.rules import no_rules
 
 
 def check_against_enumeration(instance, solution, gap):
@@ -41,6 +42,18 @@ def test_agrees_with_enumeration_where_it_branches_on_counts(kind):
     for seed in range(25):
         instance = awkward_instance(seed, 16, kind)
         check_against_enumeration(instance, skpgym.solve(instance, gap=0), 0)
+
+
+@pytest.mark.parametrize("kind", NORMAL_KINDS)
+def test_a_hurried_search_is_slower_but_right(kind, monkeypatch):
+    instances = [awkward_instance(seed, 14, kind) for seed in range(10)]
+    calm = sum(skpgym.solve(instance, gap=0).details["nodes"] for instance in instances)
+    monkeypatch.setattr(batch, "_LONGEST_NODE", 0.0)
+    monkeypatch.setattr(dense, "_SPLITTING_SPEED", 1e-9)
+    solutions = [skpgym.solve(instance, gap=0) for instance in instances]
+    assert sum(solution.details["nodes"] for solution in solutions) > calm
+    for instance, solution in zip(instances, solutions, strict=True):
+        check_against_enumeration(instance, solution, 0)
 
 
 @pytest.mark.parametrize(
@@ -66,9 +79,11 @@ def test_every_reference_row_is_proved(table):
 def test_the_dense_search_agrees_with_the_markov_one():
     for instance in skpgym.testbed("correlated", n=25, h=[2, 7]):
         law, markov = instance.weights, skpgym.solve(instance, gap=1e-9)
-        structure = dense.build(law.cov)
-        answers = batch.solve_rows(instance, structure, law.mean[None], instance.capacity, 1e-9)
-        assert answers.values[0] == pytest.approx(markov.value, rel=2e-9)
+        structure, rooms = dense.build(law.cov, np.inf), np.array([instance.capacity])
+        _, values, _ = batch.solve_rows(
+            instance, structure, no_rules(25), law.mean[None], rooms, 1e-9
+        )
+        assert values[0] == pytest.approx(markov.value, rel=2e-9)
 
 
 def test_many_equal_items_match_a_count():

@@ -19,12 +19,15 @@ from skpgym.solvers.rules import Rules
 
 # A kernel hears neither the clock nor Ctrl-C, so it returns after about 10 ms of work.
 _SLICE = 8_000_000
+# One large node can outlast that. It settles for the bound that it has after half the time that
+# is left, or after half a second, which is how long Ctrl-C may have to wait.
+_WORK_A_SECOND, _SHORTEST_NODE, _LONGEST_NODE = 100 * _SLICE, 0.01, 0.5
 _FIRST_SLOTS = 128
 _MOST_ITEMS_TO_SPARE = 1_000
 _QUEUE_BYTES = 2**29
 
 # Entries of the counters. The queue's heap follows them.
-_ROW, _OPEN, _WORK, _NODES, _HEAP = range(5)
+_ROW, _OPEN, _WORK, _NODES, _NODE_ENDS, _HEAP = range(6)
 # The third column of the figures, after VALUE and BOUND.
 ROOM = 2
 
@@ -76,7 +79,7 @@ def search_rows(
     """
     rows, n = means.shape
     first, _spare.queue = _spare.queue, None
-    if first is None or first[1].shape[1] != n:
+    if first is None or first[1].shape != (_FIRST_SLOTS, n):
         first = (
             np.empty(_HEAP + _FIRST_SLOTS, np.int64),
             np.empty((_FIRST_SLOTS, n), np.int8),
@@ -84,17 +87,20 @@ def search_rows(
         )
     (counters, statuses, records), selections = first, np.empty((rows, n), np.bool_)
     slots, most_slots, resumed = _FIRST_SLOTS, _QUEUE_BYTES // (n + 8 * RECORD_LENGTH + 8), False
+    left = deadline - _clock.now()
     while True:
+        patience = _LONGEST_NODE if left > 2 * _LONGEST_NODE else max(left / 2, _SHORTEST_NODE)
         reserve = slots // 4 + MOST_CHILDREN if slots < most_slots else 0
         row, waiting, nodes = _advance(
             structure, rules.status, instance._earnings, means,
             instance.salvage_value, instance._net_cost, instance._break_even_score, gap,
-            selections, figures, counters, statuses, records, reserve, node_limit or 2**62, resumed,
+            selections, figures, counters, statuses, records,
+            reserve, node_limit or 2**62, patience, resumed,
         )  # fmt: skip
         if row == rows:
             _spare.queue = first if n <= _MOST_ITEMS_TO_SPARE else None
             return selections, True, nodes
-        if _clock.now() >= deadline:
+        if (left := deadline - _clock.now()) <= 0:
             open_bound = records[counters[_HEAP : _HEAP + waiting], 0].max()
             figures[row, BOUND] = max(figures[row, BOUND], figures[row, VALUE], open_bound)
             return selections, False, nodes
@@ -128,6 +134,7 @@ def _advance(
     records: Floats,
     reserve: int,
     node_limit: int,
+    patience: float,
     resumed: bool,
 ) -> tuple[int, int, int]:
     """Search until all rows are done, the slice is over, or fewer than `reserve` slots are free."""
@@ -160,6 +167,7 @@ def _advance(
             if work[0] > _SLICE or len(statuses) - queue.length[0] < reserve:
                 return row, queue.length[0], counters[_NODES]
             if counters[_NODES] < node_limit:
+                counters[_NODE_ENDS] = work[0] + patience * _WORK_A_SECOND
                 expand(structure, knapsack, core, queue, status, best)
             else:
                 discard(knapsack, best, pop(queue, status).bound)

@@ -12,7 +12,7 @@ import numpy as np
 
 from skpgym._compile import bulky, inner
 from skpgym.solvers.native.counting import maximise_within_count
-from skpgym.solvers.native.cuts import chord, copy, cut_at, cut_value
+from skpgym.solvers.native.cuts import chord, copy, cut_at, cut_value, out_of_time
 from skpgym.solvers.native.records import Core, Cut, Node, Point
 from skpgym.solvers.native.structure import Structure
 
@@ -60,7 +60,8 @@ def relax(
         enough = (
             node.precision if lowest <= cutoff else max(node.precision, 0.05 * (lowest - cutoff))
         )
-        if cut_value(node, point, cut) - lowest <= enough or attempt == _MAX_CUTS:
+        last = attempt == _MAX_CUTS or out_of_time(core)
+        if cut_value(node, point, cut) - lowest <= enough or last:
             break
         if right - left == np.inf and abs(following.t - cut.t) > stride:
             following = cut_at(cut.t + math.copysign(stride, following.t - cut.t))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skpgym._compile import by_type, inner
-from skpgym.solvers.native.cuts import copy, cut_value
+from skpgym.solvers.native.cuts import copy, cut_value, out_of_time
 from skpgym.solvers.native.dense import Dense
 from skpgym.solvers.native.markov import Markov
 from skpgym.solvers.native.records import Core, Cut, Node, Point
@@ -53,6 +53,7 @@ def _by_pricing(
         bound -= price * surplus
         if surplus == 0 or bound <= cutoff:
             break
+        last = attempt == _MAX_PRICES or out_of_time(core)
         if surplus > 0:
             many, many_count, too_low = point, count, price
             copy(core.pick, core.blend, node.size)
@@ -60,7 +61,7 @@ def _by_pricing(
             few, few_count, too_high = point, count, price
             copy(core.pick, core.trial, node.size)
         if too_high - too_low == np.inf or many_count <= few_count:
-            if attempt == _MAX_PRICES:
+            if last:
                 break
             step = 4 * step or _first_step(core, node)
             following = price + (step if surplus > 0 else -step)
@@ -70,7 +71,7 @@ def _by_pricing(
         share = (target - few_count) / (many_count - few_count)
         blended = _between(few, many, share)
         spare = bound - cut_value(node, blended, cut)
-        if spare - point.slack <= node.precision or attempt == _MAX_PRICES:
+        if spare - point.slack <= node.precision or last:
             for k in range(node.size):
                 core.blend[k] = core.trial[k] + share * (core.blend[k] - core.trial[k])
             return Maximum(blended, bound, point.slack, price)

@@ -75,3 +75,8 @@ def picked_point(core: Core, node: Node, covariance: float, slack: float) -> Poi
 def copy(source: Floats, target: Floats, size: int) -> None:
     for k in range(size):
         target[k] = source[k]
+
+
+@inner
+def out_of_time(core: Core) -> bool:
+    return core.work[0] > core.work[2]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skpgym import _clock
 from skpgym._compile import inner
 from skpgym._types import Floats, Ints
 from skpgym.model.laws.multivariate import correlation
@@ -17,6 +18,7 @@ from skpgym.solvers.native.records import IN, Core, Cut, Node, Point, Statuses
 
 _MAX_SWEEPS = 60
 _MAX_ASCENT_STEPS = 4_000_000  # Limits the time of one node.
+_SPLITTING_SPEED = 8e9  # n³ a second.
 
 
 class Dense(NamedTuple):
@@ -27,9 +29,11 @@ class Dense(NamedTuple):
     product: Floats  # block @ pick
 
 
-def build(cov: Floats) -> Dense:
+def build(cov: Floats, deadline: float) -> Dense:
+    """If splitting the matrix would take over half the time that is left, D is zero."""
     n = len(cov)
-    curvature = cov.diagonal() * (1 - _private_shares(correlation(cov)))
+    hurried = n**3 / _SPLITTING_SPEED > max(deadline - _clock.now(), 0) / 2 + 0.03
+    curvature = cov.diagonal() * (1.0 if hurried else 1 - _private_shares(correlation(cov)))
     return Dense(cov.copy(), curvature, _twins(cov), np.empty((n, n)), np.empty(n))
 
 

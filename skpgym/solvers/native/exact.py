@@ -1,5 +1,7 @@
 """The native solver's face towards instances and weight laws."""
 
+import math
+
 import numpy as np
 
 from skpgym import _checks
@@ -18,7 +20,7 @@ from skpgym.solvers.solution import Outcome, Task
 _HINDSIGHT_WORK = 400_000  # Nodes times items, for each path.
 
 
-def structure_of(law: WeightLaw, first: int = 0) -> Structure:
+def structure_of(law: WeightLaw, first: int = 0, deadline: float = math.inf) -> Structure:
     """The fastest structure for the items from `first` on, given the weights before them."""
     if type(law) is Normal or (isinstance(law, NormalLaw) and law.independent):
         return separable.build(law.std[first:] if first else law.std)
@@ -27,7 +29,7 @@ def structure_of(law: WeightLaw, first: int = 0) -> Structure:
             return markov.build(law.std, law._links)
         return markov.build(*chain.remainder(law.std, law._links, first)[1:])
     if isinstance(law, MultivariateNormal):
-        return dense.build(law._remaining_cov(first))
+        return dense.build(law._remaining_cov(first), deadline)
     assert isinstance(law, TabulatedLaw)
     return skewed.build(law, first)
 
@@ -37,7 +39,7 @@ def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
     if node_limit is not None:
         node_limit = _checks.integer("node_limit", node_limit, low=1, high=2**62)
     instance, law = task.instance, task.instance.weights
-    structure = structure_of(law)
+    structure = structure_of(law, 0, task.deadline)
     # The search values non-normal selections less finely, so leave a little of the gap unused.
     exactly_valued = not isinstance(structure, skewed.Skewed)
     gap = task.gap * (1 - 1e-9 if exactly_valued else 0.99)

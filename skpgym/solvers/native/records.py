@@ -50,7 +50,7 @@ class Core(NamedTuple):
     trial: Floats
     cross: Floats  # Twice the item's covariance with the other free items of a selection.
     shift: Floats
-    work: Ints  # A rough count of inner-loop steps, and the count of nodes.
+    work: Ints  # A rough count of inner-loop steps; that of nodes; and where the first ends a node.
 
 
 class Region(NamedTuple):
