@@ -47,7 +47,8 @@ def _law(data: Any) -> WeightLaw:
     if not isinstance(data, dict):
         raise InputError('"weights" must be an object with a "law" and its parameters')
     fields = dict(data)
-    name = str(fields.pop("law", None)).strip().lower()
+    name = fields.pop("law", None)
+    name = name.strip().lower() if isinstance(name, str) else name
     law = STORED_LAWS[_checks.choice("weight law", name, STORED_LAWS)]
     return _construct(law, fields, '"weights"')
 
