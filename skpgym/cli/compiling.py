@@ -10,8 +10,10 @@ from skpgym.cli.output import note
 from skpgym.model.instance import Instance
 from skpgym.model.laws import Normal
 
+# The slowest part goes first, so that it is ready before the other process would start on it too.
 _HARNESS = (
     "import skpgym; "
+    "skpgym.solve(skpgym.generate(n=2, seed=0)); "
     "instance = skpgym.generate(n=2, rho={rho}, seed=0); "
     "skpgym.evaluate(instance, 'greedy', episodes=2, penalty={penalty})"
 )
