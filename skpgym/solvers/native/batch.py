@@ -12,7 +12,7 @@ from skpgym.model.instance import Instance
 from skpgym.solvers.native.cuts import cut_at
 from skpgym.solvers.native.incumbent import BOUND, VALUE, Incumbent, discard
 from skpgym.solvers.native.queue import RECORD_LENGTH, Queue, pop
-from skpgym.solvers.native.records import Core, Knapsack, Statuses
+from skpgym.solvers.native.records import LAST_STEP, NODES, STEPS, Core, Knapsack, Statuses
 from skpgym.solvers.native.search import MOST_CHILDREN, expand, start
 from skpgym.solvers.native.structure import Structure
 from skpgym.solvers.rules import Rules
@@ -27,7 +27,8 @@ _MOST_ITEMS_TO_SPARE = 1_000
 _QUEUE_BYTES = 2**29
 
 # Entries of the counters. The queue's heap follows them.
-_ROW, _OPEN, _WORK, _NODES, _NODE_ENDS, _HEAP = range(6)
+_ROW, _OPEN, _WORK = range(3)
+_HEAP = _WORK + LAST_STEP + 1
 # The third column of the figures, after VALUE and BOUND.
 ROOM = 2
 
@@ -145,9 +146,9 @@ def _advance(
         items, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11], work
     )
     queue = Queue(statuses, records, counters[_HEAP:], counters[_OPEN:_WORK])
-    work[0], steepest = 0, cut_at(steepest_t)
+    work[STEPS], steepest = 0, cut_at(steepest_t)
     if not resumed:
-        counters[_ROW] = counters[_OPEN] = counters[_NODES] = 0
+        counters[_ROW] = counters[_OPEN] = work[NODES] = 0
         for slot in range(len(statuses)):
             queue.heap[slot] = slot
     for row in range(counters[_ROW], rows):
@@ -161,15 +162,15 @@ def _advance(
         )
         best = Incumbent(selections[row], figures[row])
         if queue.length[0] == 0:
-            counters[_NODES] = 0
+            work[NODES] = 0
             start(knapsack, rules, queue, status, best)
         while queue.length[0]:
-            if work[0] > _SLICE or len(statuses) - queue.length[0] < reserve:
-                return row, queue.length[0], counters[_NODES]
-            if counters[_NODES] < node_limit:
-                counters[_NODE_ENDS] = work[0] + patience * _WORK_A_SECOND
+            if work[STEPS] > _SLICE or len(statuses) - queue.length[0] < reserve:
+                return row, queue.length[0], work[NODES]
+            if work[NODES] < node_limit:
+                work[LAST_STEP] = work[STEPS] + patience * _WORK_A_SECOND
                 expand(structure, knapsack, core, queue, status, best)
             else:
                 discard(knapsack, best, pop(queue, status).bound)
         best.figures[BOUND] = max(best.figures[BOUND], best.figures[VALUE])
-    return rows, 0, counters[_NODES]
+    return rows, 0, work[NODES]

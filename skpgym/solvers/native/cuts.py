@@ -16,7 +16,7 @@ import math
 from skpgym._compile import inner, vectorised
 from skpgym._types import Floats
 from skpgym.model.compiled_loss import density, tail
-from skpgym.solvers.native.records import Core, Cut, Node, Point
+from skpgym.solvers.native.records import LAST_STEP, STEPS, Core, Cut, Node, Point
 
 
 @inner
@@ -49,7 +49,7 @@ def fill_gains(core: Core, node: Node, cut: Cut) -> None:
     for k in range(node.size):
         charge = per_mean * core.mean[k] + per_variance * core.variance[k] + cut.price
         core.gain[k] = core.reward[k] - charge
-    core.work[0] += 50 + node.size
+    core.work[STEPS] += 50 + node.size
 
 
 @vectorised
@@ -79,4 +79,4 @@ def copy(source: Floats, target: Floats, size: int) -> None:
 
 @inner
 def out_of_time(core: Core) -> bool:
-    return core.work[0] > core.work[2]
+    return core.work[STEPS] > core.work[LAST_STEP]

@@ -14,7 +14,7 @@ from skpgym._compile import inner
 from skpgym._types import Floats, Ints
 from skpgym.model.laws.multivariate import correlation
 from skpgym.solvers.native.cuts import fill_gains, picked_point, variance_price
-from skpgym.solvers.native.records import IN, Core, Cut, Node, Point, Statuses
+from skpgym.solvers.native.records import IN, STEPS, Core, Cut, Node, Point, Statuses
 
 _MAX_SWEEPS = 60
 _MAX_ASCENT_STEPS = 4_000_000  # Limits the time of one node.
@@ -90,7 +90,7 @@ def prepare(
         row[k] = structure.curvature[i]
     for k in range(size):
         product[k] = core.pick[k] = 0.0
-    core.work[0] += n * n // 4 + size * size
+    core.work[STEPS] += n * n // 4 + size * size
     return fixed, least, most
 
 
@@ -116,7 +116,7 @@ def maximise(structure: Dense, core: Core, node: Node, cut: Cut) -> Point:
         steps += 10 * node.size
         if slack <= node.precision or steps > _MAX_ASCENT_STEPS:
             break
-    core.work[0] += steps
+    core.work[STEPS] += steps
     relaxed = 0.0
     for k in range(node.size):
         relaxed += core.pick[k] * (structure.product[k] - structure.block[k, k])

@@ -12,7 +12,7 @@ from skpgym._compile import bulky, inner
 from skpgym._types import Floats, Ints
 from skpgym.solvers.native.cuts import fill_gains, picked_point, variance_price
 from skpgym.solvers.native.hulls import Hull, best_row, extend, shear, thin, trim, worth
-from skpgym.solvers.native.records import FREE, IN, Core, Cut, Node, Point, Statuses
+from skpgym.solvers.native.records import FREE, IN, STEPS, Core, Cut, Node, Point, Statuses
 
 # Hulls are thinned to fit these, which limits the time of one node as well as the memory.
 _POINTS_PER_SWEEP = 2**18
@@ -191,7 +191,7 @@ def _sweep(structure: Markov, core: Core, node: Node, price: float, direction: i
             hull, lost = thin(points, hull, start, tolerance)
             slack += lost
     structure.slack[direction] = slack
-    core.work[0] += 20 * hull.end
+    core.work[STEPS] += 20 * hull.end
 
 
 @inner

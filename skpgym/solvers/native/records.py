@@ -10,6 +10,10 @@ from skpgym._types import Floats, Ints
 Statuses = NDArray[np.int8]
 OUT, IN, FREE = 0, 1, 2
 
+# Entries of `Core.work`: a rough count of inner-loop steps, the count of nodes, and the count of
+# steps at which the node in hand must settle for the bound that it has.
+STEPS, NODES, LAST_STEP = range(3)
+
 
 class Cut(NamedTuple):
     """The tangent of the expected overflow at standard score t."""
@@ -50,7 +54,7 @@ class Core(NamedTuple):
     trial: Floats
     cross: Floats  # Twice the item's covariance with the other free items of a selection.
     shift: Floats
-    work: Ints  # A rough count of inner-loop steps; that of nodes; and where the first ends a node.
+    work: Ints
 
 
 class Region(NamedTuple):

@@ -21,7 +21,18 @@ from skpgym.solvers.native.incumbent import (
     offer_trial,
 )
 from skpgym.solvers.native.queue import Queue, pop, push
-from skpgym.solvers.native.records import FREE, IN, OUT, Core, Knapsack, Node, Region, Statuses
+from skpgym.solvers.native.records import (
+    FREE,
+    IN,
+    NODES,
+    OUT,
+    STEPS,
+    Core,
+    Knapsack,
+    Node,
+    Region,
+    Statuses,
+)
 from skpgym.solvers.native.structure import (
     Structure,
     comparable,
@@ -81,8 +92,8 @@ def expand(
     stride = _CHILD_STRIDE if region.depth else _ROOT_STRIDE
     relaxed = relax(structure, core, node, region.t, stride, cutoff(knapsack, best))
     if relaxed.bound > cutoff(knapsack, best):
-        core.work[1] += 1
-        thorough = core.work[1] % 8 == 3
+        core.work[NODES] += 1
+        thorough = core.work[NODES] % 8 == 3
         offer_roundings(structure, core, node, status, best, relaxed, thorough)
     bound = min(region.bound, relaxed.bound)
     if bound <= cutoff(knapsack, best) or len(queue.heap) - queue.length[0] < MOST_CHILDREN:
@@ -118,7 +129,7 @@ def _node(
         load += knapsack.mean[i] * (status[i] == IN)
     for k in range(size):
         core.reward[k], core.mean[k] = knapsack.reward[core.item[k]], knapsack.mean[core.item[k]]
-    core.work[0] += 200 + 3 * len(status)
+    core.work[STEPS] += 200 + 3 * len(status)
     variance, least, most = prepare(structure, status, core, size)
     # The margin keeps rounding from emptying both sides of a split.
     margin = 1e-13 * max(most, 0.0)

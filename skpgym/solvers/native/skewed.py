@@ -24,7 +24,7 @@ from skpgym.model.convolution import LATTICE_POINTS, LossTables, overflow
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.solvers.native import separable
 from skpgym.solvers.native.cuts import chord, fill_gains, totals
-from skpgym.solvers.native.records import FREE, IN, OUT, Core, Cut, Node, Point, Statuses
+from skpgym.solvers.native.records import FREE, IN, OUT, STEPS, Core, Cut, Node, Point, Statuses
 
 _TOLERANCE = 1e-7
 _MOST_WORK = 1e8
@@ -127,7 +127,7 @@ def trial_overflow(
     result, work = overflow(
         tables, chosen, load - excess, _TOLERANCE, allowed, _MOST_WORK, structure.scratch
     )
-    core.work[0] += int(work)
+    core.work[STEPS] += int(work)
     return result
 
 
