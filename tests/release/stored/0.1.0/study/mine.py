@@ -1,0 +1,2 @@
+def careful(instance, margin):
+    return lambda state: state.forecast[state.item] + margin <= state.remaining_capacity
