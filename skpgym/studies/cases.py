@@ -15,6 +15,7 @@ from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.testbeds import testbed
 from skpgym.studies import own_code
 from skpgym.studies.fields import check_keys, listed, table_of, text_of
+from skpgym.studies.fingerprints import exact_checksum, fingerprint
 from skpgym.studies.tasks import Case, checksum
 
 MAX_INSTANCES = 100_000
@@ -39,7 +40,10 @@ def read_cases(table: dict[str, Any], folder: Path) -> list[Case]:
             for index, one in enumerate(instances)
         ]
     group = text_of("name", table.get("name", group))
-    return [Case(group, f"{group} {words}", one, checksum(one._to_json())) for words, one in named]
+    return [
+        Case(group, f"{group} {words}", one, exact_checksum(one), fingerprint(one))
+        for words, one in named
+    ]
 
 
 def tags_of(case: Case) -> dict[str, Any]:

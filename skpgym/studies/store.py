@@ -1,14 +1,22 @@
 """A study's folder: one versioned JSON file for each finished task."""
 
 import json
+import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from skpgym._files import SCRATCH_FILES, atomic_write
 from skpgym.errors import InputError
+from skpgym.evaluation.harness import evaluate
 from skpgym.io.writing import json_text
-from skpgym.studies.tasks import Record, Task
+from skpgym.studies.entries import SETTINGS
+from skpgym.studies.fingerprints import agree
+from skpgym.studies.tasks import Case, Record, Task
 
 FORMAT, VERSION = "skpgym.task", 1
 RESULTS = "results.csv"
@@ -48,6 +56,7 @@ def write_record(folder: Path, task: Task, record: Record) -> Record:
 def read_records(folder: Path, tasks: list[Task]) -> dict[str, Record]:
     """The stored records by key. All must belong to these tasks, with these settings."""
     by_key, records = {task.key: task for task in tasks}, {}
+    unproved = []
     for path in sorted((folder / "tasks").glob("[!.]*.json")):
         record = _read(path)
         place = f"{folder} holds results of {record['label']!r} on {record['instance']}"
@@ -56,13 +65,59 @@ def read_records(folder: Path, tasks: list[Task]) -> dict[str, Record]:
                 f"{place} with the seed {record['seed']}, which this study does not have: "
                 "use another folder"
             )
-        old, new = record["settings"], by_key[path.stem].description()["settings"]
-        for name in (name for name in new if old.get(name) != new[name]):
-            change = f"{name} was {old.get(name)!r}, and is now {new[name]!r}"
-            change = f"the {name} has changed" if name in ("code", "instance") else change
+        task = by_key[path.stem]
+        change = _changed_setting(record["settings"], task.entry.settings)
+        if change is None and not _same_instance(record, task.case):
+            if _could_be_rounding(record, task.case):
+                unproved.append(task.case.name)
+            else:
+                change = "the instance has changed"
+        if change is not None:
             raise InputError(f"{place} with other settings ({change}): use another folder")
         records[path.stem] = record
+    if unproved:
+        warnings.warn(
+            f"{folder} holds results on {unproved[0]}, whose fitted law is not quite the one that "
+            "is fitted here. Their figures can be reproduced, so that is taken to be another "
+            "machine's rounding. If the data has changed, use another folder.",
+            stacklevel=3,
+        )
     return records
+
+
+def _changed_setting(stored: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    for name, value in wanted.items():
+        # A setting that is younger than the record was at its default.
+        before = stored.get(name, SETTINGS[name][0] if name in SETTINGS else None)
+        if before != value:
+            if name == "code":
+                return "the code has changed"
+            return f"{name} was {before!r}, and is now {value!r}"
+    return None
+
+
+def _same_instance(record: Record, case: Case) -> bool:
+    if record["settings"].get("instance") == case.checksum:
+        return True
+    return "fingerprint" in record and agree(record["fingerprint"], case.fingerprint)
+
+
+def _could_be_rounding(record: Record, case: Case) -> bool:
+    """Release 0.1.0 stored no fingerprint, so one of the record's figures is computed again."""
+    instance, figures = case.instance, record.get("figures", {})
+    if "fingerprint" in record or "fitted" not in instance.tags:
+        return False
+    if "selected" in figures:
+        selection = np.isin(np.arange(instance.n), figures["selected"])
+        profit = instance.expected_profit(selection, purchase=figures.get("purchase"))
+        return math.isclose(profit, figures["value"], rel_tol=1e-9)
+    if "perfect_information" in figures:
+        options = {"episodes": figures["episodes"], "seed": record["stream"]}
+        report = evaluate(instance, "random", optimum=False, penalty=False, **options)
+        # Its search stops within 1e-6.
+        hindsight = report.perfect_information.mean
+        return math.isclose(hindsight, figures["perfect_information"], rel_tol=2e-6)
+    return not figures  # A failure has no figure that could be wrong.
 
 
 def _read(path: Path) -> Record:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from skpgym.model.instance import Instance
 
 Record = dict[str, Any]
+Fingerprint = tuple[tuple[Any, ...], ...]
 
 # A record's "outcome". A crash says nothing about the task, so a rerun tries it again.
 DONE, FAILED, TIMEOUT, CRASHED = "done", "failed", "timeout", "crashed"
@@ -22,6 +23,7 @@ class Case(NamedTuple):
     name: str
     instance: Instance
     checksum: str
+    fingerprint: Fingerprint
 
 
 class Entry(NamedTuple):
@@ -56,6 +58,7 @@ class Task(NamedTuple):
             "seed": self.seed,
             "stream": self.stream,
             "settings": {**self.entry.settings, "instance": self.case.checksum},
+            "fingerprint": self.case.fingerprint,
         }
 
     def order(self) -> Record:

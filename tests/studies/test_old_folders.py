@@ -1,0 +1,106 @@
+"""A study's folder opens in a later release and on another machine, but not for other data."""
+
+import functools
+import inspect
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import skpgym
+from skpgym.model import fitting, storage
+from skpgym.studies import driver, entries, fingerprints
+
+RELEASED = ROOT / "tests" / "release" / "stored" / "0.1.0" / "study"
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*another machine's rounding")
+
+
+@pytest.fixture(scope="module")
+def current(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("current") / "study"
+    shutil.copytree(RELEASED, folder, ignore=shutil.ignore_patterns("results"))
+    skpgym.study(folder / "study.toml", folder / "results")
+    return folder
+
+
+@pytest.fixture(params=["released", "current"])
+def folder(request, tmp_path, current):
+    return shutil.copytree(RELEASED if request.param == "released" else current, tmp_path / "study")
+
+
+@pytest.fixture
+def reopen(folder, monkeypatch):
+    def run_nothing(missing, *_):
+        assert not missing
+        yield from ()
+
+    monkeypatch.setattr(driver, "run_locally", run_nothing)
+    return functools.partial(skpgym.study, folder / "study.toml", folder / "results")
+
+
+def test_a_new_field_of_instances(reopen, monkeypatch):
+    arguments, signature = skpgym.Instance._arguments, inspect.signature(skpgym.Instance)
+    added = inspect.Parameter("discount", inspect.Parameter.KEYWORD_ONLY, default=1.0)
+    longer = signature.replace(parameters=[*signature.parameters.values(), added])
+    build = skpgym.Instance.__init__
+    monkeypatch.setattr(skpgym.Instance, "__signature__", longer, raising=False)
+    monkeypatch.setattr(
+        skpgym.Instance, "_arguments", lambda it: {**arguments(it), "discount": 1.0}
+    )
+    monkeypatch.setattr(
+        skpgym.Instance, "__init__", lambda *given, discount=1.0, **named: build(*given, **named)
+    )
+    assert len(reopen()) == 5
+
+
+def test_a_new_setting(reopen, folder, monkeypatch):
+    monkeypatch.setitem(entries.SETTINGS, "patience", (3, lambda _, value: value))
+    monkeypatch.setitem(
+        entries._SETTINGS_OF, "policy", (*entries._SETTINGS_OF["policy"], "patience")
+    )
+    assert len(reopen()) == 5
+    (folder / "study.toml").write_text("patience = 4\n" + (folder / "study.toml").read_text())
+    with pytest.raises(skpgym.InputError, match="patience was 3, and is now 4"):
+        reopen()
+
+
+def test_a_higher_version_of_the_instance_format(reopen, monkeypatch):
+    monkeypatch.setattr(storage, "VERSION", 2)
+    assert len(reopen()) == 5
+
+
+def test_another_processors_rounding(reopen, folder, monkeypatch, recwarn):
+    fit = fitting.fit
+
+    def rounded_otherwise(*arguments):
+        law, words = fit(*arguments)
+        return skpgym.MultivariateNormal(law.mean, np.nextafter(law.cov, np.inf)), words
+
+    monkeypatch.setattr(fitting, "fit", rounded_otherwise)
+    assert len(reopen()) == 5
+    has_fingerprints = "fingerprint" in next(folder.glob("results/tasks/*.json")).read_text()
+    assert len(recwarn) == (0 if has_fingerprints else 1)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("history.csv", "44,40,30", "44,40,30.1"),
+        ("means.csv", "a,111", "a,111.001"),
+        ("study.toml", "capacity = 100", "capacity = 100.1"),
+    ],
+)
+def test_other_data_is_refused(reopen, folder, file, old, new):
+    (folder / file).write_text((folder / file).read_text().replace(old, new))
+    with pytest.raises(skpgym.InputError, match="the instance has changed"):
+        reopen()
+
+
+def test_a_fingerprint_tells_the_order_of_items_but_not_their_tags():
+    instance = skpgym.generate(n=4, seed=0)
+    original = fingerprints.fingerprint(instance)
+    for changes, same in (({"tags": {"a": 1}}, True), ({"values": instance.values[::-1]}, False)):
+        changed = fingerprints.fingerprint(instance.replace(**changes))
+        assert fingerprints.agree(original, changed) == same
