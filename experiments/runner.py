@@ -17,7 +17,7 @@ def run(
     parts: dict[str, Callable[[bool], Tables]],
     folder: Path,
     page: str,
-    plot: Callable[[Path], None],
+    plot: Callable[[Path], None] | None = None,
 ) -> None:
     """Each part takes whether the run is quick. Tables named `…-points` are only stored."""
     parser = argparse.ArgumentParser(description=f"Measures the figures in docs/{page}.")
@@ -32,11 +32,13 @@ def run(
         for name, rows in _shown(tables).items():
             print(f"{name}\n\n{markdown(rows)}\n", flush=True)
         if not arguments.quick:
+            folder.mkdir(exist_ok=True)
             store(folder / f"{part}.json", {**machine(), **tables})
     if not arguments.quick:
         for path in sorted(folder.glob("*.json")):
             publish(page, _shown(stored(path)))
-        plot(folder)
+        if plot is not None:
+            plot(folder)
 
 
 def _shown(tables: Tables) -> Tables:

@@ -1,6 +1,7 @@
 """Trained models as policies."""
 
 import inspect
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from gymnasium import spaces
 
 from skpgym import _checks
 from skpgym.envs.state import State
-from skpgym.errors import InputError
+from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
+from skpgym.policies.provenance import is_recurrent, needs_masks, provenance_of, was_normalised
 
 
 class ModelPolicy(Policy):
@@ -18,20 +20,31 @@ class ModelPolicy(Policy):
 
     The model's spaces tell which environment and observation that was. Without spaces it is taken
     to be `skpgym/DSKP-v0` with the default observation. `predict` gets a batch of observations.
+    `act` sees one state, so a model with a memory, masks or wrappers needs a `skpgym.Agent`.
 
     Args:
         normalizer: the `VecNormalize` that the model trained with, or False for none. By default
             it is taken from the model's environment, which a loaded model no longer has.
-        purchase: the capacity to buy, where that has a price.
+        purchase: the capacity to buy, where that has a price; by default what it trained with.
     """
 
     def __init__(
-        self, instance: Instance, model: Any, *, normalizer: Any = None, purchase: float = 0.0
+        self,
+        instance: Instance,
+        model: Any,
+        *,
+        normalizer: Any = None,
+        purchase: float | None = None,
     ) -> None:
         from skpgym.envs.observations import Describer
 
         super().__init__(instance)
-        self.purchase = instance._checked_purchase(purchase)
+        self._provenance = provenance_of(model)
+        trained_with = self._provenance.purchase if instance.capacity_price is not None else None
+        self.purchase = instance._checked_purchase(
+            (trained_with or 0.0) if purchase is None else purchase
+        )
+        self._given_normalizer = normalizer
         if not callable(getattr(model, "predict", None)):
             raise InputError(f"a model needs a predict method, and {model!r:.60} has none")
         self._model, self._normalizer = model, _normalizer_of(model, normalizer)
@@ -49,8 +62,16 @@ class ModelPolicy(Policy):
         )
         self._options = {"deterministic": True} if flexible else {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_provenance"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_given_normalizer": state["_normalizer"], **state})
+        self._provenance = provenance_of(self._model)
+
     def act(self, state: State) -> Any:
         self._check(state)
+        self._check_model()
         if self._chooses_all:
             selection = self._predict(
                 State.after(state.instance, purchase=self.purchase)._as_batch(), self.instance.n
@@ -61,6 +82,15 @@ class ModelPolicy(Policy):
                 state.done
             )
         return actions.astype(np.int64) if state.batched else int(actions[0])
+
+    def _check_model(self) -> None:
+        line = "give evaluate the model itself, or skpgym.Agent(model, wrap=…)"
+        if needs_masks(self._model) or is_recurrent(self._model):
+            raise NotApplicableError(f"act cannot give a model its masks or its memory: {line}")
+        if self._provenance.changes_more_than_scale:
+            warnings.warn(
+                f"act leaves out the wrappers that the model trained with: {line}", stacklevel=3
+            )
 
     def _predict(self, batch: State, count: int) -> Any:
         observations = self._describer.observations(batch)
@@ -77,11 +107,7 @@ def _normalizer_of(model: Any, given: Any) -> Any:
             raise InputError(f"normalizer must be a VecNormalize or False, not {given!r:.60}")
         return given
     found = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
-    # An on-policy model stores an original observation only if it trained under VecNormalize.
-    normalised = getattr(model, "_last_original_obs", None) is not None and hasattr(
-        model, "rollout_buffer"
-    )
-    if found is None and normalised:
+    if found is None and was_normalised(model):
         raise InputError(
             "the model trained with VecNormalize, whose statistics are not saved with it: "
             "pass ModelPolicy(instance, model, normalizer=VecNormalize.load(path, env))"

@@ -11,15 +11,15 @@ from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
 from skpgym.policies.base import Policy
-from skpgym.solvers.dynamic.programme import DynamicProgramme
 from skpgym.solvers.dynamic.rounded import RoundedProgramme
+from skpgym.solvers.dynamic.selection import solve_sequential
 
 
 class OptimalPolicy(Policy):
     """The optimal policy, by dynamic programming, for independent and AR(1) weights.
 
     Args:
-        tolerance: the grid is refined until the estimated relative error of `value` is below it.
+        tolerance: it is refined until the estimated relative error of `value` is below this.
         reveal: as for the environment. "accepted" has a programme only for independent weights.
         round_weights: solve the problem whose weights are rounded to whole numbers, as the paper
             does. `value` is then that problem's optimum, and no gap is measured against it.
@@ -27,6 +27,7 @@ class OptimalPolicy(Policy):
     Attributes:
         value: the optimal expected profit of the sequential problem.
         error: the estimated absolute error of `value`.
+        converged: False if a limit on size or work came first. That warns too.
 
     Raises:
         NotApplicableError: for other weights, or an instance past the memory limit.
@@ -34,6 +35,7 @@ class OptimalPolicy(Policy):
 
     value: float
     error: float
+    converged: bool
     reveal: str
     round_weights: bool
     _needs_every_weight = True
@@ -51,22 +53,35 @@ class OptimalPolicy(Policy):
         self.round_weights = _checks.choice("round_weights", round_weights, (False, True))
         if round_weights and reveal != "all":
             raise NotApplicableError('round_weights is for reveal="all" alone')
-        self._programme: Any = (
-            RoundedProgramme(instance)
-            if round_weights
-            else DynamicProgramme(instance, tolerance, reveal)
-        )
+        self._programme: Any
+        if round_weights:
+            self._programme, self.converged = RoundedProgramme(instance), True
+        else:
+            self._programme, self.converged = solve_sequential(instance, tolerance, reveal)
         self.value, self.error = self._programme.value, self._programme.error
         self.purchase = self._programme.opening.purchase
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "converged" in state:
+            self.__dict__.update(state)
+            return
+        # Release 0.1.0 trusted its grid on every instance, so its tables are made afresh.
+        options = {name: state[name] for name in ("reveal", "round_weights")}
+        OptimalPolicy.__init__(self, state["instance"], **options)
+        if abs(state["value"] - self.value) <= self.error:  # It may have had a finer tolerance.
+            self.value, self.error = state["value"], state["error"]
 
     def advantage(self, state: State) -> Any:
         """Q*(accept) − Q*(reject). Deciding against its sign loses its size, in expectation."""
         advantages = self._for_each_stage(state, self._advantage, self._known_advantage, np.float64)
         return advantages if state.batched else float(advantages[0])
 
-    def _purchase_regret(self, purchase: float) -> float:
-        """The expected profit that buying this much gives up."""
-        return max(self.value - self._programme.opening.worth(np.array([purchase])).item(), 0.0)
+    def _purchase_regrets(self, purchases: Floats) -> Floats:
+        """The expected profit that buying each of these amounts gives up."""
+        if self.instance.capacity_price is None:
+            return np.zeros(len(purchases))
+        amounts, which = np.unique(purchases, return_inverse=True)
+        return (self.value - self._programme.opening.worth(amounts)).clip(0)[which]
 
     def _accepts(self, seen: Floats, room: Floats) -> Bools:
         return self._advantage(seen, room) > 0

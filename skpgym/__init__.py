@@ -8,10 +8,12 @@ from skpgym import policies
 from skpgym.envs.state import State
 from skpgym.errors import InputError, NotApplicableError, SolverError
 from skpgym.evaluation.advice import Advice, decide
+from skpgym.evaluation.agent import Agent
 from skpgym.evaluation.comparison import Comparison, compare
 from skpgym.evaluation.diagnosis import Diagnosis, diagnose
 from skpgym.evaluation.harness import evaluate
 from skpgym.evaluation.planning import Plan, plan
+from skpgym.evaluation.regret import RecordRegret
 from skpgym.evaluation.report import Report
 from skpgym.io import load, load_all
 from skpgym.model.generators import generate
@@ -42,6 +44,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AR1Normal",
     "Advice",
+    "Agent",
     "Comparison",
     "Diagnosis",
     "Empirical",
@@ -55,6 +58,7 @@ __all__ = [
     "NotApplicableError",
     "Plan",
     "Poisson",
+    "RecordRegret",
     "Report",
     "Solution",
     "SolverError",

@@ -168,3 +168,11 @@ def awkward_instances(most_items=12, kinds=NORMAL_KINDS):
 def fits(state):
     """A user's own policy."""
     return state.forecast[state.item] <= state.remaining_capacity
+
+
+def no_shows(sizes, chances):
+    """Each weight is its size with its chance, and otherwise zero."""
+    return skpgym.Independent(
+        float(size) if chance == 1 else stats.rv_discrete(values=([0, size], [1 - chance, chance]))
+        for size, chance in zip(sizes, chances, strict=True)
+    )

@@ -8,14 +8,25 @@ from typer import Option
 
 import skpgym
 from skpgym.cli.compiling import harness_compiled_alongside
-from skpgym.cli.options import Episodes, Json, Plot, Seed, Source, check_plot, reads_instance
+from skpgym.cli.options import (
+    REVEAL_HELP,
+    Episodes,
+    Json,
+    Plot,
+    Seed,
+    Source,
+    check_plot,
+    reads_instance,
+)
+from skpgym.evaluation.contenders import is_player
 from skpgym.evaluation.tables import bounds_of, policy_rows, profit_fields
 from skpgym.io.writing import document, json_text
 from skpgym.policies.names import NAMED_POLICIES
+from skpgym.studies import own_code
 
-_REVEAL_HELP = (
-    "When weights are seen: all (after each decision), accepted (only theirs) "
-    "or before (each decision)."
+_AGENT_HELP = (
+    "A skpgym.Agent, a model or a function of the observation, from a module in this folder or "
+    "an installed one. Repeat it for more."
 )
 _POLICY_HELP = (
     f"One of {', '.join(NAMED_POLICIES)}. Repeat it for more. "
@@ -31,19 +42,28 @@ def evaluate(
         list[Path] | None,
         Option(metavar="DIR", help="A folder from skpgym train. Repeat it for more."),
     ] = None,
+    agent: Annotated[list[str] | None, Option(metavar="MODULE:NAME", help=_AGENT_HELP)] = None,
     episodes: Episodes = 1000,
     seed: Seed = 0,
     confidence: Annotated[float, Option(help="The level of intervals and certificates.")] = 0.95,
-    reveal: Annotated[str, Option(help=_REVEAL_HELP)] = "all",
+    reveal: Annotated[
+        str | None, Option(help=f"{REVEAL_HELP} By default what the models trained with, or all.")
+    ] = None,
+    purchase: Annotated[
+        float | None, Option(help="The capacity that every policy buys, with --capacity-price.")
+    ] = None,
     jobs: Annotated[int, Option(help="The number of processes; -1 for all cores.")] = 1,
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
     """Compare policies that decide item by item, as the weights are revealed."""
     instance = source.load()
-    contenders = _contenders(policy or [], model or [])
     options = {"episodes": episodes, "seed": seed, "confidence": confidence, "jobs": jobs}
-    report = _run(instance, contenders, plot, penalty=True, reveal=reveal, **options)
+    with own_code.importing_from(Path.cwd()):
+        contenders = _contenders(policy or [], model or [], agent or [])
+        report = _run(
+            instance, contenders, plot, penalty=True, reveal=reveal, purchase=purchase, **options
+        )
     _show(report, as_json, plot)
 
 
@@ -56,12 +76,18 @@ def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:
     _show(report, False, plot)
 
 
-def _contenders(names: list[str], folders: list[Path]) -> Any:
-    if not folders:
+def _contenders(names: list[str], folders: list[Path], agents: list[str]) -> Any:
+    if not folders and not agents:
         return names or None
-    from skpgym.training import load_model
+    contenders: dict[str, Any] = {name: name for name in names}
+    for folder in folders:
+        from skpgym.training import load_model
 
-    return {**{name: name for name in names}, **{str(path): load_model(path) for path in folders}}
+        contenders[str(folder)] = load_model(folder)
+    for path in agents:
+        found = own_code.imported(path)
+        contenders[path] = found if is_player(found) else skpgym.Agent(found)
+    return contenders
 
 
 def _run(instance: skpgym.Instance, contenders: Any, plot: Plot, **options: Any) -> skpgym.Report:
@@ -72,7 +98,15 @@ def _run(instance: skpgym.Instance, contenders: Any, plot: Plot, **options: Any)
 
 def _show(report: skpgym.Report, as_json: bool, plot: Plot) -> None:
     if as_json:
-        names = ("episodes", "seed", "confidence", "optimum", "optimum_error", "upper_bound")
+        names: tuple[str, ...] = (
+            "episodes",
+            "seed",
+            "confidence",
+            "optimum",
+            "optimum_error",
+            "upper_bound",
+        )
+        names += ("reveal", "optimum_converged")
         bounds = {
             label.replace(" ", "_"): profit_fields(one) for label, one in bounds_of(report).items()
         }

@@ -17,6 +17,10 @@ Episodes = Annotated[int, Option(help="The number of random weight paths.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a plot, as .png, .pdf or .svg.")]
 
+REVEAL_HELP = (
+    "When weights are seen: all (after each decision), accepted (only theirs) "
+    "or before (each decision)."
+)
 _FILE = "An item table (CSV, TSV or xlsx) with the columns name, value, mean and std; or JSON."
 _HISTORY = "Fit the weights to this table, with a column for each item and a row for each occasion."
 

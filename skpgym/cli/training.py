@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 import skpgym
-from skpgym.cli.options import Seed, Source, reads_instance
+from skpgym.cli.options import REVEAL_HELP, Seed, Source, reads_instance
 from skpgym.cli.output import note
 
 
@@ -20,6 +20,8 @@ def train(
     algorithm: Annotated[str, Option(help="ppo or dqn.")] = "ppo",
     steps: Annotated[int | None, Option(help="In all. The default takes a minute or two.")] = None,
     seed: Seed = 0,
+    reveal: Annotated[str, Option(help=REVEAL_HELP)] = "all",
+    purchase: Annotated[float, Option(help="The capacity to buy, with --capacity-price.")] = 0.0,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in DIR.")] = False,
 ) -> None:
     """Train an agent with Stable-Baselines3, and measure it. Ctrl-C keeps the last checkpoint."""
@@ -31,6 +33,8 @@ def train(
             algorithm=algorithm,
             steps=steps,
             seed=seed,
+            reveal=reveal,
+            purchase=purchase,
             resume=resume,
             progress=sys.stderr.isatty(),
         )

@@ -1,5 +1,7 @@
 """The default observation: a few scaled numbers, whatever the number of items."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,6 +27,13 @@ FEATURE_NAMES = (
     "fit_after_better",
 )
 FEATURE_LIMIT = 10.0
+
+
+def could_be_features(rows: NDArray[Any]) -> bool:
+    """False if these observations have been rescaled or shifted."""
+    progress, deviation = rows[:, 0], rows[:, 6]
+    squashed = np.abs(rows[:, [0, 2, 4, 8, 11, 12]]) <= 1
+    return bool(squashed.all() and (progress >= 0).all() and (deviation >= 0).all())
 
 
 @inner

@@ -26,7 +26,8 @@ class Observer:
     def __init__(self, simulator: Simulator, kind: str) -> None:
         self._simulator = simulator
         self._n = simulator.instances[0].n
-        self._full = _checks.choice("observation", kind, OBSERVATIONS) == "full"
+        self.kind = _checks.choice("observation", kind, OBSERVATIONS)
+        self._full = kind == "full"
         self.space: spaces.Space[Any] = _full_space(self._n) if self._full else _feature_space()
 
     def one(self, row: int) -> Any:
@@ -52,12 +53,14 @@ class Describer:
     """Makes from a state the observation that belongs to a model's observation space."""
 
     def __init__(self, instance: Instance, space: spaces.Space[Any] | None) -> None:
-        self._full = space == _full_space(instance.n)
-        if not (self._full or space is None or space == _feature_space()):
+        kind = observation_of(space, instance.n)
+        self._full = kind == "full"
+        if space is not None and kind is None:
             raise InputError(
                 f"the model's observations are {space!s:.200}, but must be those of a plain skpgym "
                 f'environment: {_feature_space()} for observation="features", or '
-                f'observation="full" on {instance.n} items'
+                f'observation="full" on {instance.n} items. If it trained with wrappers, write '
+                "skpgym.Agent(model, wrap=lambda env: Wrapper(env))"
             )
         self._instance, self._table = instance, t.instance_table(instance)[None]
 
@@ -74,6 +77,13 @@ class Describer:
         features = np.empty((len(figures), len(FEATURE_NAMES)), np.float32)
         dynamics.observe(self._table, figures, features)
         return features
+
+
+def observation_of(space: Any, n: int) -> str | None:
+    """The kind of observation that has this space, on n items."""
+    if space == _feature_space():
+        return "features"
+    return "full" if space == _full_space(n) else None
 
 
 def _full_observation(state: State) -> dict[str, Any]:

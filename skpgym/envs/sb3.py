@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
 from skpgym import _checks
 from skpgym.envs.observations import Observer
 from skpgym.envs.simulator import InstanceSource, Simulator
+from skpgym.envs.starts import checked_options
 
 
 class SB3VecEnv(VecEnv):
     """Copies of `skpgym/DSKP-v0`, stepped in one compiled call, under SB3's conventions.
 
     A finished copy resets in the same step. Its info has "terminal_observation", and "episode"
-    with the return in the instance's units, as SB3's `Monitor` would give.
+    with the return in the instance's units, as SB3's `Monitor` would give. An episode that
+    `stagger` began has no "episode", so SB3's logs and `evaluate_policy` leave it out.
 
     Args:
         instance, observation, reward, reveal, purchase: as for `skpgym/DSKP-v0`.
@@ -51,12 +54,15 @@ class SB3VecEnv(VecEnv):
             if seed is not None:
                 self._simulator.seed(row, seed)
         self._reset_seeds()
+        checked_options(next(filter(None, self._options), None), ())
+        self._reset_options()
         simulator, rows = self._simulator, np.arange(self.num_envs)
         simulator.reset()
         n = simulator.instance(0).n
         for k in range(n if self._stagger else 0):
             simulator.step((rows + k) % 2 == 0)
             simulator.reset(simulator.done | (rows * n // self.num_envs == k))
+        self._whole = np.array([simulator.state(row).item == 0 for row in rows.tolist()])
         return self._observer.batch()
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -73,8 +79,11 @@ class SB3VecEnv(VecEnv):
         ]
         for row in np.flatnonzero(dones).tolist():
             infos[row]["terminal_observation"] = self._observer.one(row)
-            infos[row]["episode"] = {"r": simulator.returns[row], "l": simulator.instance(row).n}
+            if self._whole[row]:
+                episode = {"r": float(simulator.returns[row]), "l": simulator.instance(row).n}
+                infos[row]["episode"] = episode
         if dones.any():
+            self._whole |= dones
             simulator.reset(dones)
         return self._observer.batch(), rewards.astype(np.float32), dones, infos
 
@@ -85,6 +94,9 @@ class SB3VecEnv(VecEnv):
         rows = self._get_indices(indices)
         if attr_name in ("state", "instance"):
             return [getattr(self._simulator, attr_name)(row) for row in rows]
+        if attr_name == "_settings":
+            observation = {"observation": self._observer.kind}
+            return [self._simulator.settings(row) | observation for row in rows]
         return [getattr(self, attr_name) for _ in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
@@ -96,4 +108,4 @@ class SB3VecEnv(VecEnv):
         raise AttributeError(f"cannot call {method_name}: the copies are not separate environments")
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]

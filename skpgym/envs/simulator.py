@@ -1,6 +1,7 @@
 """The batched simulator, of which every environment and the harness are faces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,7 @@ InstanceSource = Instance | Callable[[np.random.Generator], Instance] | None
 
 REWARDS = ("dense", "terminal")
 MAX_CELLS = 2**26  # Rows times items.
+_NO_WEIGHTS = np.empty(0)
 
 
 class Simulator:
@@ -31,12 +33,19 @@ class Simulator:
 
     Attributes:
         instances: one instance for all rows, or one for each row.
-        features: shape (rows, features); the default observation.
+        features: shape (rows, features); the default observation. Without `observed` it
+            is not kept right, which saves asking the law for forecasts.
         done: shape (rows,); True where the episode is over or has not begun.
     """
 
     def __init__(
-        self, source: InstanceSource, rows: int, *, reward: str = "dense", reveal: str = "all"
+        self,
+        source: InstanceSource,
+        rows: int,
+        *,
+        reward: str = "dense",
+        reveal: str = "all",
+        observed: bool = True,
     ) -> None:
         self._dense = _checks.choice("reward", reward, REWARDS) == "dense"
         self.reveal = checked_reveal(reveal)
@@ -47,9 +56,10 @@ class Simulator:
         self._check_size(rows, first.n)
         self.instances = [first] * (1 if self._sampler is None else rows)
         self._tables = np.repeat(t.instance_table(first)[None], len(self.instances), axis=0)
-        self._needs_law = first.weights._links is None or reveal != "all"
+        self._observed, self._needs_law = observed, first.weights._links is None or reveal != "all"
         self._weights = np.zeros((first.n + 1, rows))
-        self._purchases = np.zeros(rows)
+        # What each row buys at the start of an episode, and what it has in the current one.
+        self._orders, self._purchases = np.zeros(rows), np.zeros(rows)
         self._seen = np.full((first.n, rows), np.nan)
         self._accepted = np.zeros((first.n, rows), np.bool_)
         self._figures = np.zeros((rows, t.FIGURES))
@@ -101,15 +111,21 @@ class Simulator:
             raise InputError(f"got {amounts.size} purchases for {len(self.done)} copies")
         for amount in (amounts.min(), amounts.max()):
             self.instances[0]._checked_purchase(amount)
-        np.copyto(self._purchases, amounts, where=True if mask is None else mask)
+        np.copyto(self._orders, amounts, where=True if mask is None else mask)
 
     def restart(self) -> None:
         """Put a new purchase into effect. No row may have taken a step."""
+        self._purchases[:] = self._orders
         self._begin(self._all_rows)
 
-    def seed(self, row: int, seed: int) -> None:
-        """Make this row's next episode the first one of `seed`."""
-        self._seeds[row], self._episodes[row] = seed % 2**64, 0
+    def settings(self, row: int) -> dict[str, Any]:
+        """The reveal, and this row's purchase if capacity is for sale."""
+        for_sale = self.instance(row).capacity_price is not None
+        return {"reveal": self.reveal, "purchase": float(self._orders[row]) if for_sale else None}
+
+    def seed(self, row: int, seed: int, episode: int = 0) -> None:
+        """Make this row's next episode the one of that number under `seed`."""
+        self._seeds[row], self._episodes[row] = seed % 2**64, episode
 
     def replay(self, seed: int, first_episode: int) -> None:
         """Begin consecutive episodes of one seed, one in each row."""
@@ -122,8 +138,7 @@ class Simulator:
         every = mask is None or mask.all()
         rows = self._all_rows if every else self._all_rows[mask]
         index = slice(None) if every else rows
-        keys = episode_keys(self._seeds[index], self._episodes[index])
-        self._episodes[index] += 1
+        keys, self._purchases[index] = self._next_keys(index), self._orders[index]
         if self._sampler is None:
             self._draw(self.instances[0], keys, index)
         else:
@@ -133,12 +148,38 @@ class Simulator:
         self._seen[:, index], self._accepted[:, index], self.done[index] = np.nan, False, False
         self._begin(rows)
 
+    def reset_to(self, starts: Sequence[tuple[State, Ints]]) -> None:
+        """Begin the next episode of these rows at these states, with futures that follow them."""
+        for state, rows in starts:
+            k, n = state.item, state.instance.n
+            self._purchases[rows] = state.purchase
+            for row in () if self.fixed else rows:
+                self._install(row, state.instance)
+            known = state.seen[: k + (not np.isnan(state.seen[k]))]
+            # A weight that was not seen was rejected, so any number will do for it.
+            self._weights[: len(known), rows] = np.nan_to_num(known)[:, None]
+            self._draw(state.instance, self._next_keys(rows), rows, known)
+            dynamics.begin(self._tables, self._figures, self.features, self._purchases, rows)
+            resting = ~np.isin(self._all_rows, rows)
+            for action in state.accepted[:k]:
+                self._advance(np.full(len(resting), action), resting)
+            self._seen[:n, rows] = state.seen[:, None]
+            self._accepted[:n, rows], self.done[rows] = state.accepted[:, None], False
+        if self._needs_law:
+            self._ask_laws()
+
+    def redraw(self, seeds: Sequence[int]) -> None:
+        """Draw all that is not yet revealed again. Later episodes follow from these seeds too."""
+        for row, seed in enumerate(seeds):
+            self.seed(row, seed)
+            if not self.done[row]:
+                k, rows = int(self._figures[row, t.ITEM]), slice(row, row + 1)
+                known = self._seen[: k + (self.reveal == "before"), row]
+                self._draw(self.instance(row), self._next_keys(rows), rows, known)
+
     def step(self, actions: Bools) -> None:
         """Accept or reject the next item in every row that is not done."""
-        dynamics.advance(
-            self._tables, self._figures, self.features, self._weights, self._seen,
-            self._accepted, actions, self.done, self._dense,
-        )  # fmt: skip
+        self._advance(actions, self.done)
         if self.reveal == "accepted":
             latest = np.maximum(self._figures[:, t.ITEM].astype(np.int64) - 1, 0), self._all_rows
             self._seen[latest] = self.revealed[:] = np.where(
@@ -179,12 +220,30 @@ class Simulator:
             self.instances[0], items, loads, accepted, seen, self.reveal, self._purchases.copy()
         )
 
-    def _draw(self, instance: Instance, keys: Keys, index: slice | Ints) -> None:
-        n, spread = instance.n, instance.capacity_std
+    def _next_keys(self, index: slice | Ints) -> Keys:
+        keys = episode_keys(self._seeds[index], self._episodes[index])
+        self._episodes[index] += 1
+        return keys
+
+    def _advance(self, actions: Bools, resting: Bools) -> None:
+        dynamics.advance(
+            self._tables, self._figures, self.features, self._weights, self._seen,
+            self._accepted, actions, resting, self._dense,
+        )  # fmt: skip
+
+    def _draw(
+        self, instance: Instance, keys: Keys, index: slice | Ints, known: Floats = _NO_WEIGHTS
+    ) -> None:
+        """The capacity, and the weights after those known."""
+        law, n, k, spread = instance.weights, instance.n, len(known), instance.capacity_std
         scores = normal_scores(keys, n + bool(spread))
         self._weights[-1, index] = spread * scores[:, -1]
-        own = np.ascontiguousarray(scores[:, :n])
-        self._weights[:n, index] = instance.weights._from_scores(own).T
+        if k == 0 or law.independent:
+            future = law._from_scores(np.ascontiguousarray(scores[:, :n]))[:, k:]
+            self._weights[k:n, index] = future.T
+        elif k < n:
+            future = law._condition(known)._from_scores(np.ascontiguousarray(scores[:, k:n]))
+            self._weights[k:n, index] = future.T
 
     def _begin(self, rows: Ints) -> None:
         dynamics.begin(self._tables, self._figures, self.features, self._purchases, rows)
@@ -236,6 +295,7 @@ class Simulator:
             if k < law.n:
                 if self.reveal == "before":
                     self._seen[k, rows] = self._weights[k, rows]
-                known = self._seen[: k + (self.reveal == "before"), rows].T
-                t.fill_forecasts(self._figures, rows, law, k, known)
+                if self._observed:
+                    known = self._seen[: k + (self.reveal == "before"), rows].T
+                    t.fill_forecasts(self._figures, rows, law, k, known)
         dynamics.observe(self._tables, self._figures, self.features)

@@ -12,8 +12,9 @@ from skpgym import _checks
 from skpgym.envs import rendering
 from skpgym.envs.observations import Observer, require_size
 from skpgym.envs.simulator import InstanceSource, Simulator
+from skpgym.envs.starts import checked_generator, checked_options, checked_start
 from skpgym.envs.state import State
-from skpgym.errors import NotApplicableError
+from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -21,7 +22,7 @@ Step = tuple[Any, float, bool, bool, dict[str, Any]]
 _ACTIONS = {0: np.array([False]), 1: np.array([True])}
 
 
-class _KnapsackEnv(gymnasium.Env[Any, Any]):
+class KnapsackEnv(gymnasium.Env[Any, Any]):
     metadata = rendering.METADATA
 
     def __init__(
@@ -38,6 +39,7 @@ class _KnapsackEnv(gymnasium.Env[Any, Any]):
         self._simulator = Simulator(instance, 1, reward=reward, reveal=reveal)
         self._observer = Observer(self._simulator, observation)
         self._started, self._told_to_buy = False, False
+        self._first_item: int | None = None  # Of an episode that started from a state.
         self._buy(purchase)
         self.observation_space = self._observer.space
         self.action_space = self._action_space()
@@ -54,23 +56,61 @@ class _KnapsackEnv(gymnasium.Env[Any, Any]):
             raise ResetNeeded("there is no state before the first reset()")
         return self._simulator.state(0)
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assigning a generator draws all that is not yet revealed again, later episodes too."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._follow(checked_generator(generator))
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        """What the harness must know to score a model that trained here."""
+        settings = {**self._simulator.settings(0), "observation": self._observer.kind}
+        return settings | ({"purchase": None} if self._buys_the_best else {})
+
+    @property
+    def _buys_the_best(self) -> bool:
+        return False
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         seed = None if seed is None else _checks.integer("seed", seed)
-        self._buy((options or {}).get("purchase"))
+        given = checked_options(options, ("purchase", "state"))
+        start = None if given.get("state") is None else self._checked_start(given["state"])
+        self._buy(given.get("purchase"))
         super().reset(seed=seed)
         if seed is not None or not self._started:
             self._simulator.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        self._started = True
-        self._simulator.reset()
+        self._started, self._first_item = True, None if start is None else start.item
+        if start is None:
+            self._simulator.reset()
+        else:
+            self._simulator.reset_to([(start, np.zeros(1, np.int64))])
         return self._observer.one(0), {}
 
     def render(self) -> Any:
         return rendering.render(self.state, self.render_mode)
 
+    def step(self, action: Any) -> Step:
+        raise NotImplementedError
+
     def _action_space(self) -> spaces.Space[Any]:
         raise NotImplementedError
+
+    def _follow(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = generator, -1
+        if self._started:
+            self._simulator.redraw([int(generator.integers(2**63))])
+
+    def _checked_start(self, state: Any) -> State:
+        if isinstance(state, State) and state.batched:
+            raise InputError("the option state is a batch: give one of its states, as state[i]")
+        fixed = self.instance if self._simulator.fixed else None
+        return checked_start(state, fixed, self._simulator.reveal)
 
     def _buy(self, purchase: float | None) -> None:
         if purchase is not None:
@@ -87,12 +127,13 @@ class _KnapsackEnv(gymnasium.Env[Any, Any]):
         raise ResetNeeded(f"{cause}: call reset() before step()")
 
 
-class DSKPEnv(_KnapsackEnv):
+class DSKPEnv(KnapsackEnv):
     """`skpgym/DSKP-v0`: items are offered in order, to be accepted or rejected.
 
     Actions: `Discrete(2)`; 1 accepts the item on offer and 0 rejects it.
     Rewards: in the instance's units. An episode's rewards add up to its profit.
-    Start: no load, item 0. End: terminated after item n − 1; never truncated.
+    Start: no load, item 0. With `reset(options={"state": state})`, that state, and a future that
+    is drawn given its history. End: terminated after item n − 1; never truncated.
     Info: "weight", that of the item just decided, unless it stays hidden. At the end also
     "capacity", if that is random: its realised value, without the purchase.
 
@@ -128,7 +169,7 @@ class DSKPEnv(_KnapsackEnv):
         return self._observer.one(0), reward, done, False, info
 
 
-class SSKPEnv(_KnapsackEnv):
+class SSKPEnv(KnapsackEnv):
     """`skpgym/SSKP-v0`: all items are chosen in one step, before any weight is seen.
 
     Actions: `MultiBinary(n)`; 1 accepts an item.
@@ -147,6 +188,18 @@ class SSKPEnv(_KnapsackEnv):
         self._n = self.instance.n
         return spaces.MultiBinary(self._n)
 
+    @property
+    def _buys_the_best(self) -> bool:
+        return self.instance.capacity_price is not None and not self._told_to_buy
+
+    def _checked_start(self, state: Any) -> State:
+        start = super()._checked_start(state)
+        if start.item:
+            raise NotApplicableError(
+                "all items are chosen at once here: to start after some, use skpgym/DSKP-v0"
+            )
+        return start
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
@@ -160,7 +213,7 @@ class SSKPEnv(_KnapsackEnv):
         if self._simulator.done[0]:
             self._refuse_step()
         selection = _checks.flags("action", action, (self._n,))
-        if self.instance.capacity_price is not None and not self._told_to_buy:
+        if self._buys_the_best and not self.state.purchase:
             self._simulator.buy(self.instance._best_purchase(selection))
             self._simulator.restart()
         for decision in selection[:, None]:

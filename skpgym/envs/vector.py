@@ -11,9 +11,11 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
+from skpgym._types import Bools, Ints
 from skpgym.envs import rendering
 from skpgym.envs.observations import Observer
 from skpgym.envs.simulator import InstanceSource, Simulator
+from skpgym.envs.starts import checked_generator, checked_options, checked_start
 from skpgym.envs.state import State
 from skpgym.errors import InputError
 
@@ -23,7 +25,8 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
 
     It behaves as Gymnasium's `SyncVectorEnv` does: copy i gets the seed `seed + i`, a finished
     copy resets on the next step and ignores that step's action, and `options={"reset_mask": …}`
-    resets some copies only. A purchase is one amount, or one for each copy.
+    resets some copies only. A purchase is one amount, or one for each copy. So is
+    `options={"state": …}`, and each copy then draws its own future.
     """
 
     metadata = {**rendering.METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -62,25 +65,41 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
         self._require_reset()
         return tuple(self._simulator.state(row) for row in range(self.num_envs))
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assigning a generator draws all that is not yet revealed again, in every copy."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = checked_generator(generator), -1
+        if self._started:
+            self._simulator.redraw(generator.integers(2**63, size=self.num_envs).tolist())
+
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
+        given = checked_options(options, ("purchase", "reset_mask", "state"))
         mask = np.ones(self.num_envs, np.bool_)
-        if options and "reset_mask" in options:
+        if "reset_mask" in given:
             self._require_reset()
-            mask = _checks.flags("reset_mask", options["reset_mask"], (self.num_envs,))
-        if options and options.get("purchase") is not None:
-            self._simulator.buy(options["purchase"], mask)
+            mask = _checks.flags("reset_mask", given["reset_mask"], (self.num_envs,))
+        starts = None if given.get("state") is None else self._starts(given["state"], mask)
+        if given.get("purchase") is not None:
+            self._simulator.buy(given["purchase"], mask)
         for row, own in enumerate(self._seeds(seed)):
             if own is None and not self._started:
                 own = int(self.np_random.integers(2**63))
             if own is not None and mask[row]:
                 self._simulator.seed(row, _checks.integer("seed", own))
         self._started = True
-        self._simulator.reset(mask)
+        if starts is None:
+            self._simulator.reset(mask)
+        else:
+            self._simulator.reset_to(starts)
         return self._observer.batch(), {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -105,6 +124,17 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
 
     def render(self) -> tuple[Any, ...]:
         return tuple(rendering.render(state, self.render_mode) for state in self.states)
+
+    def _starts(self, state: Any, mask: Bools) -> list[tuple[State, Ints]]:
+        """One state is for every copy, and a batch has one for each."""
+        simulator, rows = self._simulator, np.flatnonzero(mask)
+        starts = [(state, rows)]
+        if isinstance(state, State) and state.batched:
+            if len(state.item) != self.num_envs:
+                raise InputError(f"got {len(state.item)} states for {self.num_envs} copies")
+            starts = [(state[row], np.array([row])) for row in rows.tolist()]
+        fixed = simulator.instance(0) if simulator.fixed else None
+        return [(checked_start(one, fixed, simulator.reveal), own) for one, own in starts]
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:

@@ -1,5 +1,6 @@
 """Gaps over many instances and training seeds (after Agarwal et al., 2021)."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,13 @@ from skpgym._progress import progress_bar
 from skpgym._text import table
 from skpgym._types import Floats
 from skpgym.errors import InputError
-from skpgym.evaluation.contenders import Contender
+from skpgym.evaluation.contenders import Contender, is_player
 from skpgym.evaluation.harness import evaluate
 from skpgym.model.estimates import Estimate, Interval, percent
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.policies import OptimalPolicy
 from skpgym.policies.names import NAMED_POLICIES
+from skpgym.solvers.dynamic.programme import grid_kind
 
 if TYPE_CHECKING:
     import pandas
@@ -129,19 +131,22 @@ class Comparison:
 
 def compare(
     instances: Iterable[Instance],
-    policies: Iterable[str] | Mapping[str, str | Maker],
+    policies: Iterable[str] | Mapping[str, Contender | Maker],
     *,
     training_seeds: Iterable[int] = (0,),
     episodes: int = 200,
     seed: int = 0,
     confidence: float = 0.95,
+    reveal: str | None = None,
+    purchase: float | None = None,
     progress: bool = False,
 ) -> Comparison:
     """Measure each policy's gap on each instance. Every instance must have an optimal policy.
 
     Args:
-        policies: names, or a dictionary from labels to names and makers. A maker is called as
-            `maker(instance, training_seed)`, and returns anything that `evaluate` takes.
+        policies: names, or a dictionary from labels to anything that `evaluate` takes, and to
+            makers of those. A maker is called as `maker(instance, training_seed)`.
+        reveal, purchase: as for `evaluate`.
         seed: instance i is evaluated with `seed + i`.
     """
     listed, seeds = [checked_instance(one) for one in instances], list(training_seeds)
@@ -149,24 +154,43 @@ def compare(
     names = [policies] if isinstance(policies, str) else policies
     makers = dict(policies) if isinstance(policies, Mapping) else {name: name for name in names}
     for label, maker in makers.items():
-        if not callable(maker):
+        if isinstance(maker, str):
             _checks.choice(f"policy for {label!r}:", maker, NAMED_POLICIES)
     gaps: dict[str, list[list[float | None]]] = {label: [] for label in makers}
+    options: dict[str, Any] = {"episodes": episodes, "reveal": reveal, "purchase": purchase}
     with progress_bar("comparing", len(listed), progress) as advance:
         for index, instance in enumerate(listed):
-            optimal = OptimalPolicy(instance)
-            if not optimal.value:
+            if not instance.weights.independent:  # Refuse before any maker has trained.
+                grid_kind(instance, reveal or "all")
+            runs = {
+                (label, run): policy
+                for label, maker in makers.items()
+                for run, policy in enumerate(_made(maker, instance, seeds))
+            }
+            named = {f"{label}, run {run + 1}": policy for (label, run), policy in runs.items()}
+            report = evaluate(instance, named, seed=seed + index, penalty=False, **options)
+            if report.optimum is None:
+                OptimalPolicy(instance, reveal=str(report.reveal))  # That names the cause.
+            if not report.optimum:
                 raise InputError(f"instances[{index}] has the optimum 0, so gaps have no meaning")
-            options: dict[str, Any] = {"optimum": optimal, "penalty": False, "seed": seed + index}
-            for label, maker in makers.items():
-                made = [maker(instance, one) for one in seeds] if callable(maker) else [maker]
-                runs = {str(k): policy for k, policy in enumerate(made)}
-                report = evaluate(instance, runs, episodes=episodes, **options)
-                gaps[label].append([result.gap for result in report.values()])
+            for (label, run), result in zip(runs, report.values(), strict=True):
+                gaps[label] += [[]] * (run == 0)
+                gaps[label][-1].append(result.gap)
             advance(1)
     return Comparison(
         {label: np.array(rows) for label, rows in gaps.items()}, confidence=confidence, seed=seed
     )
+
+
+def _made(maker: Any, instance: Instance, seeds: list[int]) -> list[Contender]:
+    """A run for each seed from a maker, and one from anything else."""
+    if not callable(maker) or is_player(maker):
+        return [maker]
+    try:
+        inspect.signature(maker).bind(instance, 0)
+    except TypeError:  # A function of the state.
+        return [maker]
+    return [maker(instance, seed) for seed in seeds]
 
 
 def interquartile_mean(values: Floats) -> float:

@@ -1,53 +1,86 @@
-"""Turning what the user passes as policies into `Policy` objects."""
+"""Turning what the user passes as policies into players, and settling how they all play."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-import numpy as np
+import gymnasium
 
 from skpgym import _checks
 from skpgym.envs.state import State
-from skpgym.errors import InputError, NotApplicableError
+from skpgym.errors import InputError, NotApplicableError, blamed_on
+from skpgym.evaluation.agent import Agent
+from skpgym.evaluation.agent_setup import (
+    as_batch_policy,
+    completed,
+    warn_of_unknown_origin,
+    warn_of_untold_settings,
+)
 from skpgym.model.instance import Instance
+from skpgym.model.reveals import checked_reveal
 from skpgym.policies import ModelPolicy, OptimalPolicy, Policy
 from skpgym.policies.names import NAMED_POLICIES
+from skpgym.policies.provenance import frozen_normalizer, is_feed_forward, is_sb3
 
 
 class Model(Protocol):
     def predict(self, observations: Any, /) -> Any: ...
 
 
-Contender = str | Policy | Model | Callable[[State], Any]
+Contender = str | Policy | Agent | Model | Callable[[State], Any]
 Contenders = Contender | Iterable[Contender] | Mapping[str, Contender]
 
 
-class _FunctionPolicy(Policy):
-    """A user's function, which is shown one state at a time."""
+class Player(NamedTuple):
+    # A `Policy` plays episodes side by side. The others may have a memory, so they play in order.
+    actor: Policy | Agent | Callable[[State], Any]
+    purchase: float | None  # None leaves it to the environment.
+    reveal: str | None = None  # The one that it is meant for, if that is known.
 
-    def __init__(self, instance: Instance, function: Callable[[State], Any]) -> None:
-        super().__init__(instance)
-        self._function = function
 
-    def act(self, state: State) -> Any:
-        actions = [self._function(state[row]) for row in range(len(state.item))]
-        for action in actions:
-            if np.ndim(action) or action not in (0, 1):
-                _checks.flags("the action", action, ())
-        return actions
+class Lineup(NamedTuple):
+    players: dict[str, Player]
+    optimal: OptimalPolicy | None  # If it is wanted and exists.
+    reveal: str
 
 
 def assemble(
-    instance: Instance, given: Contenders | None, optimum: bool | OptimalPolicy, reveal: str
-) -> tuple[dict[str, Policy], OptimalPolicy | None]:
-    """The policies by label, and the optimal policy if it is wanted and exists."""
+    instance: Instance,
+    given: Contenders | None,
+    optimum: bool | OptimalPolicy,
+    reveal: str | None,
+    purchase: float | None,
+) -> Lineup:
+    """A reveal that is None is that of the models, or else "all"."""
     labelled = _labelled(_usual_names(instance) if given is None else given)
-    policies = {label: _built(instance, label, one, reveal) for label, one in labelled.items()}
+    reveal = None if reveal is None else checked_reveal(reveal)
+    purchase = None if purchase is None else instance._checked_purchase(purchase)
+    players = {}
+    for label, contender in labelled.items():
+        if not isinstance(contender, str):
+            with blamed_on(f"policy {label!r}"):
+                players[label] = _player(instance, contender, reveal, purchase)
+    reveal = _common_reveal(players, reveal)
+    for label, name in labelled.items():
+        if isinstance(name, str):
+            policy = NAMED_POLICIES[name](
+                instance, **({"reveal": reveal} if name == "optimal" else {})
+            )
+            players[label] = _player(instance, policy, reveal, purchase)
     if isinstance(optimum, OptimalPolicy) and optimum.instance != instance:
         raise InputError("optimum is the optimal policy of another instance")
-    optimal = _optimal(instance, [optimum, *policies.values()], reveal) if optimum else None
+    candidates = [optimum, *(player.actor for player in players.values())]
+    optimal = _optimal(instance, candidates, reveal) if optimum else None
+    players = {label: players[label] for label in labelled}
     if given is None and optimal is not None:
-        policies["optimal"] = optimal
-    return policies, optimal
+        players["optimal"] = _player(instance, optimal, reveal, purchase)
+    return Lineup(players, optimal, reveal)
+
+
+def is_player(thing: Any) -> bool:
+    """Whether it can only be a contender, and not a function that makes one."""
+    acts = isinstance(thing, Agent) or hasattr(thing, "predict") or hasattr(thing, "act")
+    return acts and not isinstance(thing, type)
 
 
 def _usual_names(instance: Instance) -> list[str]:
@@ -75,27 +108,82 @@ def _labelled(given: Contenders) -> dict[str, Contender]:
 def _label(contender: object) -> str:
     if isinstance(contender, str):
         return contender
-    return getattr(contender, "__name__", type(contender).__name__)
+    named = contender.actor if isinstance(contender, Agent) else contender
+    return getattr(named, "__name__", type(named).__name__)
 
 
-def _built(instance: Instance, label: str, contender: Contender, reveal: str) -> Policy:
-    if isinstance(contender, str) and contender == "optimal":
-        return OptimalPolicy(instance, reveal=reveal)
-    if isinstance(contender, str):
-        return NAMED_POLICIES[contender](instance)
-    if isinstance(contender, Policy):
-        return contender
-    if hasattr(contender, "predict") and not isinstance(contender, type):
-        return ModelPolicy(instance, contender)
-    function = getattr(contender, "act", contender)
-    if isinstance(contender, type) or not callable(function):
+def _player(
+    instance: Instance, contender: Any, reveal: str | None, purchase: float | None
+) -> Player:
+    if type(contender) is ModelPolicy:
+        contender = _as_agent(contender)
+    elif (
+        hasattr(contender, "predict") and is_player(contender) and not isinstance(contender, Policy)
+    ):
+        warn_of_unknown_origin(contender)
+        contender = Agent(contender)
+    if isinstance(contender, Agent):
+        return _agent_player(instance, contender, reveal, purchase)
+    if isinstance(contender, type) or not callable(getattr(contender, "act", contender)):
         raise InputError(
-            f"policy {label!r} must be a name, a policy object, a model or a function "
-            f"of the state, not {contender!r:.60}"
+            "it must be a name, a policy object, a model or a function of the state, or else "
+            f"a skpgym.Agent, not {contender!r:.60}"
         )
-    policy = _FunctionPolicy(instance, function)
-    policy.purchase = getattr(contender, "purchase", 0.0)
-    return policy
+    own = instance._checked_purchase(getattr(contender, "purchase", 0.0))
+    meant_for = contender._provenance.reveal if isinstance(contender, ModelPolicy) else None
+    return Player(contender, own if purchase is None else purchase, meant_for)
+
+
+def _agent_player(
+    instance: Instance, given: Agent, reveal: str | None, purchase: float | None
+) -> Player:
+    agent = completed(given, instance)
+    if purchase is not None and agent.purchase not in (None, purchase):
+        raise InputError(
+            f"it plays with purchase={agent.purchase:g}, not {purchase:g}: leave purchase out, "
+            f"or write skpgym.Agent(model, purchase={purchase:g}) to test it with that"
+        )
+    purchase = agent.purchase if purchase is None else purchase
+    told = (reveal or agent.reveal) is not None, purchase is not None
+    warn_of_untold_settings(agent.actor, instance, *told)
+    if purchase is not None:
+        instance._checked_purchase(purchase)
+    if (policy := as_batch_policy(given, agent, instance)) is not None:
+        return Player(policy, purchase or 0.0, agent.reveal)
+    return Player(agent, purchase, agent.reveal)
+
+
+def _as_agent(policy: ModelPolicy) -> Agent | ModelPolicy:
+    """So that a model with a memory, masks or wrappers keeps them."""
+    model, normalizer, options = policy._model, policy._given_normalizer, {}
+    plain = is_feed_forward(model) and not policy._provenance.changes_more_than_scale
+    if plain and normalizer is not None:
+        return policy
+    if hasattr(normalizer, "set_venv"):
+        options["wrap_vec"] = functools.partial(frozen_normalizer, normalizer)
+    elif normalizer:
+        options["wrap"] = functools.partial(_normalised, normalizer)
+    elif normalizer is False and is_sb3(model, "BaseAlgorithm"):
+        options["wrap_vec"] = functools.partial(_normalised, None)
+    return Agent(model, purchase=policy.purchase, **options)  # type: ignore[arg-type]
+
+
+def _normalised(normalizer: Any, env: Any) -> Any:
+    if normalizer is None:
+        return env
+    return gymnasium.wrappers.TransformObservation(env, normalizer.normalize_obs, None)
+
+
+def _common_reveal(players: dict[str, Player], asked: str | None) -> str:
+    reveal = asked or next(filter(None, (player.reveal for player in players.values())), "all")
+    for label, player in players.items():
+        if player.reveal not in (None, reveal):
+            raise InputError(
+                f'policy {label!r} is for reveal="{player.reveal}", but these episodes have '
+                f'reveal="{reveal}": score it with reveal="{player.reveal}", or write '
+                f'skpgym.Agent(model, reveal="{reveal}") to test it here'
+            )
+    return reveal
 
 
 def _optimal(instance: Instance, policies: Iterable[Any], reveal: str) -> OptimalPolicy | None:

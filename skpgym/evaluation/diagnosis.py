@@ -1,18 +1,27 @@
 """Where a policy loses against the optimal one."""
 
+import functools
+import inspect
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from skpgym import _checks
 from skpgym._files import PathLike
+from skpgym._random_state import private_random_state
 from skpgym._text import table
-from skpgym._types import Floats
+from skpgym._types import Bools, Floats
+from skpgym.envs.state import State
 from skpgym.errors import InputError
-from skpgym.evaluation.contenders import Contender, assemble
-from skpgym.evaluation.rollout import batches, play, regrets_of
-from skpgym.model.estimates import Estimate, estimate, half_widths
+from skpgym.evaluation.contenders import Contender, Player, assemble
+from skpgym.evaluation.in_order import Match
+from skpgym.evaluation.report import Tail
+from skpgym.evaluation.rollout import Decision, Rollouts, batches, entered, part_of
+from skpgym.evaluation.scoring import Judge
+from skpgym.evaluation.tallies import joined_tally
+from skpgym.model.estimates import Estimate, half_widths
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.policies import OptimalPolicy, Policy
 
@@ -23,6 +32,16 @@ if TYPE_CHECKING:
 KINDS = ("wrongly accepted", "wrongly rejected")
 _MOST_EPISODES = 1_000_000
 _WORST_SHOWN = 5
+_MOST_STATES_KEPT = 100
+
+
+class Visit(NamedTuple):
+    """The decisions on one item in the first episodes."""
+
+    rooms: Floats
+    accepted: Bools
+    wrong: Bools
+    first_state: State | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +58,11 @@ class Diagnosis:
     wrongly_accepted: Estimate
     wrongly_rejected: Estimate
     wrongly_bought: float
-    _policy: Policy = field(repr=False)
+    _policy: Any = field(repr=False)  # None if its decisions may depend on a memory.
     _optimal: OptimalPolicy = field(repr=False)
     _by_item: Floats = field(repr=False)  # (mean, half-width and rate; kind; item)
     _rooms: Floats = field(repr=False)  # (5th and 95th percentile; item)
+    _visits: Sequence[Visit] = field(default=(), repr=False)  # For each item.
 
     def to_frame(self) -> "pandas.DataFrame":
         """For each item and kind of mistake: its regret, the interval's margin, and its rate."""
@@ -59,7 +79,8 @@ class Diagnosis:
         """Draw the regret by item, and the policy's accept region over the optimal one.
 
         The regions are for states in which every earlier weight was `surprise` deviations above
-        its mean.
+        its mean. An agent that may have a memory cannot be asked about those, so its decisions in
+        some of the episodes are drawn instead.
         """
         from skpgym.evaluation.plots import plot_diagnosis
 
@@ -79,16 +100,22 @@ class Diagnosis:
 
     def _regions(self, rooms: Floats, surprise: float) -> Any:
         """Shape (2, rooms, n): where the policy accepts, and where the optimal one does."""
-        from skpgym.envs.state import State
-
-        instance, rows = self._optimal.instance, len(rooms)
+        optimal, rows = self._optimal, len(rooms)
+        instance, reveal = optimal.instance, optimal.reveal
         history = instance.weights.mean + surprise * instance.weights.std
         accepts = np.empty((2, rows, instance.n), np.bool_)
         seen, accepted = np.full((rows, instance.n), np.nan), np.zeros((rows, instance.n), np.bool_)
         for k in range(instance.n):
-            state = State(instance, np.full(rows, k), instance.capacity - rooms, accepted, seen)
-            accepts[:, :, k] = self._policy.act(state), self._optimal.act(state)
-            seen[:, k] = history[k]
+            shown = k + (reveal == "before")
+            seen[:, :shown] = history[:shown]
+            state = State(
+                instance, np.full(rows, k), instance.capacity - rooms, accepted, seen, reveal
+            )
+            accepts[1, :, k] = optimal.act(state)
+            if isinstance(self._policy, Policy):
+                accepts[0, :, k] = self._policy.act(state)
+            else:
+                accepts[0, :, k] = [self._policy(state[row]) for row in range(rows)]
         return accepts
 
 
@@ -99,34 +126,83 @@ def diagnose(
     episodes: int = 1000,
     seed: int = 0,
     confidence: float = 0.95,
+    reveal: str | None = None,
+    purchase: float | None = None,
 ) -> Diagnosis:
     """Split a policy's regret by item and by kind of mistake. The optimal policy must exist.
 
-    `policy` is anything that `evaluate` takes, and the episodes are those of `evaluate`.
+    `policy` is anything that `evaluate` takes, and the other arguments are as there.
     """
     from skpgym.envs.simulator import Simulator
 
     episodes = _checks.integer("episodes", episodes, low=2, high=_MOST_EPISODES)
     seed, confidence = _checks.integer("seed", seed), _checks.fraction("confidence", confidence)
-    optimal = OptimalPolicy(checked_instance(instance))
     if isinstance(policy, list | tuple | dict):
         raise InputError("diagnose takes one policy, not several")
-    built = assemble(instance, {"diagnosed": policy}, False, "all")[0]["diagnosed"]
-    totals, sums = np.zeros((2, episodes)), np.zeros((3, 2, instance.n))
-    rooms = np.zeros((2, instance.n))
-    for span in batches(episodes, instance.n):
-        for k, decision in enumerate(play(built, Simulator(instance, len(span)), seed, span)):
-            lost = regrets_of(decision, optimal) * np.array([decision.actions, ~decision.actions])
-            totals[:, span.start : span.stop] += lost
-            sums[:, :, k] += np.sum([lost, lost**2, lost > 0], axis=2)
-            rooms[:, k] += (
-                len(span) / episodes * np.percentile(decision.state.remaining_capacity, [5, 95])
-            )
-    means, squares, rates = sums / episodes
-    stds = np.sqrt((squares - means**2).clip(0) * episodes / (episodes - 1))
-    by_item = np.array([means, half_widths(stds, episodes, confidence), rates])
-    bought = optimal._purchase_regret(built.purchase)
-    regret, accepted, rejected = (
-        estimate(part, confidence) for part in (totals.sum(axis=0) + bought, *totals)
+    lineup = assemble(checked_instance(instance), {"diagnosed": policy}, True, reveal, purchase)
+    player, reveal, n = lineup.players["diagnosed"], lineup.reveal, instance.n
+    optimal = lineup.optimal or OptimalPolicy(instance, reveal=reveal)  # That names the cause.
+    entrant = entered(player, Match(instance, episodes, seed, reveal, None, lambda _: None))
+    rollouts = Rollouts(instance, optimal, None, 0, seed, reveal)
+    mistakes = Mistakes(n, episodes)
+    tallies = []
+    for span in batches(episodes, n):
+        simulator = Simulator(instance, len(span), reveal=reveal, observed=False)
+        listener = functools.partial(mistakes.add, span)
+        tallies.append(rollouts.tally(part_of(entrant, span), simulator, span, listener))
+    tally, judge = joined_tally(tallies), Judge(instance, optimal, confidence)
+    tail = judge.tail(player, tally)
+    whole_only = tail._replace(fixed_value=None)  # An exact value says nothing of the parts.
+    accepted, rejected = (
+        judge.regret(mistakes.totals[0], player, whole_only),
+        judge.regret(mistakes.totals[1], player, Tail(tail.item)),
     )
-    return Diagnosis(regret, accepted, rejected, bought, built, optimal, by_item, rooms)
+    return Diagnosis(
+        regret=judge.regret(tally.regrets, player, tail),
+        wrongly_accepted=accepted,
+        wrongly_rejected=rejected,
+        wrongly_bought=float(optimal._purchase_regrets(tally.purchases).mean()),
+        _policy=player.actor if _is_function_of_state(player, mistakes.visits) else None,
+        _optimal=optimal,
+        _by_item=mistakes.by_item(confidence),
+        _rooms=mistakes.rooms,
+        _visits=mistakes.visits,
+    )
+
+
+class Mistakes:
+    """Adds up the regret of each kind of mistake, by episode and by item."""
+
+    def __init__(self, n: int, episodes: int) -> None:
+        self.totals, self.rooms = np.zeros((2, episodes)), np.zeros((2, n))
+        self.visits: list[Visit] = []
+        self._sums = np.zeros((3, 2, n))
+
+    def add(self, span: range, k: int, decision: Decision, regrets: Floats) -> None:
+        state, actions, episodes = decision.state, decision.actions, self.totals.shape[1]
+        lost = regrets * np.array([actions, ~actions])
+        self.totals[:, span.start : span.stop] += lost
+        self._sums[:, :, k] += np.sum([lost, lost**2, lost > 0], axis=2)
+        self.rooms[:, k] += len(span) / episodes * np.percentile(state.remaining_capacity, [5, 95])
+        if span.start == 0:
+            first = state[0] if k < _MOST_STATES_KEPT else None
+            self.visits.append(Visit(state.remaining_capacity, actions, regrets > 0, first))
+
+    def by_item(self, confidence: float) -> Floats:
+        episodes = self.totals.shape[1]
+        means, squares, rates = self._sums / episodes
+        stds = np.sqrt((squares - means**2).clip(0) * episodes / (episodes - 1))
+        return np.array([means, half_widths(stds, episodes, confidence), rates])
+
+
+def _is_function_of_state(player: Player, visits: list[Visit]) -> bool:
+    """Whether it can be asked about states that it did not come to by itself."""
+    actor = player.actor
+    if not inspect.isfunction(actor):
+        return isinstance(actor, Policy)
+    kept = [visit for visit in reversed(visits) if visit.first_state is not None]
+    with private_random_state(0):  # One with a memory gives itself away when asked backwards.
+        try:
+            return all(bool(actor(visit.first_state)) == visit.accepted[0] for visit in kept)
+        except Exception:
+            return False

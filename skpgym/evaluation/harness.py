@@ -1,19 +1,20 @@
 """`evaluate`: policies against each other, the optimum and a bound, on common weights."""
 
 from collections.abc import Callable, Iterator
+from itertools import starmap
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from skpgym import _checks
 from skpgym._progress import progress_bar
-from skpgym.errors import InputError
-from skpgym.evaluation.contenders import Contenders, assemble
+from skpgym.errors import InputError, blamed_on
+from skpgym.evaluation.contenders import Contenders, Player, assemble
+from skpgym.evaluation.in_order import Match
 from skpgym.evaluation.report import Report
-from skpgym.evaluation.rollout import Results, Rollouts, batches
+from skpgym.evaluation.rollout import Entrant, Rollouts, batches, entered, part_of
+from skpgym.evaluation.scoring import Judge
+from skpgym.evaluation.tallies import Batch, joined
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws.normal import NormalLaw
-from skpgym.model.reveals import checked_reveal
 from skpgym.policies import LookaheadPolicy, OptimalPolicy
 
 if TYPE_CHECKING:
@@ -31,7 +32,8 @@ def evaluate(
     episodes: int = 1000,
     seed: int = 0,
     confidence: float = 0.95,
-    reveal: str = "all",
+    reveal: str | None = None,
+    purchase: float | None = None,
     optimum: bool | OptimalPolicy = True,
     penalty: bool | LookaheadPolicy = True,
     jobs: int = 1,
@@ -40,18 +42,21 @@ def evaluate(
     """Run policies on the same random weights, and report how good each is.
 
     Args:
-        policies: names, policy objects, models with `predict`, or functions from a `State` to 0 or
-            1; in a list, or in a dictionary by label. By default static, rh, rh-ic and optimal,
-            where they apply.
+        policies: names, policy objects, agents, models with `predict`, or functions from a `State`
+            to 0 or 1; in a list, or in a dictionary by label. By default static, rh, rh-ic and
+            optimal, where they apply.
         episodes: the number of weight paths, at least two.
         seed: episode m has the weights of an environment's episode m after `reset(seed=seed)`.
         confidence: the level of every interval and certificate.
-        reveal: which weights are revealed, and when, as for the environment.
+        reveal: which weights are revealed, and when, as for the environment. By default what the
+            models trained with, or else "all".
+        purchase: the capacity that every policy buys, in place of its own choice.
         optimum: whether to solve the dynamic programme, where one applies, to measure gaps.
             Pass the optimal policy itself to save solving it again.
         penalty: whether to compute the penalised bound, where it applies. Pass a lookahead policy
             to take the penalty from its value function.
         jobs: the number of processes; -1 for one on each core. Results do not depend on it.
+            Functions and agents that may have a memory make their decisions in this process.
         progress: whether to show a bar on standard error.
     """
     checked_instance(instance)
@@ -59,20 +64,20 @@ def evaluate(
     seed = _checks.integer("seed", seed)
     confidence = _checks.fraction("confidence", confidence)
     jobs = -1 if jobs == -1 else _checks.integer("jobs", jobs, low=1, high=1024)
-    built, optimal = assemble(instance, policies, optimum, checked_reveal(reveal))
+    players, optimal, reveal = assemble(instance, policies, optimum, reveal, purchase)
     rollouts = Rollouts(
-        instance, built, optimal, *_relaxation(instance, penalty, reveal), seed, reveal
+        instance, optimal, *penalised_problem(instance, penalty, reveal), seed, reveal
     )
-    with progress_bar("rolling out", len(built) * episodes * instance.n, progress) as advance:
-        parts = list(_run(rollouts, episodes, jobs, advance))
-    *by_episode, seconds = zip(*parts, strict=True)
-    joined = (np.concatenate(arrays, axis=-1) for arrays in by_episode)
-    results = Results._make([*joined, np.sum(seconds, axis=0)])
-    purchases = {label: float(policy.purchase) for label, policy in built.items()}
-    return Report(instance, purchases, results, optimal, seed, confidence)
+    with progress_bar("rolling out", len(players) * episodes * instance.n, progress) as advance:
+        match, entrants = Match(instance, episodes, seed, reveal, None, advance), {}
+        for label, player in players.items():
+            with blamed_on(f"policy {label!r}"):
+                entrants[label] = entered(player, match)
+        batch = joined(list(_run(rollouts, entrants, episodes, jobs, advance)))
+    return Judge(instance, optimal, confidence).report(players, batch, seed, reveal)
 
 
-def _relaxation(
+def penalised_problem(
     instance: Instance, penalty: bool | LookaheadPolicy, reveal: str
 ) -> tuple["Relaxation | None", int]:
     """The penalised problem, and on how many episodes it is affordable."""
@@ -99,14 +104,23 @@ def _relaxation(
 
 
 def _run(
-    rollouts: Rollouts, episodes: int, jobs: int, advance: Callable[[int], None]
-) -> Iterator[Results]:
-    spans = batches(episodes, rollouts.instance.n)
+    rollouts: Rollouts,
+    entrants: dict[str, Entrant],
+    episodes: int,
+    jobs: int,
+    advance: Callable[[int], None],
+) -> Iterator[Batch]:
+    n = rollouts.instance.n
+    tasks = (
+        (span, {label: part_of(entrant, span) for label, entrant in entrants.items()})
+        for span in batches(episodes, n)
+    )
     if jobs == 1:
-        yield from (rollouts.run(span, advance) for span in spans)
+        yield from (rollouts.run(*task, advance) for task in tasks)
         return
     from joblib import Parallel, delayed
 
-    for part in Parallel(jobs, return_as="generator")(map(delayed(rollouts.run), spans)):
-        advance(part.returns.size * rollouts.instance.n)
-        yield part
+    policies = sum(isinstance(entrant, Player) for entrant in entrants.values())
+    for batch in Parallel(jobs, return_as="generator")(starmap(delayed(rollouts.run), tasks)):
+        advance(policies * len(batch.hindsight) * n)
+        yield batch

@@ -1,7 +1,7 @@
 """Reports, diagnoses and comparisons as pictures."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -70,24 +70,32 @@ def plot_diagnosis(diagnosis: "Diagnosis", surprise: float, path: PathLike | Non
     top.set(ylabel="regret", ylim=(0, None))
     low, high = min(diagnosis._rooms.min(), 0), max(diagnosis._rooms.max(), 0)
     rooms = np.linspace(low, high + 0.05 * (high - low or 1), 200)
-    policy, optimal = diagnosis._regions(rooms, surprise)
     kinds = {
-        "both reject": "#f2f2f2",
+        "both reject": "#f2f2f2" if diagnosis._policy else "#c8c8c8",
         "wrongly accepts": RED,
         "wrongly rejects": BLUE,
         "both accept": "#c5e0d3",
     }
-    colours = ListedColormap(list(kinds.values()))
-    bottom.pcolormesh(
-        items, rooms, policy + 2 * optimal, cmap=colours, vmin=0, vmax=3, shading="nearest"
-    )
+    style: dict[str, Any] = {"cmap": ListedColormap(list(kinds.values())), "vmin": 0, "vmax": 3}
+    if diagnosis._policy is None:
+        for item, (left, accepts, wrong, _) in zip(items, diagnosis._visits, strict=True):
+            across, kind = (
+                item + np.linspace(-0.35, 0.35, len(left)),
+                accepts + 2 * (accepts != wrong),
+            )
+            order = np.argsort(wrong, kind="stable")  # Mistakes go on top.
+            bottom.scatter(across[order], left[order], 7, kind[order], linewidths=0, **style)
+        title = f"decisions in the first {len(left):,} episodes"
+    else:
+        policy, optimal = diagnosis._regions(rooms, surprise)
+        bottom.pcolormesh(items, rooms, policy + 2 * optimal, shading="nearest", **style)
+        past = f"{surprise:+g} deviations from" if surprise else "at"
+        known = "weights seen" if diagnosis._optimal.reveal == "before" else "earlier weights"
+        title = f"decisions if {known} were {past} their means"
     lines = bottom.plot(items, diagnosis._rooms.T, color="black", linewidth=0.9, linestyle="--")
     lines[0].set_label("90% of visits")
-    past = f"{surprise:+g} deviations from" if surprise else "at"
     bottom.set(xlabel="item", ylabel="remaining capacity")
-    bottom.set_title(
-        f"decisions if earlier weights were {past} their means", fontsize=10, loc="left"
-    )
+    bottom.set_title(title, fontsize=10, loc="left")
     bottom.locator_params(axis="x", integer=True, min_n_ticks=1)
     handles = [
         Patch(facecolor=colour, edgecolor=GREY, label=label) for label, colour in kinds.items()

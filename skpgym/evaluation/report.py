@@ -1,13 +1,14 @@
 """What `evaluate` returns."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from skpgym._files import PathLike
 from skpgym._types import Floats
-from skpgym.evaluation.rollout import Results
-from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
+from skpgym.evaluation.intervals import Unseen, most_missed, with_floors
+from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy
 
@@ -16,9 +17,33 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class Tail(NamedTuple):
+    """What a policy's episodes may have missed, in units of profit."""
+
+    item: float = 0.0  # What it gains or loses if a rare weight changes a decision.
+    gamble: float = 0.0  # What it may lose if it is offered an item that only just fits.
+    overflow_cost: float = 0.0  # The expected cost of overflow past the worst that was seen.
+    luck: float = 0.0  # What the episodes earned over their expectation, if overflows were rare.
+    fixed_value: float | None = None  # That of its selection, if it always made the same one.
+
+    @property
+    def loss(self) -> Unseen:
+        return Unseen(max(self.item, self.gamble), self.overflow_cost)
+
+    def floors(self, episodes: int, confidence: float) -> tuple[float, float]:
+        """The least margins below and above the mean of its returns."""
+        count = most_missed(confidence)
+        losses = self.loss.event / episodes, self.overflow_cost
+        below = math.hypot(count * math.hypot(*losses), 1.5 * max(self.luck, 0))
+        return below, count * self.item / episodes
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A profit for each episode, with their mean and its Student-t interval."""
+    """A profit for each episode, with their mean and its interval.
+
+    That is Student's, unless the episodes have seen too little of the tail.
+    """
 
     returns: Floats = field(repr=False)
     mean: float
@@ -37,7 +62,10 @@ class PolicyResult(Sample):
         certificate: the paper's bound on the distance from the optimum, which needs no optimum.
         paired_certificate: the same from the penalised bound, episode by episode; None without it.
         seconds_per_decision: the time in `act`, on batches.
-        purchase: the capacity that it bought in each episode.
+        purchase: the capacity that it bought in each episode, or the mean of those.
+        value: the sharpest estimate of its expected profit. `mean` is the plain mean of `returns`.
+        widened: which of "ci", "gap_ci", "certificate" and "paired_certificate" are wider than
+            Student's, because the episodes have seen too little of the tail.
     """
 
     regrets: Floats | None = field(repr=False)
@@ -47,6 +75,14 @@ class PolicyResult(Sample):
     paired_certificate: PairedCertificate | None
     seconds_per_decision: float
     purchase: float
+    value: Estimate
+    widened: tuple[str, ...]
+    _tail: Tail = field(repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.1.0 had neither of the last three."""
+        younger = {"value": Estimate(state["mean"], state["ci"]), "widened": (), "_tail": Tail()}
+        vars(self).update(younger | state)
 
 
 class Report(Mapping[str, PolicyResult]):
@@ -55,6 +91,7 @@ class Report(Mapping[str, PolicyResult]):
     Attributes:
         optimum, optimum_error: the dynamic programme's value and its estimated absolute error;
             None where it does not apply.
+        optimum_converged: False if the programme stopped short of its tolerance.
         perfect_information: the best profit in hindsight on each episode.
         penalised_bound: the same for a clairvoyant who pays for each item's luck, on as many of
             the episodes as are affordable; None where it does not apply.
@@ -66,8 +103,10 @@ class Report(Mapping[str, PolicyResult]):
     episodes: int
     seed: int
     confidence: float
+    reveal: str | None = None  # None in a report that release 0.1.0 stored.
     optimum: float | None
     optimum_error: float | None
+    optimum_converged: bool = True
     perfect_information: Sample
     penalised_bound: Sample | None
     upper_bound: float
@@ -75,24 +114,22 @@ class Report(Mapping[str, PolicyResult]):
     def __init__(
         self,
         instance: Instance,
-        purchases: dict[str, float],
-        results: Results,
+        results: dict[str, PolicyResult],
+        perfect_information: Sample,
+        penalised_bound: Sample | None,
         optimal: OptimalPolicy | None,
         seed: int,
         confidence: float,
+        reveal: str,
     ) -> None:
-        self.instance, self.seed, self.confidence = instance, seed, confidence
-        self.episodes = len(results.hindsight)
+        self.instance, self.seed, self.confidence, self.reveal = instance, seed, confidence, reveal
+        self.episodes, self._results = len(perfect_information.returns), results
         self.optimum = None if optimal is None else optimal.value
         self.optimum_error = None if optimal is None else optimal.error
-        self.perfect_information = self._sample(results.hindsight)
-        self.penalised_bound = self._sample(results.penalised) if len(results.penalised) else None
-        bounds = (self.perfect_information, self.penalised_bound)
+        self.optimum_converged = optimal is None or optimal.converged
+        self.perfect_information, self.penalised_bound = perfect_information, penalised_bound
+        bounds = (perfect_information, penalised_bound)
         self.upper_bound = min(bound.ci.high for bound in bounds if bound is not None)
-        self._results = {
-            label: self._result(results, row, purchase)
-            for row, (label, purchase) in enumerate(purchases.items())
-        }
 
     def __getitem__(self, label: str) -> PolicyResult:
         if label not in self._results:
@@ -112,7 +149,14 @@ class Report(Mapping[str, PolicyResult]):
 
     def difference(self, first: str, second: str) -> Estimate:
         """How much more `first` earns than `second`, paired episode by episode."""
-        return estimate(self[first].returns - self[second].returns, self.confidence)
+        differences = self[first].returns - self[second].returns
+        if first == second:
+            return with_floors(differences, self.confidence, 0, 0)
+        ours, theirs = (
+            self[label]._tail.floors(self.episodes, self.confidence) for label in (first, second)
+        )
+        below, above = max(ours[0], theirs[1]), max(ours[1], theirs[0])
+        return with_floors(differences, self.confidence, below, above)
 
     def to_frame(self) -> "pandas.DataFrame":
         """A row for each policy, and one for each bound."""
@@ -128,33 +172,3 @@ class Report(Mapping[str, PolicyResult]):
         from skpgym.evaluation.plots import plot_report
 
         return plot_report(self, path)
-
-    def _sample(self, returns: Floats) -> Sample:
-        mean = estimate(returns, self.confidence)
-        return Sample(returns, mean.mean, mean.ci)
-
-    def _result(self, results: Results, row: int, purchase: float) -> PolicyResult:
-        returns, regrets = results.returns[row], results.regrets[row]
-        profit, gap, gap_ci, paired = estimate(returns, self.confidence), None, None, None
-        if self.optimum and self.optimum_error is not None:
-            regret, scale = estimate(regrets, self.confidence), abs(self.optimum)
-            low, high = regret.ci.low - self.optimum_error, regret.ci.high + self.optimum_error
-            gap, gap_ci = regret.mean / scale, Interval(max(low, 0) / scale, high / scale)
-        if self.penalised_bound is not None:
-            # A policy's penalty has mean zero, and takes the luck out of its returns.
-            steadied = returns[: len(results.penalised)] - results.penalties[row]
-            shortfall = estimate(results.penalised - steadied, self.confidence).ci.high
-            lowest = estimate(steadied, self.confidence).ci.low
-            paired = PairedCertificate(shortfall, shortfall / lowest if lowest > 0 else None)
-        return PolicyResult(
-            returns,
-            profit.mean,
-            profit.ci,
-            None if self.optimum is None else regrets,
-            gap,
-            gap_ci,
-            Certificate(profit.ci.low, self.perfect_information.ci.high),
-            paired,
-            float(results.seconds[row]) / (self.episodes * self.instance.n),
-            purchase,
-        )

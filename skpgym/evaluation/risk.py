@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
 
 from skpgym._types import Floats
 from skpgym.model.estimates import Estimate, Interval
@@ -57,12 +56,11 @@ def outcomes(instance: Instance, solution: Solution, seed: int) -> Outcomes:
 def risk_of(instance: Instance, solution: Solution, seed: int) -> Risk:
     law, whole = instance.weights, instance._padded.weights
     selection, capacity = instance._pad(solution.selection), instance.capacity + solution.purchase
-    if not isinstance(law, NormalLaw):
-        loads, rooms, profits = outcomes(instance, solution, seed)
-        exact = isinstance(whole, Empirical)
-        chance = _share(int((rooms < 0).sum()), len(loads), exact)
-        return Risk(chance, _quantiles(loads, exact), _quantiles(profits, exact))
     chance = _exact(whole._overflow_probability(selection, capacity))
+    if not isinstance(law, NormalLaw):
+        loads, _, profits = outcomes(instance, solution, seed)
+        exact = isinstance(whole, Empirical)
+        return Risk(chance, _quantiles(loads, exact), _quantiles(profits, exact))
     spread = {level: _exact(law._load_exceeded(solution.selection, 1 - level)) for level in LEVELS}
     if instance.unit_values is not None or instance.salvage_value < 0:
         return Risk(chance, spread, _quantiles(outcomes(instance, solution, seed).profits, False))
@@ -77,15 +75,6 @@ def risk_of(instance: Instance, solution: Solution, seed: int) -> Risk:
 
 def _exact(value: float) -> Estimate:
     return Estimate(float(value), Interval(float(value), float(value)))
-
-
-def _share(hits: int, count: int, exact: bool) -> Estimate:
-    """With Clopper and Pearson's interval, which holds for rare events too."""
-    if exact:
-        return _exact(hits / count)
-    low = float(betaincinv(hits, count - hits + 1, 0.025)) if hits else 0.0
-    high = float(betaincinv(hits + 1, count - hits, 0.975)) if hits < count else 1.0
-    return Estimate(hits / count, Interval(low, high))
 
 
 def _quantiles(values: Floats, exact: bool) -> dict[float, Estimate]:

@@ -1,4 +1,4 @@
-"""Running policies and bounds on one batch of episodes."""
+"""Running players and bounds on one batch of episodes."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,9 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from skpgym import _checks, _clock
+from skpgym._random_state import private_random_state
 from skpgym._types import Bools, Floats
 from skpgym.envs.state import State
 from skpgym.errors import blamed_on
+from skpgym.evaluation.agent import Agent
+from skpgym.evaluation.contenders import Player
+from skpgym.evaluation.in_order import Match, Script, play_agent, play_states
+from skpgym.evaluation.regret import regrets_of
+from skpgym.evaluation.tallies import Batch, Tally
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, PerfectInformation, Policy
 
@@ -19,17 +25,8 @@ if TYPE_CHECKING:
 
 _MOST_BATCH_CELLS = 2**20
 
-
-class Results(NamedTuple):
-    """Episodes run along the last axis, and policies along the one before it."""
-
-    returns: Floats
-    regrets: Floats
-    hindsight: Floats
-    # These two cover only the episodes that have a penalised bound, which come first.
-    penalised: Floats
-    penalties: Floats
-    seconds: Floats  # Of each policy.
+# What plays a batch: a policy with its purchase, or the decisions that a player has already made.
+Entrant = Player | Script
 
 
 class Decision(NamedTuple):
@@ -44,64 +41,137 @@ def batches(episodes: int, n: int) -> list[range]:
     return [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
 
 
-def play(policy: Policy, simulator: "Simulator", seed: int, episodes: range) -> Iterator[Decision]:
+def entered(player: Player, match: Match) -> Entrant:
+    """A player that may have a memory plays all of its episodes now."""
+    if isinstance(player.actor, Policy):
+        return player
+    match = match._replace(purchase=player.purchase)
+    with private_random_state(match.seed):
+        if isinstance(player.actor, Agent):
+            return play_agent(player.actor, match)
+        return play_states(player.actor, match)
+
+
+def part_of(entrant: Entrant, episodes: range) -> Entrant:
+    return entrant.part(episodes) if isinstance(entrant, Script) else entrant
+
+
+def play(
+    entrant: Entrant, simulator: "Simulator", seed: int, episodes: range
+) -> Iterator[Decision]:
     """Run the episodes side by side. Each decision is yielded before it is carried out."""
-    simulator.buy(policy.purchase)
+    n = simulator.instance(0).n
+    simulator.buy(entrant.purchases if isinstance(entrant, Script) else entrant.purchase or 0.0)
     simulator.replay(seed, episodes.start)
-    policy = policy._for_episodes(seed, episodes.start, len(episodes))
-    for _ in range(simulator.instance(0).n):
+    if isinstance(entrant, Player):
+        assert isinstance(entrant.actor, Policy)
+        policy = entrant.actor._for_episodes(seed, episodes.start, len(episodes))
+    for k in range(n):
         state, started = simulator.batch_state(copy=False), _clock.now()
-        answer = policy.act(state)
-        seconds = _clock.now() - started
+        if isinstance(entrant, Script):
+            answer, seconds = entrant.decisions[:, k], entrant.seconds / n
+        else:
+            answer, seconds = policy.act(state), _clock.now() - started
         actions = _checks.flags("the actions", answer, (len(episodes),))
         yield Decision(state, actions, seconds)
         simulator.step(actions)
 
 
-def regrets_of(decision: Decision, optimal: OptimalPolicy) -> Floats:
-    advantage = optimal.advantage(decision.state)
-    return np.maximum(np.where(decision.actions, -advantage, advantage), 0)
-
-
 @dataclass(frozen=True)
 class Rollouts:
     instance: Instance
-    policies: dict[str, Policy]
     optimal: OptimalPolicy | None
     relaxation: "Relaxation | None"
     penalised_episodes: int
     seed: int
     reveal: str
 
-    def run(self, episodes: range, on_step: Callable[[int], None] | None = None) -> Results:
-        """Every policy meets the same weights. `on_step` hears the number of decisions made."""
+    def run(
+        self,
+        episodes: range,
+        entrants: dict[str, Entrant],
+        on_step: Callable[[int], None] | None = None,
+    ) -> Batch:
+        """All meet the same weights. `on_step` hears the number of decisions that policies make."""
         from skpgym.envs.simulator import Simulator
 
-        simulator, count = (
-            Simulator(self.instance, len(episodes), reveal=self.reveal),
-            len(self.policies),
-        )
-        returns, regrets = np.zeros((2, count, len(episodes)))
+        simulator = Simulator(self.instance, len(episodes), reveal=self.reveal, observed=False)
         penalised = len(range(episodes.start, min(episodes.stop, self.penalised_episodes)))
-        accepted, seconds = np.empty((penalised, count, self.instance.n), np.bool_), np.zeros(count)
-        for row, (label, policy) in enumerate(self.policies.items()):
+        tallies, ends = {}, []
+
+        def count(*_: object) -> None:
+            assert on_step is not None
+            on_step(len(episodes))
+
+        for label, entrant in entrants.items():
             with blamed_on(f"policy {label!r}"):
-                for k, decision in enumerate(play(policy, simulator, self.seed, episodes)):
-                    seconds[row] += decision.seconds
-                    accepted[:, row, k] = decision.actions[:penalised]
-                    if self.optimal is not None and policy is not self.optimal:
-                        regrets[row] += regrets_of(decision, self.optimal)
-                    if on_step is not None:
-                        on_step(len(episodes))
-            returns[row] = simulator.returns
-            if self.optimal is not None and self.instance.capacity_price is not None:
-                regrets[row] += self.optimal._purchase_regret(policy.purchase)
+                counted = on_step is not None and isinstance(entrant, Player)
+                tallies[label] = self.tally(
+                    entrant, simulator, episodes, count if counted else None
+                )
+            end = simulator.batch_state(copy=False)
+            ends.append((end.accepted[:penalised].copy(), end.purchase[:penalised]))
         weights, capacities = simulator.future, simulator.capacities
         hindsight = PerfectInformation(self.instance).returns(weights, capacities=capacities)
-        bounds, penalties = np.empty(0), np.empty((0, count))
-        if penalised and self.relaxation is not None:
-            purchases = np.array([policy.purchase for policy in self.policies.values()], float)
-            bounds, penalties = self.relaxation.solve(
-                weights[:penalised], capacities[:penalised], accepted, purchases
-            )
-        return Results(returns, regrets, hindsight, bounds, penalties.T, seconds)
+        if not penalised or self.relaxation is None:
+            return Batch(tallies, hindsight, np.empty(0))
+        decisions, purchases = (np.stack(parts, axis=1) for parts in zip(*ends, strict=True))
+        bounds, penalties = self.relaxation.solve(
+            weights[:penalised], capacities[:penalised], decisions, purchases
+        )
+        for label, own in zip(tallies, penalties.T, strict=True):
+            tallies[label] = tallies[label]._replace(penalties=own)
+        return Batch(tallies, hindsight, bounds)
+
+    def tally(
+        self,
+        entrant: Entrant,
+        simulator: "Simulator",
+        episodes: range,
+        listener: Callable[[int, Decision, Floats], None] | None,
+    ) -> Tally:
+        """`listener` hears each item's number, the decisions on it and their regrets."""
+        instance, optimal, n = self.instance, self.optimal, self.instance.n
+        plays_optimally = isinstance(entrant, Player) and entrant.actor is optimal
+        regrets, expected = np.zeros((2, len(episodes)))
+        tightest_rooms, accepted_there, seconds = np.empty(n), np.empty(n, np.bool_), 0.0
+        room_sums = np.empty((2, n))
+        for k, decision in enumerate(play(entrant, simulator, self.seed, episodes)):
+            state, actions, lost = decision.state, decision.actions, np.zeros(len(episodes))
+            seconds, rooms = seconds + decision.seconds, state.remaining_capacity
+            tightest_rooms[k], accepted_there[k] = rooms.min(), actions[rooms.argmin()]
+            room_sums[:, k] = rooms.sum(), rooms @ rooms
+            if actions.any():
+                expected[actions] += _expected_gains(state, k, actions)
+            if optimal is not None and not plays_optimally:
+                regrets += (lost := regrets_of(state, actions, optimal))
+            if listener is not None:
+                listener(k, decision, lost)
+        end = simulator.batch_state(copy=False)
+        if optimal is not None:
+            regrets += optimal._purchase_regrets(end.purchase)
+        first_rooms = instance.capacity + end.purchase
+        expected += instance._closing_value(end.remaining_capacity)
+        expected += instance.salvage_value * instance.capacity - instance._net_price * end.purchase
+        expected -= instance._net_cost * np.maximum(-first_rooms, 0)
+        return Tally(
+            returns=simulator.returns.copy(),
+            expected_returns=expected,
+            regrets=regrets,
+            overflows=(end.load - end.purchase - simulator.capacities).clip(0),
+            purchases=end.purchase,
+            penalties=np.empty(0),
+            times_accepted=end.accepted.sum(axis=0),
+            room_sums=room_sums,
+            tightest_rooms=tightest_rooms,
+            accepted_when_tightest=accepted_there,
+            seconds=seconds,
+        )
+
+
+def _expected_gains(state: State, k: int, rows: Bools) -> Floats:
+    """What accepting item k is expected to add to the profit, given all that is known by then."""
+    known, rooms = state._known(k, rows), state.remaining_capacity[rows]
+    if state.reveal == "before":
+        return state.instance._known_gain(k, known[:, -1], rooms)
+    return state.instance._immediate_gain(known, rooms)

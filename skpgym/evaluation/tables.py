@@ -39,6 +39,10 @@ def policy_rows(report: "Report") -> list[dict[str, Any]]:
                 "paired_certificate_relative": paired and paired.relative,
                 "seconds_per_decision": result.seconds_per_decision,
                 "purchase": result.purchase,
+                "value": result.value.mean,
+                "value_low": result.value.ci.low,
+                "value_high": result.value.ci.high,
+                "widened": bool(result.widened),
             }
         )
     return rows
@@ -48,8 +52,10 @@ def report_text(report: "Report") -> str:
     size = max(abs(report.upper_bound), *(abs(result.mean) for result in report.values()))
     digits = min(max(4 - math.floor(math.log10(size or 1)), 0), 30)
 
-    def profit(sample: "Sample") -> str:
-        return f"{sample.mean:.{digits}f} ± {sample.ci.high - sample.mean:.{digits}f}"
+    def profit(figure: "Sample | Estimate") -> str:
+        mean, (low, high) = figure.mean, figure.ci
+        below, above = f"{mean - low:.{digits}f}", f"{high - mean:.{digits}f}"
+        return f"{mean:.{digits}f} " + (f"± {above}" if below == above else f"+{above} −{below}")
 
     def shortfall(certificate: Certificate | PairedCertificate | None) -> str:
         if certificate is None:
@@ -57,37 +63,39 @@ def report_text(report: "Report") -> str:
         relative = certificate.relative
         return f"{certificate.absolute:.{digits}f}" if relative is None else f"{relative:.2%}"
 
-    rows = [
-        ["policy", "mean profit", "gap to optimum", "certificate", "paired", "buys", "decision"]
-    ]
+    titles = ["mean profit", "value", "gap to optimum", "certificate", "paired", "buys", "decision"]
+    rows = [["policy", *titles]]
     for label, result in report.items():
-        gap = percent(Estimate(result.gap or 0, result.gap_ci)) if result.gap_ci else ""
-        certificates = map(shortfall, (result.certificate, result.paired_certificate))
-        buys = "" if report.instance.capacity_price is None else f"{result.purchase:.4g}"
-        rows.append(
-            [
-                label,
-                profit(result),
-                gap,
-                *certificates,
-                buys,
-                _duration(result.seconds_per_decision),
-            ]
-        )
-    rows += [[label, profit(bound), *[""] * 5] for label, bound in bounds_of(report).items()]
+        cells = {
+            "ci": profit(result),
+            "value": profit(result.value),
+            "gap_ci": percent(Estimate(result.gap or 0, result.gap_ci)) if result.gap_ci else "",
+            "certificate": shortfall(result.certificate),
+            "paired_certificate": shortfall(result.paired_certificate),
+            "purchase": "" if report.instance.capacity_price is None else f"{result.purchase:.4g}",
+            "time": _duration(result.seconds_per_decision),
+        }
+        rows.append([label, *("*" * (name in result.widened) + cells[name] for name in cells)])
+    rows += [[label, profit(bound), *[""] * 6] for label, bound in bounds_of(report).items()]
     header, *body = zip(
         *(column for column in zip(*rows, strict=True) if any(column[1:])), strict=True
     )
     optimum = "not computed"
     if report.optimum is not None:
         optimum = f"{report.optimum:.{digits}f} (numerical error {report.optimum_error:.1g})"
-    return (
-        f"{table(header, body)}\n\n"
-        f"Optimal expected profit: {optimum}. Upper bound: {report.upper_bound:.{digits}f}.\n"
-        f"{report.episodes:,} common episodes, seed {report.seed}, "
-        f"{100 * report.confidence:g}% confidence.\n"
-        "A certificate bounds a policy's shortfall without using the optimum."
-    )
+    reveal = "" if report.reveal in (None, "all") else f', reveal="{report.reveal}"'
+    notes = [
+        f"Optimal expected profit: {optimum}. Upper bound: {report.upper_bound:.{digits}f}.",
+        f"{report.episodes:,} common episodes, seed {report.seed}{reveal}, "
+        f"{100 * report.confidence:g}% confidence.",
+        "The value is the expected profit, estimated with less of the weights' noise.",
+        "A certificate bounds a policy's shortfall without using the optimum.",
+    ]
+    if any(result.widened for result in report.values()):
+        notes.append("* Wider than Student's: the episodes have seen too little of the tail.")
+    if not report.optimum_converged:
+        notes.append("The dynamic programme stopped short of its tolerance. Gaps allow for that.")
+    return f"{table(header, body)}\n\n" + "\n".join(notes)
 
 
 def _duration(seconds: float) -> str:

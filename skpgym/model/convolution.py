@@ -11,6 +11,7 @@ from skpgym.model.marginal import CUBIC, INTEGRAL, LINEAR, LOSS, NODE, QUADRATIC
 
 LATTICE_POINTS = 2**16
 _NEGLIGIBLE = 1e-16
+_MOST_LISTED = 2**14
 
 
 class LossTables(NamedTuple):
@@ -20,6 +21,7 @@ class LossTables(NamedTuple):
     spans: Ints
     mean: Floats
     std: Floats
+    unit: float  # Lattices have this times a power of two as their step, so that atoms lie on them.
 
 
 class _Lattice(NamedTuple):
@@ -102,8 +104,10 @@ def overflow(
     window = capacity - lowest
     if not lowest < capacity < highest:
         return least, 0.0
-    # A power of two, so that whole-number weights come to lie on the lattice.
-    step = 2.0 ** math.floor(math.log2(min(std / 2, window / 8)))
+    listed, work = _listed_overflow(tables, chosen, capacity, widest, scratch)
+    if not math.isnan(listed):
+        return listed, work
+    step = tables.unit * 2.0 ** math.floor(math.log2(min(std / 2, window / 8) / tables.unit))
     result = change = np.nan
     total_work, levels = 0.0, 0
     while True:
@@ -124,6 +128,49 @@ def overflow(
         if levels > 40 or 3 * work > most_work:
             break
     return max(result, least), total_work
+
+
+@bulky
+def _listed_overflow(
+    tables: LossTables, chosen: Bools, capacity: float, widest: int, scratch: Floats
+) -> tuple[float, float]:
+    """The same by listing every outcome of all weights but one; NaN if there are too many."""
+    rows, outcomes, last = tables.rows, 1.0, widest
+    for item in range(len(chosen)):
+        if chosen[item] and _node_count(tables, item) > _node_count(tables, last):
+            last = item
+    for item in range(len(chosen)):
+        if chosen[item] and item != last:
+            outcomes *= _node_count(tables, item)
+            for row in range(tables.spans[item, 0], tables.spans[item, 1]):
+                if outcomes > _MOST_LISTED or rows[row, QUADRATIC] != 0:  # It has a density.
+                    return np.nan, 0.0
+    loads, chances, size = scratch[0], scratch[1], 1
+    loads[0], chances[0] = 0.0, 1.0
+    for item in range(len(chosen)):
+        if not chosen[item] or item == last:
+            continue
+        first, count, above = tables.spans[item, 0], _node_count(tables, item), 0.0
+        for atom in range(count - 1, -1, -1):  # Downwards, so that the first copy is written last.
+            row, weight, at_least = first + atom, tables.mean[item], 1.0
+            if tables.std[item] > 0:
+                weight += tables.std[item] * rows[row, NODE]
+            if atom:
+                at_least = -rows[row - 1, LINEAR] / (rows[row, NODE] - rows[row - 1, NODE])
+            for j in range(size):
+                loads[atom * size + j] = loads[j] + weight
+                chances[atom * size + j] = chances[j] * (at_least - above)
+            above = at_least
+        size *= count
+    total = 0.0
+    for j in range(size):
+        total += chances[j] * losses(tables, last, capacity - loads[j])[1]
+    return total, 30.0 * size
+
+
+@inner
+def _node_count(tables: LossTables, item: int) -> int:
+    return max(tables.spans[item, 1] - tables.spans[item, 0], 1)
 
 
 @inner

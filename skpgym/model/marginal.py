@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skpgym._types import Floats
+from skpgym.model.atoms import Atoms
 from skpgym.model.loss import normal_density
 
 # Nodes are the quantiles at these normal scores. Beyond them lies a chance of about 1e-15.
@@ -27,6 +28,16 @@ class Marginal(NamedTuple):
     nodes: Floats  # Points that span the support: all of the atoms, for a discrete law.
     survival: Callable[[Floats], Floats]
     discrete: bool
+
+
+def atoms_of(marginal: Marginal) -> Atoms | None:
+    """None for a law with a density."""
+    if not marginal.discrete:
+        return None
+    values = np.unique(marginal.nodes[np.isfinite(marginal.nodes)]).astype(np.float64)
+    above = marginal.survival((values[:-1] + values[1:]) / 2)
+    chances = -np.diff(above, prepend=1.0, append=0.0)
+    return Atoms(values[chances > 0], chances[chances > 0])
 
 
 def tabulate(marginal: Marginal) -> tuple[Floats, Floats]:

@@ -8,11 +8,12 @@ from scipy.special import ndtri
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats
-from skpgym.model.estimates import Estimate, estimate
+from skpgym.model.estimates import Estimate, Interval, estimate
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws import WeightLaw
 
 _FEWEST_HYPERCUBES = 25
+_FEW_OVERFLOWS = 25
 _MOST_CELLS = 2**21  # Of one hypercube.
 MAX_SAMPLES = 10**9
 
@@ -30,7 +31,7 @@ def simulate(
 
     The points of one hypercube are not independent, so the usual interval does not hold for them.
     The samples are split among at least 25 independent hypercubes, and the interval is Student's
-    over their means.
+    over their means. Where few samples overflow, it is widened by the expected cost of overflow.
 
     Args:
         baseline: another selection. The estimate is then of the gain over it, on the same weights.
@@ -41,14 +42,27 @@ def simulate(
     other = None if baseline is None else _checks.flags("baseline", baseline, (n,))
     samples = _checks.integer("samples", samples, low=2, high=MAX_SAMPLES)
     confidence = _checks.fraction("confidence", confidence)
-    whole, means = instance._padded, []
+    whole, means, overflows = instance._padded, [], np.zeros(2)
     ours, theirs = (0.0 if one is None else instance._best_purchase(one) for one in (chosen, other))
     for weights in hypercubes(whole.weights, samples, _checks.generator(seed)):
         gains = realised_profits(whole, instance._pad(chosen), weights, ours)
         if other is not None:
             gains -= realised_profits(whole, instance._pad(other), weights, theirs)
         means.append(gains.mean())
-    return estimate(np.array(means), confidence)
+        for side, (one, bought) in enumerate(((chosen, ours), (other, theirs))):
+            if one is not None:
+                overflows[side] += (weights @ instance._pad(one) > instance.capacity + bought).sum()
+    student = estimate(np.array(means), confidence)
+    below, above = (
+        0.0 if one is None or count >= _FEW_OVERFLOWS else _overflow_cost(instance, one, bought)
+        for one, bought, count in zip((chosen, other), (ours, theirs), overflows, strict=True)
+    )
+    return Estimate(student.mean, Interval(student.ci.low - below, student.ci.high + above))
+
+
+def _overflow_cost(instance: Instance, selection: Bools, purchase: float) -> float:
+    level = instance.capacity + purchase
+    return instance._net_cost * instance._padded.weights._overflow(instance._pad(selection), level)
 
 
 def realised_profits(

@@ -11,6 +11,7 @@ import numpy as np
 from skpgym import _clock
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
+from skpgym.model.atoms import ROUNDING
 from skpgym.model.loss import normal_loss, safety_factor
 from skpgym.solvers.solution import Outcome, Task
 
@@ -60,7 +61,8 @@ def solve_rng(task: Task) -> Outcome:
 
 
 def _safe(labels: Floats, capacity: float, safety: float) -> Bools:
-    return labels[_MEAN] + safety * np.sqrt(labels[_VARIANCE]) <= capacity
+    most = capacity + ROUNDING * abs(capacity)
+    return labels[_MEAN] + safety * np.sqrt(labels[_VARIANCE]) <= most
 
 
 def _undominated(labels: Floats) -> Ints:

@@ -73,7 +73,7 @@ def read_entry(
         raise InputError("options must be finite numbers, text, lists or tables") from None
     sources: dict[str, str] = {}
     if own_code.is_import_path(name):
-        function = own_code.imported(name)
+        function = own_code.maker_of(name) if kind == "policy" else own_code.imported(name)
         own_code.check_call(name, function, None, **options, **own_code.seeded(function, 0))
         sources = own_code.sources_of(name, folder)
         settings["code"] = checksum(sources)

@@ -79,7 +79,7 @@ def _own_method(instance: Instance, path: str, options: dict[str, Any], seed: in
 
 def _policy(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
     name, options, reveal = settings["policy"], settings["options"], settings["reveal"]
-    maker = own_code.imported(name) if own_code.is_import_path(name) else NAMED_POLICIES[name]
+    maker = own_code.maker_of(name) if own_code.is_import_path(name) else NAMED_POLICIES[name]
     optimal = _optimal(instance, reveal) if settings["optimum"] else None
     started, shown = _clock.now(), {"reveal": reveal} if name == "optimal" else {}
     policy = maker(instance, **options, **shown, **own_code.seeded(maker, seed))
@@ -88,6 +88,8 @@ def _policy(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
     report = evaluate(instance, {name: policy}, seed=seed, optimum=optimal or False, **common)
     (figures,) = policy_rows(report)
     del figures["policy"]
+    for name in ("value", "value_low", "value_high"):  # A method's value has that column.
+        figures[f"policy_{name}"] = figures.pop(name)
     if isinstance(policy, OptimalPolicy):
         figures["planned_value"] = policy.value
     if isinstance(policy, StaticPolicy):  # Its value needs no episodes.

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from skpgym.errors import InputError
+from skpgym.evaluation.contenders import is_player
 
 
 def is_import_path(name: str) -> bool:
     return ":" in name
 
 
-def imported(path: str) -> Callable[..., Any]:
+def imported(path: str) -> Any:
     module, _, name = path.partition(":")
     if not module or not name:
         raise InputError(f'{path!r} must have the form "module:name"')
@@ -25,9 +26,17 @@ def imported(path: str) -> Callable[..., Any]:
         found: Any = functools.reduce(getattr, name.split("."), importlib.import_module(module))
     except Exception as error:  # Importing runs the user's code, which can raise anything.
         raise InputError(f"cannot import {path!r}: {type(error).__name__}: {error}") from None
-    if not callable(found):
-        raise InputError(f"{path!r} must be a function or a class, not {type(found).__name__}")
+    if not callable(found) and not is_player(found):
+        raise InputError(
+            f"{path!r} must be a function or a class, or an agent, not {type(found).__name__}"
+        )
     return found
+
+
+def maker_of(path: str) -> Callable[..., Any]:
+    """A function from the instance to a policy. An agent that is named itself needs no making."""
+    found = imported(path)
+    return (lambda instance: found) if is_player(found) and not callable(found) else found
 
 
 def check_call(path: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> None:

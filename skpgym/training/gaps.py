@@ -1,15 +1,18 @@
 """The true optimality gap, measured while a model trains."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
 from skpgym import _checks
 from skpgym._files import PathLike
-from skpgym.errors import NotApplicableError
+from skpgym.evaluation.agent import Agent
+from skpgym.evaluation.contenders import assemble
 from skpgym.evaluation.harness import evaluate
 from skpgym.model.instance import Instance, checked_instance
-from skpgym.policies import ModelPolicy, OptimalPolicy
+from skpgym.model.reveals import checked_reveal
+from skpgym.policies import OptimalPolicy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,13 +23,27 @@ class GapCallback(BaseCallback):
 
     It logs "eval/mean_profit" and, where the optimum is known, "eval/optimality_gap".
 
+    Args:
+        reveal, purchase: as for `evaluate`; by default those of the model's environment.
+        wrap, wrap_vec: as for `Agent`. They are needed only for wrappers that cannot be copied
+            from the model's environment, such as those in other processes.
+
     Attributes:
         history: a dictionary for each evaluation, with steps, mean, ci_low, ci_high, gap, gap_low
             and gap_high. The gaps are None without an optimum.
     """
 
     def __init__(
-        self, instance: Instance, *, every: int = 100_000, episodes: int = 512, seed: int = 2**40
+        self,
+        instance: Instance,
+        *,
+        every: int = 100_000,
+        episodes: int = 512,
+        seed: int = 2**40,
+        reveal: str | None = None,
+        purchase: float | None = None,
+        wrap: Callable[[Any], Any] | None = None,
+        wrap_vec: Callable[[Any], Any] | None = None,
     ) -> None:
         super().__init__()
         self._instance, self._every = (
@@ -35,11 +52,10 @@ class GapCallback(BaseCallback):
         )
         self._episodes = _checks.integer("episodes", episodes, low=2)
         self._seed = _checks.integer("seed", seed)
-        self._optimal: OptimalPolicy | bool
-        try:
-            self._optimal = OptimalPolicy(instance)
-        except NotApplicableError:
-            self._optimal = False
+        self._reveal = None if reveal is None else checked_reveal(reveal)
+        self._purchase = None if purchase is None else instance._checked_purchase(purchase)
+        self._wrappers: dict[str, Any] = {"wrap": wrap, "wrap_vec": wrap_vec}
+        self._optimal: OptimalPolicy | bool = False
         self.history: list[dict[str, Any]] = []
 
     def plot(self, path: PathLike | None = None) -> "Figure":
@@ -66,6 +82,8 @@ class GapCallback(BaseCallback):
         return finish(figure, path)
 
     def _on_training_start(self) -> None:
+        lineup = assemble(self._instance, self._agent(), True, self._reveal, self._purchase)
+        self._optimal, self._reveal = lineup.optimal or False, lineup.reveal
         self._measure()
 
     def _on_step(self) -> bool:
@@ -79,13 +97,18 @@ class GapCallback(BaseCallback):
     def _on_training_end(self) -> None:
         self._measure()
 
+    def _agent(self) -> dict[str, Agent]:
+        return {"model": Agent(self.model, **self._wrappers)}
+
     def _measure(self) -> None:
         steps = int(self.model.num_timesteps)
         if self.history and self.history[-1]["steps"] == steps:
             return
-        policies = {"model": ModelPolicy(self._instance, self.model)}
         options: dict[str, Any] = {"optimum": self._optimal, "penalty": False, "seed": self._seed}
-        result = evaluate(self._instance, policies, episodes=self._episodes, **options)["model"]
+        options |= {"reveal": self._reveal, "purchase": self._purchase}
+        result = evaluate(self._instance, self._agent(), episodes=self._episodes, **options)[
+            "model"
+        ]
         low, high = result.gap_ci or (None, None)
         profit = {"mean": result.mean, "ci_low": result.ci.low, "ci_high": result.ci.high}
         self.history.append(

@@ -4,30 +4,30 @@ import csv
 import hashlib
 import io
 import json
-import random
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 
 from skpgym import _checks
 from skpgym._files import PathLike, atomic_write
 from skpgym._progress import progress_bar
+from skpgym._random_state import private_random_state
 from skpgym.envs.sb3 import SB3VecEnv
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
+from skpgym.policies.provenance import SETTINGS_ATTRIBUTE
 from skpgym.training.algorithms import ALGORITHMS
 from skpgym.training.gaps import GapCallback
 
 FORMAT, VERSION = "skpgym.training", 1
 _RECORD = "skpgym.json"  # Inside the model's archive, so that the two are replaced together.
 _CHECKPOINTS = 20
+_FIRST_SETTINGS = {"reveal": "all", "purchase": 0.0}  # Release 0.1.0 had no others.
 
 
 def train(
@@ -37,6 +37,8 @@ def train(
     algorithm: str = "ppo",
     steps: int | None = None,
     seed: int = 0,
+    reveal: str = "all",
+    purchase: float = 0.0,
     resume: bool = False,
     progress: bool = False,
     **settings: Any,
@@ -49,18 +51,21 @@ def train(
         out: a folder for model.zip, progress.csv and progress.png, rewritten 20 times in a run.
         algorithm: "ppo" or "dqn".
         steps: in all, rounded up to whole rollouts; by default 4.5 million, or 2 million for DQN.
+        reveal, purchase: as for the environment. The model keeps them, and is scored with them.
         resume: go on from the checkpoint in `out`, if there is one.
         **settings: keywords for SB3's class, in place of the defaults.
     """
     chosen = ALGORITHMS[_checks.choice("algorithm", algorithm, ALGORITHMS)]
     steps = chosen.steps if steps is None else _checks.integer("steps", steps, low=1)
     seed = _checks.integer("seed", seed, high=2**31)
-    env = SB3VecEnv(instance, chosen.copies, scale_rewards=True, stagger=True)
+    env = SB3VecEnv(
+        instance, chosen.copies, reveal=reveal, purchase=purchase, scale_rewards=True, stagger=True
+    )
     tracked = env.get_attr("instance", 0)[0]
     record = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "seed": seed}
-    record["instance"] = _fingerprint(tracked)
+    record |= {"instance": _fingerprint(tracked), "reveal": reveal, "purchase": float(purchase)}
     folder = None if out is None else _prepared(Path(out))
-    with _private_random_state(), progress_bar("training", steps, progress) as advance:
+    with private_random_state(), progress_bar("training", steps, progress) as advance:
         callback = _Checkpoints(tracked, max(steps // _CHECKPOINTS, 1), folder, record, advance)
         if folder is not None and (folder / "model.zip").exists():
             callback.history = _resumable(folder, record, resume)["history"]
@@ -73,6 +78,7 @@ def train(
             model = chosen.kind(
                 "MlpPolicy", env, **{"device": "cpu", "seed": seed, **chosen.settings, **settings}
             )
+        setattr(model, SETTINGS_ATTRIBUTE, env.get_attr("_settings", 0)[0])
         # Runs with neighbouring seeds, and the parts of one run, must not share weight paths.
         model.set_random_seed(
             int(np.random.SeedSequence([seed, model.num_timesteps]).generate_state(1)[0])
@@ -88,8 +94,10 @@ def load_model(path: PathLike) -> BaseAlgorithm:
     """The model that `train` left in a folder. SB3 archives hold pickles: load only your own."""
     archive = Path(path) / "model.zip" if Path(path).is_dir() else Path(path)
     algorithm = _checks.choice("algorithm", read_record(archive).get("algorithm"), ALGORITHMS)
-    with _private_random_state():
-        return ALGORITHMS[str(algorithm)].kind.load(archive, device="cpu")
+    with private_random_state():
+        model = ALGORITHMS[str(algorithm)].kind.load(archive, device="cpu")
+    vars(model).setdefault(SETTINGS_ATTRIBUTE, _FIRST_SETTINGS)
+    return model
 
 
 def read_record(archive: Path) -> dict[str, Any]:
@@ -101,7 +109,7 @@ def read_record(archive: Path) -> dict[str, Any]:
         raise InputError(f"{archive} is not a model from skpgym train: {error}") from None
     if version != VERSION:
         raise InputError(f"{archive} has format version {version}, not {VERSION}: upgrade skpgym")
-    return dict(record)
+    return {**_FIRST_SETTINGS, **record}
 
 
 class _Checkpoints(GapCallback):
@@ -154,7 +162,7 @@ def _resumable(folder: Path, wanted: dict[str, Any], resume: bool) -> dict[str, 
             f"{folder} already holds a model: resume that run, or choose another folder"
         )
     record = read_record(folder / "model.zip")
-    for name in ("instance", "algorithm", "seed"):
+    for name in ("instance", "algorithm", "seed", "reveal", "purchase"):
         if record.get(name) != wanted[name]:
             raise InputError(
                 f"the run in {folder} has another {name}, so it cannot be resumed with this one"
@@ -169,15 +177,3 @@ def _fingerprint(instance: Instance) -> str:
     )
     numbers = np.concatenate([instance.values, law.mean, law.std, costs, law.sample(seed=0)])
     return hashlib.sha256(" ".join(f"{number:.6g}" for number in numbers).encode()).hexdigest()
-
-
-@contextmanager
-def _private_random_state() -> Iterator[None]:
-    """SB3 seeds and draws from the global generators, so they are put back afterwards."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    try:
-        with torch.random.fork_rng(devices=[]):
-            yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002

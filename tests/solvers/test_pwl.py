@@ -93,3 +93,29 @@ def test_the_building_block_brackets_a_model_with_side_constraints(rho):
 def test_bad_options_are_named(options, message):
     with pytest.raises(skpgym.InputError, match=message):
         skpgym.solve(appendix_instance(0.2), "pwl", **options)
+
+
+def test_a_problem_with_a_selection_is_never_called_infeasible():
+    law = skpgym.Normal([1.294, 109.402, 3977.776, 5.571], [0] * 4)
+    instance = skpgym.Instance([311.43, 1018.92, 888.16, 562.84], law, 722, 1e4, capacity_std=51.2)
+    solution = skpgym.solve(instance, "pwl")
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(1893.19))
+
+
+@pytest.mark.parametrize("seed", [66, 67, 132, 143, 182, 206])
+def test_bounds_hold_with_hundreds_of_segments(seed):
+    """HiGHS once cut the optimum off on these, whose sizes and costs span many magnitudes."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 6)
+    mean = 10 ** rng.uniform(0, 3.7, n)
+    instance = skpgym.Instance(
+        rng.uniform(100, 1000, n),
+        skpgym.Normal(mean, mean * rng.choice([0, 0, 1e-4, 0.1], n) * rng.integers(2)),
+        mean.sum() * rng.uniform(0.1, 1.2),
+        10 ** rng.uniform(0.1, 6),
+        capacity_std=rng.choice([0, mean.sum() * rng.uniform(0, 0.05)]),
+    )
+    best = max(map(instance.expected_profit, all_selections(n)))
+    solution = skpgym.solve(instance, "pwl")
+    assert solution.value == pytest.approx(best, rel=1e-4)
+    assert solution.upper_bound >= best * (1 - 1e-7)

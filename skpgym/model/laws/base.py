@@ -82,15 +82,9 @@ class WeightLaw(Frozen):
     @abstractmethod
     def _overflow(self, selection: Bools, capacity: float) -> float: ...
 
+    @abstractmethod
     def _overflow_probability(self, selection: Bools, capacity: float) -> float:
-        """P(load > capacity). By default the slope of the expected overflow, good to about 1e-5."""
-        step = 1e-4 * float(np.linalg.norm(self.std[selection]))
-        if step == 0:
-            return float(self.mean[selection].sum() > capacity)
-        # An atom at the capacity does not overflow, so then only the slope above it counts.
-        low = capacity if self._discrete else capacity - step / 2
-        drop = self._overflow(selection, low) - self._overflow(selection, low + step)
-        return min(max(drop / step, 0.0), 1.0)
+        """P(load > capacity). A load that equals the capacity, up to rounding, fits."""
 
     def _load_exceeded(self, selection: Bools, chance: float) -> float:
         """A level that the load exceeds with this chance: the newsvendor's best capacity."""
@@ -107,8 +101,7 @@ class WeightLaw(Frozen):
         found = minimize_scalar(
             lambda z: cost(mean + std * z), bounds=(-odds, 1 / odds), options={"xatol": 1e-7}
         )
-        level = mean + std * float(found.x)
-        return min((float(round(level)), level), key=cost) if self._discrete else level
+        return mean + std * float(found.x)
 
     @abstractmethod
     def _condition(self, seen: Floats) -> "WeightLaw": ...

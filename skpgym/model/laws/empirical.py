@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
+from skpgym.model.atoms import rounding_margin
 from skpgym.model.laws.base import MAX_ITEMS, WeightLaw
 from skpgym.model.laws.multivariate import MultivariateNormal
 from skpgym.model.laws.normal import Normal, check_dense_size
@@ -62,7 +63,8 @@ class Empirical(_Table):
         return float(np.maximum(self.scenarios @ selection - capacity, 0).mean())
 
     def _overflow_probability(self, selection: Bools, capacity: float) -> float:
-        return float(np.mean(self.scenarios @ selection > capacity))
+        weights = self.scenarios[:, selection]
+        return float(np.mean(weights.sum(axis=1) - capacity > rounding_margin(weights, capacity)))
 
     def _load_exceeded(self, selection: Bools, chance: float) -> float:
         return float(np.quantile(self.scenarios @ selection, 1 - chance, method="inverted_cdf"))

@@ -1,11 +1,13 @@
 """What all laws of independent weights share."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from skpgym._types import Floats
+from skpgym.model.atoms import Atoms
 from skpgym.model.laws.base import WeightLaw
 
 
@@ -31,6 +33,14 @@ class IndependentLaw(WeightLaw):
 
     def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
         return self._item_loss(seen.shape[1], levels)
+
+    @cached_property
+    def _atoms(self) -> list[Atoms | None]:
+        """Of each weight; None for one with a density."""
+        return [
+            None if std else Atoms(np.array([mean]), np.ones(1))
+            for mean, std in zip(self.mean.tolist(), self.std.tolist(), strict=True)
+        ]
 
     def _lattice(self, item: int, step: float, first: int, last: int) -> Floats:
         """The probabilities of first·step, …, last·step for one weight, clipped to that range.

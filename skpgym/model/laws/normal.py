@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats
+from skpgym.model.atoms import rounding_margin
 from skpgym.model.laws.base import WeightLaw, checked_moments
 from skpgym.model.laws.independent_base import IndependentLaw
 from skpgym.model.loss import normal_loss, normal_survival, safety_factor
@@ -43,7 +44,8 @@ class NormalLaw(WeightLaw):
 
     def _overflow_probability(self, selection: Bools, capacity: float) -> float:
         mean, std = self._load_moments(selection)
-        return float(normal_survival(mean - capacity, std))
+        margin = 0.0 if std else rounding_margin(self.mean[selection], capacity)
+        return float(normal_survival(mean - capacity - margin, std))
 
     def _load_exceeded(self, selection: Bools, chance: float) -> float:
         mean, std = self._load_moments(selection)

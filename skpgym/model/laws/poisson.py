@@ -10,6 +10,7 @@ from scipy.special import ndtr, pdtr, pdtrc
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats
+from skpgym.model.atoms import ROUNDING
 from skpgym.model.laws.base import checked_mean
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.model.marginal import Marginal
@@ -55,3 +56,13 @@ class Poisson(TabulatedLaw):
         mean, whole = float(self.mean[selection].sum()), math.floor(capacity)
         at_least, above = (pdtrc(float(k), mean) if k >= 0 else 1.0 for k in (whole - 1, whole))
         return max(float(mean * at_least - capacity * above), 0.0)
+
+    def _overflow_probability(self, selection: Bools, capacity: float) -> float:
+        whole = np.floor(capacity + ROUNDING * abs(capacity))
+        return float(pdtrc(whole, self.mean[selection].sum())) if whole >= 0 else 1.0
+
+    def _load_exceeded(self, selection: Bools, chance: float) -> float:
+        from scipy.stats import poisson
+
+        mean = self.mean[selection].sum()
+        return float(poisson.isf(chance, mean)) if mean else 0.0

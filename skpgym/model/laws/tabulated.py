@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from skpgym import _checks
-from skpgym._types import Bools, Floats
+from skpgym._types import Bools, Floats, Ints
+from skpgym.model.atoms import Atoms, Sum, common_step, rounding_margin, sum_of
 from skpgym.model.laws.base import checked_moments
 from skpgym.model.laws.independent_base import IndependentLaw
 from skpgym.model.laws.normal import Normal
-from skpgym.model.marginal import NODE_SCORES, Marginal, tabulate
+from skpgym.model.marginal import NODE_SCORES, Marginal, atoms_of, tabulate
 
 if TYPE_CHECKING:
     from skpgym.model.convolution import LossTables
@@ -25,7 +26,10 @@ STANDARD_NORMAL = Marginal(0.0, 1.0, NODE_SCORES, lambda x: ndtr(-x), discrete=F
 class TabulatedLaw(IndependentLaw):
     @abstractmethod
     def _shape(self, item: int) -> Hashable:
-        """A key that is equal for items whose laws differ only in location and scale."""
+        """A key that is equal for items whose laws differ only in location and scale.
+
+        Laws with atoms may share a key only if they are the same.
+        """
 
     @abstractmethod
     def _marginal(self, item: int) -> Marginal:
@@ -47,7 +51,50 @@ class TabulatedLaw(IndependentLaw):
                 spans[item] = length, length + len(table)
                 length += len(table)
             spans[item], hermite[item] = spans[twin], hermite[twin]
-        return LossTables(np.concatenate(tables), spans, self.mean.copy(), self.std.copy()), hermite
+        rows, mean, std = np.concatenate(tables), self.mean.copy(), self.std.copy()
+        return LossTables(rows, spans, mean, std, self._lattice_unit()), hermite
+
+    def _lattice_unit(self) -> float:
+        """A step that has every atom on its lattice, or else 1."""
+        if not self._discrete:
+            return 1.0
+        values = [one.values for one in self._atoms if one is not None and len(one.values) > 1]
+        return common_step(np.concatenate([[0.0], *values])) or 1.0
+
+    @cached_property
+    def _atoms(self) -> list[Atoms | None]:
+        atoms = super()._atoms
+        by_shape: dict[Hashable, Atoms | None] = {}
+        for item in np.flatnonzero(self.std).tolist() if self._discrete else ():
+            shape = self._shape(item)
+            if shape not in by_shape:
+                by_shape[shape] = atoms_of(self._marginal(item))
+            atoms[item] = by_shape[shape]
+        return atoms
+
+    def _split_load(self, selection: Bools) -> tuple[Sum, Ints]:
+        """The sum of the selected weights that have atoms, and the other selected items."""
+        items = np.flatnonzero(selection)
+        atoms = [self._atoms[item] for item in items]
+        smooth = items[np.array([one is None for one in atoms], np.bool_)]
+        return sum_of([one for one in atoms if one is not None]), smooth
+
+    def _overflow_probability(self, selection: Bools, capacity: float) -> float:
+        """Where outcomes are too many to list, those too near the capacity to tell count too."""
+        from skpgym.model.load_tails import chance_above
+
+        (atoms, blur), smooth = self._split_load(selection)
+        if len(smooth):
+            return chance_above(self._tabulation[0], smooth, atoms, capacity - blur)
+        margin = rounding_margin(np.abs(self.mean[selection]) + self.std[selection], capacity)
+        return min(float(atoms.chances[atoms.values + blur > capacity + margin].sum()), 1.0)
+
+    def _load_exceeded(self, selection: Bools, chance: float) -> float:
+        if self._discrete:
+            total, smooth = self._split_load(selection)
+            if not len(smooth):
+                return total.level_exceeded(chance)
+        return super()._load_exceeded(selection, chance)
 
     def _item_tails(self, item: int, levels: Floats) -> Floats:
         """P(weight > level) and E max(weight − level, 0), for each level."""

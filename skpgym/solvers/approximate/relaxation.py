@@ -69,7 +69,7 @@ class Relaxation:
             rows = standard_normal_table()
             spans = np.tile([0, len(rows)], (law.n, 1))
         responses = np.divide(later, scale[1:], out=np.zeros(law.n), where=scale[1:] > 0)
-        surprises = LossTables(rows, spans, np.zeros(law.n), fresh)
+        surprises = LossTables(rows, spans, np.zeros(law.n), fresh, 1.0)
         self._items = _Items(surprises, _outcome_chances(surprises, NEWS), responses, NEWS)
         self._frame = _frame(instance, values)
 
@@ -78,7 +78,7 @@ class Relaxation:
     ) -> tuple[Floats, Floats]:
         """Each path's bound, and the penalty of each policy.
 
-        `decisions` has the shape (paths, policies, n), and `purchases` one entry for each policy.
+        `decisions` has the shape (paths, policies, n), and `purchases` broadcasts to the first two.
         """
         instance, values, n = self._instance, self._values, self._instance.n
         forecasts, summaries = np.empty((2, *weights.shape))
@@ -87,7 +87,7 @@ class Relaxation:
             summaries[:, k] = self._summary.standardised(k + 1, shift)
         rewards = instance._rewards_at(slice(None), forecasts)
         paths = _Paths(weights.copy(), forecasts, rewards, summaries)
-        first_rooms = instance.capacity + purchases
+        first_rooms = instance.capacity + np.broadcast_to(purchases, decisions.shape[:2])
         bounds, penalties = np.empty(len(weights)), np.empty(decisions.shape[:2])
         size = max(_SLICE_CELLS // (n * values.tables.shape[2]), 1)
         for first in range(0, len(weights), size):
@@ -99,7 +99,7 @@ class Relaxation:
                 self._items,
                 some,
                 decisions[span].copy(),
-                first_rooms,
+                first_rooms[span],
                 bounds[span],
                 penalties[span],
             )
@@ -170,7 +170,7 @@ def _solve(
         for j in range(size):
             after[j] = frame.closing[j]
         for c in range(len(rooms)):
-            penalties[p, c], rooms[c] = 0.0, first_rooms[c]
+            penalties[p, c], rooms[c] = 0.0, first_rooms[p, c]
             for k in range(n):
                 rooms[c] -= decisions[p, c, k] * paths.weights[p, k]
         for k in range(n - 1, -1, -1):

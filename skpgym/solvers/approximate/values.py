@@ -66,7 +66,11 @@ class ApproximateValues:
                 rooms, instance._rewards_at(k, forecasts), forecasts,
                 summary.fresh[k], instance._net_cost,
             )  # fmt: skip
-        self.purchase = Opening(instance, rooms, self.tables[0, rows // 2].astype(float)).purchase
+        first_values, smooth = (
+            self.tables[0, rows // 2].astype(float),
+            not instance.weights._discrete,
+        )
+        self.purchase = Opening(instance, rooms, first_values, smooth).purchase
 
     def crowding(self, seen: Floats, room: Floats) -> Floats:
         """What the next item's weight is expected to cost the later ones, given the whole past."""

@@ -19,7 +19,7 @@ _MOST_FORESEEING_ROOMS = 2**15  # Foreseeing takes the square of this in time.
 class IndependentGrid:
     COARSEST_LEVEL: ClassVar[int] = -3
 
-    def __init__(self, instance: Instance, level: int) -> None:
+    def __init__(self, instance: Instance, level: int, step: float | None = None) -> None:
         law = instance.weights
         lowest, start, highest = room_range(instance)
         coarsest = min(typical_weight(instance) / 16, (highest - lowest) / 256)
@@ -28,19 +28,19 @@ class IndependentGrid:
             coarsest = 2.0 ** math.floor(math.log2(coarsest))
         else:  # With the kink at no room on the grid, the error falls steadily.
             coarsest = abs(start) / (2 * math.ceil(abs(start) / (2 * coarsest)))
-        self._step = coarsest / 2**level
+        self._step = (step or coarsest) / 2**level
         below = math.ceil((start - lowest) / self._step)
-        self._size = below + math.ceil((highest - start) / self._step) + 1
+        self.size = below + math.ceil((highest - start) / self._step) + 1
         self._lowest = start - below * self._step
         self._instance = instance
 
     def affordable(self, foreseeing: bool) -> bool:
-        if foreseeing and self._size > _MOST_FORESEEING_ROOMS:
+        if foreseeing and self.size > _MOST_FORESEEING_ROOMS:
             return False
-        return (self._instance.n + _WORKING_ARRAYS) * self._size <= MAX_CELLS
+        return (self._instance.n + _WORKING_ARRAYS) * self.size <= MAX_CELLS
 
     def solve(self) -> Floats:
-        instance, size = self._instance, self._size
+        instance, size = self._instance, self.size
         law, rooms = self._begin()
         rewards = instance._rewards
         values, advantage = instance._closing_value(rooms), np.zeros(size)
@@ -59,7 +59,7 @@ class IndependentGrid:
         return values
 
     def solve_foreseeing(self) -> Floats:
-        instance, size = self._instance, self._size
+        instance, size = self._instance, self.size
         law, rooms = self._begin()
         values = instance._closing_value(rooms)
         for k in reversed(range(instance.n)):
@@ -70,24 +70,36 @@ class IndependentGrid:
                     crowding = padded[last - steps : last - steps + size] - values
                     gain = instance._known_gain(k, steps * self._step, rooms)
                     gained += chance * np.maximum(gain + crowding, 0)
+            gained += self._gain_past(law, k, last * self._step, values[0] - values)
             self._table[k] = values = values + gained
         return values
+
+    def _gain_past(self, law: IndependentLaw, k: int, heaviest: float, crowding: Floats) -> Floats:
+        """The lattice counts all heavier weights as this one. The gain is linear in the rest."""
+        instance = self._instance
+        beyond = law._item_loss(k, np.array([heaviest])).item()
+        slope = instance._earnings[1, k] - instance.shortage_cost
+        if heaviest < self.rooms[-1] - self.rooms[0] or slope == 0:
+            return np.zeros(self.size)
+        gain = instance._known_gain(k, heaviest, self.rooms) + crowding
+        past_zero = law._item_loss(k, heaviest + (-gain / slope).clip(0))
+        return slope * (past_zero if slope > 0 else beyond - past_zero)
 
     def _begin(self) -> tuple[IndependentLaw, Floats]:
         law = self._instance.weights.without_correlation()
         assert isinstance(law, IndependentLaw)
-        self._table = np.empty((law.n, self._size), np.float32)
-        self.rooms = self._lowest + self._step * np.arange(self._size, dtype=np.float64)
+        self._table = np.empty((law.n, self.size), np.float32)
+        self.rooms = self._lowest + self._step * np.arange(self.size, dtype=np.float64)
         return law, self.rooms
 
     def _reach(self, law: IndependentLaw, k: int) -> tuple[int, int]:
         """The steps that item k can move. A move longer than the grid ends where U is constant."""
-        low, high = (law._extremes[:, k] / self._step).clip(-self._size, self._size)
+        low, high = (law._extremes[:, k] / self._step).clip(-self.size, self.size)
         return min(math.floor(low), 0) - 1, max(math.ceil(high), 0) + 1
 
     def read(self, seen: Floats, room: Floats) -> Floats:
-        position = ((room - self._lowest) / self._step).clip(0, self._size - 1)
-        left = np.minimum(position.astype(np.int64), self._size - 2)
+        position = ((room - self._lowest) / self._step).clip(0, self.size - 1)
+        left = np.minimum(position.astype(np.int64), self.size - 2)
         table = self._table[seen.shape[1]]
         return table[left] + (position - left) * (table[left + 1] - table[left])
 

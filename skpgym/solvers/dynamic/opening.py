@@ -1,5 +1,7 @@
 """The value of the sequential problem before its first item, as capacity is bought."""
 
+from typing import Self
+
 import numpy as np
 
 from skpgym._types import Floats
@@ -7,14 +9,14 @@ from skpgym.model.instance import Instance
 
 
 class Opening:
-    """From U_0 on a grid of rooms.
+    """From U_0 at some rooms, between which it is smooth or else straight.
 
     Attributes:
         purchase, value: the best amount to buy, and the expected profit with it.
     """
 
-    def __init__(self, instance: Instance, rooms: Floats, values: Floats) -> None:
-        self._instance, self._rooms, self._values = instance, rooms, values
+    def __init__(self, instance: Instance, rooms: Floats, values: Floats, smooth: bool) -> None:
+        self._instance, self._rooms, self._values, self._smooth = instance, rooms, values, smooth
         amounts = np.zeros(1)
         if instance._break_even < 1:
             amounts = np.append(0, rooms[rooms > instance.capacity] - instance.capacity)
@@ -24,11 +26,17 @@ class Opening:
         worth = self.worth(amounts)
         self.purchase, self.value = float(amounts[worth.argmax()]), float(worth.max())
 
+    @classmethod
+    def from_profits(cls, instance: Instance, rooms: Floats, profits: Floats) -> Self:
+        """From the corners of U_0 less the cost of the overflow so far."""
+        with_zero = np.union1d(rooms, [0.0])
+        values = np.interp(with_zero, rooms, profits)
+        return cls(instance, with_zero, values + instance._net_cost * (-with_zero).clip(0), False)
+
     def worth(self, purchases: Floats) -> Floats:
         """The best expected profit after each of these purchases."""
         instance, rooms = self._instance, self._instance.capacity + purchases
-        # Discrete weights make U piecewise linear, and the start is always a point of the grid.
-        if instance.weights._discrete or not purchases.any():
+        if not self._smooth or not purchases.any():  # The start is a point of every grid.
             ahead = np.interp(rooms, self._rooms, self._values)
         else:
             from scipy.interpolate import PchipInterpolator

@@ -1,58 +1,91 @@
-"""Refining the grid until the optimal value is known to a tolerance."""
+"""The programme on an even grid, refined until the optimal value is known to a tolerance."""
 
-import warnings
+from typing import Self
 
 import numpy as np
 
 from skpgym._types import Floats
 from skpgym.errors import NotApplicableError
 from skpgym.model.instance import Instance
-from skpgym.solvers.dynamic.grids import MAX_CELLS, Grid
+from skpgym.solvers.dynamic.grids import Grid
 from skpgym.solvers.dynamic.opening import Opening
+from skpgym.solvers.dynamic.sharpness import settles_erratically
 
 _FEWEST_LEVELS = 3
+_MOST_LATTICE_ROOMS = 2**18
+
+
+def allowed_error(instance: Instance, value: float, tolerance: float) -> float:
+    """A relative tolerance as an amount. It keeps a meaning for a value at or near zero."""
+    return tolerance * max(abs(value), 1e-3 * float(np.median(np.abs(instance.values))))
+
+
+def settling_error(values: list[float], erratic: bool = False) -> float:
+    """That of the last of ever finer results. One small move could be luck, so two count."""
+    if len(values) < _FEWEST_LEVELS:
+        return np.inf
+    coarse, middle, fine = values[-3:]
+    return max(abs(fine - middle), abs(middle - coarse) / (1 if erratic else 8))
 
 
 class DynamicProgramme:
-    """The solved sequential problem.
+    """The sequential problem, solved on one grid.
 
     Attributes:
         value: the optimal expected profit.
-        error: an estimate of the absolute error of `value`, from the last refinements.
+        error: an estimate of the absolute error of `value`.
         opening: how `value` depends on the capacity bought.
     """
 
-    def __init__(self, instance: Instance, tolerance: float, reveal: str) -> None:
-        kind, level = _grid_kind(instance, reveal), 0
-        foreseeing = reveal == "before"
-        while not kind(instance, level + _FEWEST_LEVELS - 1).affordable(foreseeing):
-            level -= 1
-            if level < kind.COARSEST_LEVEL:
-                raise NotApplicableError(
-                    f"the dynamic programme for these {instance.n:,} items would need more than "
-                    f"its limit of {4 * MAX_CELLS // 2**20} MiB: use the policy rh"
-                )
-        # Keeps the tolerance meaningful for a value at or near zero.
-        smallest = 1e-3 * float(np.median(np.abs(instance.values)))
+    def __init__(self, instance: Instance, grid: Grid, foreseeing: bool) -> None:
+        self._instance, self._grid = instance, grid
+        first_values = grid.solve_foreseeing() if foreseeing else grid.solve()
+        self.opening = Opening(instance, grid.rooms, first_values, not instance.weights._discrete)
+        self.value, self.error = self.opening.value, 0.0
+
+    @staticmethod
+    def first_level(kind: type[Grid], instance: Instance, foreseeing: bool) -> int | None:
+        """The level from which enough finer ones are affordable, if there is one."""
+        for level in range(0, kind.COARSEST_LEVEL - 1, -1):
+            if kind(instance, level + _FEWEST_LEVELS - 1).affordable(foreseeing):
+                return level
+        return None
+
+    @classmethod
+    def refined(
+        cls,
+        kind: type[Grid],
+        instance: Instance,
+        foreseeing: bool,
+        tolerance: float,
+        first_level: int,
+        most_levels: int,
+    ) -> Self:
+        """On ever finer grids, until the value settles. Its last moves are its error."""
         values: list[float] = []
-        self._instance = instance
-        while (grid := kind(instance, level + len(values))).affordable(foreseeing):
-            self._grid = grid  # Frees the coarser table before the finer one is filled.
-            first_values = grid.solve_foreseeing() if foreseeing else grid.solve()
-            self.opening = Opening(instance, grid.rooms, first_values)
-            values.append(self.opening.value)
-            if len(values) >= _FEWEST_LEVELS:
-                coarse, middle, self.value = values[-3:]
-                # One small step could be luck, so the step before it counts too.
-                self.error = max(abs(self.value - middle), abs(middle - coarse) / 8)
-                if self.error <= tolerance * max(abs(self.value), smallest):
-                    return
-        warnings.warn(
-            f"the dynamic programme reached its size limit with the value {self.value:.6g} "
-            f"± {self.error:.2g}: pass a larger tolerance to accept that",
-            RuntimeWarning,
-            stacklevel=3,
-        )
+        erratic = settles_erratically(instance)
+        for level in range(first_level, first_level + most_levels):
+            grid = kind(instance, level)
+            if not grid.affordable(foreseeing):
+                break
+            programme = None  # Frees the coarser table before the finer one is filled.
+            programme = cls(instance, grid, foreseeing)
+            values.append(programme.value)
+            programme.error = settling_error(values, erratic)
+            if programme.error <= allowed_error(instance, programme.value, tolerance):
+                break
+        assert programme is not None
+        return programme
+
+    @classmethod
+    def on_lattice(cls, instance: Instance, step: float, foreseeing: bool) -> Self | None:
+        """Exactly, for weights that are whole multiples of the step; None if it is too fine."""
+        from skpgym.solvers.dynamic.independent import IndependentGrid
+
+        grid = IndependentGrid(instance, 0, step)
+        if grid.size > _MOST_LATTICE_ROOMS or not grid.affordable(foreseeing):
+            return None
+        return cls(instance, grid, foreseeing)
 
     def advantage(self, seen: Floats, room: Floats) -> Floats:
         """What accepting the next item is worth over rejecting it, if play is optimal after it."""
@@ -67,7 +100,7 @@ class DynamicProgramme:
         return gain + self._grid.read(seen, room - weights) - self._grid.read(seen, room)
 
 
-def _grid_kind(instance: Instance, reveal: str) -> type[Grid]:
+def grid_kind(instance: Instance, reveal: str) -> type[Grid]:
     if instance.weights.independent:
         from skpgym.solvers.dynamic.independent import IndependentGrid
 

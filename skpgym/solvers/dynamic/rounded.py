@@ -59,7 +59,7 @@ class RoundedProgramme:
             forgiven = (1 - chances.sum(axis=1, keepdims=True)) * np.maximum(-rooms, 0)
             values = chances @ values + instance._net_cost * forgiven + np.maximum(advantage, 0)
             self._advantages[k] = advantage.astype(np.float32)
-        self.opening = Opening(instance, rooms, values[0])
+        self.opening = Opening(instance, rooms, values[0], False)
         self.value = self.opening.value
 
     def advantage(self, seen: Floats, room: Floats) -> Floats:

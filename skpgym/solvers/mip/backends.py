@@ -20,10 +20,12 @@ from skpgym.solvers.rules import Rules
 
 _CONE_SOLVERS = ("SCIP", "GUROBI", "CPLEX")
 _SOLVERS = ("HIGHS", "SCIPY", *_CONE_SOLVERS)
+# Every model that comes here has an optimum, so these verdicts come from rounding.
+_NUMERICAL_TROUBLE = ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible", "kSolveError")
 
 
 class MipResult(NamedTuple):
-    selection: Bools | None  # None if no solution was found in time.
+    selection: Bools | None  # None if no solution was found.
     objective: float
     bound: float
     timed_out: bool
@@ -111,7 +113,14 @@ def _highs(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | 
     highs.passModel(lp)
     highs.HandleUserInterrupt = True
     run_interruptibly(highs.run, highs.cancelSolve)
+    if highs.getModelStatus().name in _NUMERICAL_TROUBLE:
+        highs.clearSolver()
+        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("time_limit", max(deadline - _clock.now(), 0.0))
+        run_interruptibly(highs.run, highs.cancelSolve)
     status, info = highs.getModelStatus().name, highs.getInfo()
+    if status in _NUMERICAL_TROUBLE:
+        return None, -math.inf, False
     if status not in ("kOptimal", "kTimeLimit"):
         raise SolverError(f"HiGHS ended with the status {status!r}")
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -144,7 +153,9 @@ def _scip(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | N
             model.addCons(part == slack(row))
         model.addCons(quicksum(part * part for part in parts[1:]) <= parts[0] * parts[0])
         first += size
-    timed_out = scip.optimise(model, gap, deadline)
+    timed_out = scip.optimise(model, gap, deadline, may_be_infeasible=True)
+    if model.getStatus() == "infeasible":  # By rounding, as with HiGHS.
+        return None, -math.inf, False
     best = np.array([model.getVal(column) for column in columns]) if model.getNSols() else None
     bound = model.getDualbound()
     return best, bound if bound > -1e19 else -math.inf, timed_out
@@ -168,6 +179,8 @@ def _through_cvxpy(
     except cvxpy.SolverError as error:
         failure = error
     timed_out = _clock.now() >= deadline
+    if not failure and problem.status in cvxpy.settings.INF_OR_UNB:  # By rounding, as with HiGHS.
+        return MipResult(None, -math.inf, math.inf, timed_out)
     if not timed_out and (failure or problem.status != cvxpy.OPTIMAL):
         raise SolverError(f"{solver} failed: {failure or problem.status}")
     if x.value is None:

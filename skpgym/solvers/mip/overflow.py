@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 MODELS = ("jensen", "edmundson-madanski")
 MAX_SEGMENTS = 20_000
+_SLACK = 1e-9
 
 
 class PWLOverflow(NamedTuple):
@@ -125,8 +126,12 @@ def scaled_overflow(
         corners, root_error = partitions.root_breakpoints(sizes.segments, root_scheme, largest)
         # The square root is concave, so binaries must make the segments fill in order.
         filled = cvxpy.Variable(sizes.segments, bounds=[0, 1])
+        # The first segment has about 4 / segments⁴ of the variance, and solvers drop tiny factors.
+        # Some slack keeps rounding from cutting off a selection that has all of it.
+        scale = sizes.segments**2 / largest**2
+        variance = (scale * (1 - _SLACK) * (law.std / unit) ** 2) @ x
         constraints += [
-            np.diff(corners**2) / largest**2 @ filled == (law.std / unit / largest) ** 2 @ x,
+            scale * np.diff(corners**2) @ filled >= variance,
             std == np.diff(corners) @ filled + upper * root_error,
         ]
         if sizes.segments > 1:

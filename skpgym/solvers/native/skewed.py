@@ -43,6 +43,7 @@ class Skewed(NamedTuple):
     spans: Ints
     mean: Floats
     std: Floats
+    unit: float
     chosen: Bools
     scratch: Floats
 
@@ -57,7 +58,7 @@ def build(law: TabulatedLaw, first: int) -> Skewed:
     terms, chosen = np.empty((len(std) + 1, 4)), np.empty(len(std), np.bool_)
     return Skewed(
         std**2, np.empty(1), coefficients, terms, typical,
-        tables.rows, spans, mean, std, chosen, np.empty((3, LATTICE_POINTS)),
+        tables.rows, spans, mean, std, tables.unit, chosen, np.empty((3, LATTICE_POINTS)),
     )  # fmt: skip
 
 
@@ -123,7 +124,9 @@ def trial_overflow(
         std = math.sqrt(variance)
         if loss(excess, std) - skew / variance * excess / std * density(excess / std) > allowed:
             return np.inf
-    tables = LossTables(structure.rows, structure.spans, structure.mean, structure.std)
+    tables = LossTables(
+        structure.rows, structure.spans, structure.mean, structure.std, structure.unit
+    )
     result, work = overflow(
         tables, chosen, load - excess, _TOLERANCE, allowed, _MOST_WORK, structure.scratch
     )

@@ -1,0 +1,1 @@
+"""The dynamic programme on small awkward instances, against an independent recursion."""

@@ -1,0 +1,197 @@
+"""From the tally of a player's episodes to its figures and their intervals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from skpgym._types import Floats
+from skpgym.evaluation.contenders import Player
+from skpgym.evaluation.intervals import (
+    Unseen,
+    cautious_estimate,
+    has_rare_extremes,
+    most_missed,
+    skewed_margin,
+    widened,
+    with_floors,
+)
+from skpgym.evaluation.report import PolicyResult, Report, Sample, Tail
+from skpgym.evaluation.tallies import Batch, Tally
+from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
+from skpgym.model.instance import Instance
+from skpgym.model.loss import normal_loss
+from skpgym.policies import OptimalPolicy, StaticPolicy
+
+_FEW_EVENTS = 25
+
+
+class Judge(NamedTuple):
+    """What every player is measured against."""
+
+    instance: Instance
+    optimal: OptimalPolicy | None
+    confidence: float
+
+    def report(self, players: dict[str, Player], batch: Batch, seed: int, reveal: str) -> Report:
+        hindsight, penalised = self._bound(batch.hindsight), None
+        if len(batch.penalised):
+            penalised = self._bound(batch.penalised)
+        results = {
+            label: self._result(players[label], tally, hindsight, penalised)
+            for label, tally in batch.tallies.items()
+        }
+        return Report(
+            self.instance,
+            results,
+            hindsight,
+            penalised,
+            self.optimal,
+            seed,
+            self.confidence,
+            reveal,
+        )
+
+    def tail(self, player: Player, tally: Tally) -> Tail:
+        """What the law of the weights says that these episodes may have missed."""
+        instance, count = self.instance, len(tally.returns)
+        # In states tighter than any seen, it is taken to do what it did in the tightest.
+        selection, purchase = tally.accepted_when_tightest, float(tally.purchases.min())
+        level = instance.capacity + purchase + tally.overflows.max()
+        law, padded = instance._padded.weights, instance._pad(selection)
+        overflow, fixed_value = law._overflow(padded, level), None
+        if np.isin(tally.times_accepted, (0, count)).all() and not np.ptp(tally.purchases):
+            fixed_value = instance.expected_profit(selection, purchase=purchase)
+        elif step := 0.1 * float(np.linalg.norm(law.std[padded])):
+            # If that would often be worse than any episode was, the policy must be adapting.
+            chance = (overflow - law._overflow(padded, level + step)) / step
+            overflow /= max(count * chance / most_missed(self.confidence), 1)
+        luck = 0.0
+        if np.count_nonzero(tally.overflows) < _FEW_EVENTS or has_rare_extremes(tally.returns):
+            expected = tally.expected_returns.mean() if fixed_value is None else fixed_value
+            luck = float(tally.returns.mean() - expected)
+        item = 0.0 if _is_static(player) else self._item_value(tally.times_accepted)
+        known = _is_static(player) or player.actor is self.optimal
+        gamble = 0.0 if known else self._gamble(tally)
+        return Tail(item, gamble, instance._net_cost * overflow, luck, fixed_value)
+
+    def regret(self, regrets: Floats, player: Player, tail: Tail) -> Estimate:
+        """Their mean, without the optimum's error."""
+        assert self.optimal is not None
+        student = estimate(regrets, self.confidence)
+        if player.actor is self.optimal:
+            return student
+        if _is_static(player) and tail.fixed_value is not None:
+            exact = self.optimal.value - tail.fixed_value
+            low, high = min(student.ci.low, exact), max(student.ci.high, exact)
+            return Estimate(student.mean, Interval(low, high))
+        margin = skewed_margin(regrets, self.confidence, tail.loss)
+        return widened(student, student.ci.low, student.mean + margin)
+
+    def _result(
+        self, player: Player, tally: Tally, hindsight: Sample, penalised: Sample | None
+    ) -> PolicyResult:
+        confidence, optimal, tail = self.confidence, self.optimal, self.tail(player, tally)
+        profit = with_floors(
+            tally.returns, confidence, *tail.floors(len(tally.returns), confidence)
+        )
+        widenings = ["ci"] * (profit != estimate(tally.returns, confidence))
+        values = [*self._values_without_optimum(player, tally, tail), profit]
+        gap = gap_ci = paired = None
+        if optimal is not None:
+            regret = self.regret(tally.regrets, player, tail)
+            low, high = max(regret.ci.low - optimal.error, 0), regret.ci.high + optimal.error
+            ends = optimal.value - high, optimal.value + optimal.error - max(regret.ci.low, 0)
+            values.append(Estimate(optimal.value - regret.mean, Interval(*ends)))
+            if scale := abs(optimal.value):
+                gap, gap_ci = regret.mean / scale, Interval(low / scale, high / scale)
+                widenings += ["gap_ci"] * (regret != estimate(tally.regrets, confidence))
+        if penalised is not None:
+            paired, steadied, is_wider = self._paired(tally, tail, penalised.returns)
+            widenings += ["paired_certificate"] * is_wider
+            values.append(steadied)
+        if "ci" in widenings or hindsight.ci.high > estimate(hindsight.returns, confidence).ci.high:
+            widenings.append("certificate")
+        return PolicyResult(
+            returns=tally.returns,
+            mean=profit.mean,
+            ci=profit.ci,
+            regrets=None if optimal is None else tally.regrets,
+            gap=gap,
+            gap_ci=gap_ci,
+            certificate=Certificate(profit.ci.low, hindsight.ci.high),
+            paired_certificate=paired,
+            seconds_per_decision=tally.seconds / (len(tally.returns) * self.instance.n),
+            purchase=float(np.mean(tally.purchases - tally.purchases[0]) + tally.purchases[0]),
+            value=min(values, key=lambda value: value.ci.high - value.ci.low),
+            widened=tuple(widenings),
+            _tail=tail,
+        )
+
+    def _values_without_optimum(self, player: Player, tally: Tally, tail: Tail) -> list[Estimate]:
+        below, above = tail.loss, Unseen(tail.item)
+        values = [cautious_estimate(tally.expected_returns, self.confidence, below, above)]
+        if (fixed := tail.fixed_value) is not None and _is_static(player):
+            values.append(Estimate(fixed, Interval(fixed, fixed)))
+        elif fixed is not None:
+            # It has never departed from one selection. If it rarely does, it may save an overflow.
+            count, worst = len(tally.returns), self.instance._net_cost * tally.overflows.max()
+            saved = Unseen(max(tail.item, worst), tail.overflow_cost)
+            constant = np.full(count, fixed)
+            values.append(cautious_estimate(constant, self.confidence, Unseen(below.event), saved))
+        return values
+
+    def _paired(
+        self, tally: Tally, tail: Tail, bounds: Floats
+    ) -> tuple[PairedCertificate, Estimate, bool]:
+        """The certificate, the policy's value by the same penalty, and whether it was widened."""
+        # A policy's penalty has mean zero, and takes the luck out of its returns.
+        steadied = tally.returns[: len(bounds)] - tally.penalties
+        item = tail.item or self._item_value(tally.times_accepted)
+        unseen = Unseen(
+            max(item, tail.gamble), tail.overflow_cost * len(tally.returns) / len(bounds)
+        )
+        student = estimate(bounds - steadied, self.confidence)
+        margin = skewed_margin(bounds - steadied, self.confidence, unseen)
+        shortfall = widened(student, student.ci.low, student.mean + margin).ci.high
+        value = cautious_estimate(steadied, self.confidence, unseen, Unseen(item))
+        lowest = widened(estimate(steadied, self.confidence), *value.ci).ci.low
+        certificate = PairedCertificate(shortfall, shortfall / lowest if lowest > 0 else None)
+        return certificate, value, shortfall > student.ci.high
+
+    def _bound(self, returns: Floats) -> Sample:
+        floor = most_missed(self.confidence) * self._item_value(np.ones(self.instance.n))
+        mean = with_floors(returns, self.confidence, floor / len(returns), floor / len(returns))
+        return Sample(returns, mean.mean, mean.ci)
+
+    def _gamble(self, tally: Tally) -> float:
+        """The cost of accepting an item that only just fits, unless such offers are common.
+
+        If they are, the episodes show what the policy does with them.
+        """
+        law, count = self.instance.weights, len(tally.returns)
+        rooms, squares = tally.room_sums / count
+        spreads = np.hypot(np.sqrt((squares - rooms**2).clip(0)), 1e-9 * law.std + 1e-300)
+        edges = law.mean + np.outer([0, 1], law.std)
+        offers = (
+            count
+            * np.diff(ndtr((edges - rooms).clip(-40 * spreads, 40 * spreads) / spreads), axis=0)[0]
+        )
+        if offers.sum() > _FEW_EVENTS:
+            return 0.0
+        cost = self.instance._net_cost * float(normal_loss(0, law.std) @ offers)
+        return cost / max(offers.sum(), most_missed(self.confidence))
+
+    def _item_value(self, times_accepted: np.ndarray) -> float:
+        """What one item more or less changes, where a rare weight can change a decision."""
+        instance = self.instance
+        if not instance.weights.std.any():
+            return 0.0
+        rewards = instance._rewards.clip(0)
+        shares = times_accepted if times_accepted.any() else np.ones(instance.n)
+        return float(rewards**2 @ shares / (rewards @ shares or math.inf))
+
+
+def _is_static(player: Player) -> bool:
+    return type(player.actor) is StaticPolicy

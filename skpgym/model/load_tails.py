@@ -1,0 +1,42 @@
+"""The chance of an overflow where some independent weights have atoms and others a density."""
+
+import numpy as np
+from scipy import fft
+
+from skpgym._types import Floats, Ints
+from skpgym.model.atoms import Atoms
+from skpgym.model.convolution import LossTables, item_tails
+
+_CELLS = 2**16
+_DEPTH = 64  # A weight this many deviations of the load below its mean is clipped there.
+
+
+def chance_above(tables: LossTables, smooth: Ints, atoms: Atoms, capacity: float) -> float:
+    """P(load > capacity), for the sum of these atoms and the items `smooth`, which have densities.
+
+    The atoms only move the level that the others must exceed, so they are never blurred.
+    """
+    return float(atoms.chances @ _survival(tables, smooth, capacity - atoms.values).clip(0, 1))
+
+
+def _survival(tables: LossTables, items: Ints, levels: Floats) -> Floats:
+    if len(items) == 1:
+        return item_tails(tables, items[0], levels)[0]
+    mean, std = tables.mean[items], tables.std[items]
+    first, last = tables.rows[tables.spans[items] - [0, 1], 0].T
+    lows, highs = mean + np.maximum(std * first, -_DEPTH * np.linalg.norm(std)), mean + std * last
+    survival = (levels <= lows.sum()).astype(np.float64)
+    inside = (levels > lows.sum()) & (levels < highs.sum())
+    if not inside.any():
+        return survival
+    # Only loads up to the highest level matter, however heavy the upper tails are.
+    step = (levels[inside].max() - lows.sum()) / (_CELLS - 2)
+    offsets, length = step * np.arange(_CELLS + 1), 2 * _CELLS
+    chances = np.ones(1)
+    for item, low in zip(items, lows, strict=True):
+        beyond = -np.diff(item_tails(tables, item, low + offsets)[1]) / step
+        own = -np.diff(beyond, prepend=1.0)  # Each weight is shared between its cell's two ends.
+        chances = fft.irfft(fft.rfft(chances, length) * fft.rfft(own, length), length)[:_CELLS]
+    edges = lows.sum() + offsets[:-1] + step / 2
+    survival[inside] = np.interp(levels[inside], edges, 1 - np.cumsum(chances))
+    return survival
