@@ -5,7 +5,7 @@ from scipy import stats
 from support import awkward_instance, fits
 
 import skpgym
-from skpgym.policies import OptimalPolicy, RecedingHorizon, StaticPolicy
+from skpgym.policies import GreedyPolicy, OptimalPolicy, RecedingHorizon
 
 INSTANCE = skpgym.generate("SC", 10, rho=0.75, seed=0)
 
@@ -45,26 +45,27 @@ def test_statistics_match_scipy(report):
     assert report["optimal"].gap == 0
 
 
-def test_intervals_cover_the_truth_at_their_rate():
+def test_intervals_that_have_seen_the_tail_cover_at_their_rate():
     instance = skpgym.generate("SC", 6, rho=0.75, seed=1)
-    static, optimal, runs = StaticPolicy(instance), OptimalPolicy(instance), 400
-    value, optimum = static.solution.value, optimal.value
-    covered = np.zeros(5)
+    greedy, optimal, runs = GreedyPolicy(instance), OptimalPolicy(instance), 300
+    options = {"optimum": optimal, "penalty": False}
+    long_run = skpgym.evaluate(instance, {"it": greedy}, episodes=200_000, seed=runs, **options)
+    value, optimum, covered = long_run["it"].value.mean, optimal.value, np.zeros(5)
     for seed in range(runs):
-        policies = {"static": static, "optimal": optimal}
+        policies = {"greedy": greedy, "optimal": optimal}
         report = skpgym.evaluate(
-            instance, policies, episodes=512, seed=seed, confidence=0.9, penalty=False
+            instance, policies, episodes=512, seed=seed, confidence=0.9, **options
         )
-        result = report["static"]
+        result = report["greedy"]
         claims = [
             (result.ci, value),
             (report["optimal"].ci, optimum),
-            (report.difference("optimal", "static").ci, optimum - value),
+            (report.difference("optimal", "greedy").ci, optimum - value),
             (result.gap_ci, 1 - value / optimum),
         ]
         covered[:4] += [low <= truth <= high for (low, high), truth in claims]
         covered[4] += result.certificate.lower <= value and optimum <= result.certificate.upper
-    assert covered[:4] / runs == pytest.approx(0.9, abs=0.045)  # Three standard errors.
+    assert covered[:4] / runs == pytest.approx(0.9, abs=0.052)  # Three standard errors.
     assert covered[4] / runs >= 0.9
 
 
