@@ -18,7 +18,8 @@ def factor_model(instance: skpgym.Instance, rng: np.random.Generator) -> skpgym.
 
 def arma(instance: skpgym.Instance, rng: np.random.Generator) -> skpgym.Instance:
     """Standard scores from a stationary ARMA(1, 1) process with random coefficients."""
-    ar, ma = rng.uniform(0.5, 0.95), rng.choice([-0.4, 0.6])
+    ar = rng.uniform(0.5, 0.95)
+    ma = rng.choice([-0.4, 0.6])
     law = instance.weights
     return instance.replace(
         weights=skpgym.MultivariateNormal.arma(law.mean, law.std, ar=[ar], ma=[ma])

@@ -12,8 +12,8 @@ from scipy import stats
 import skpgym
 from experiments.pages import Tables
 from experiments.runner import RESULTS, run
-from skpgym.evaluation.contenders import Lineup, assemble
 from skpgym.evaluation.harness import penalised_problem
+from skpgym.evaluation.players import Lineup, assemble
 from skpgym.evaluation.rollout import Rollouts
 from skpgym.evaluation.scoring import Judge
 from skpgym.model.estimates import estimate
@@ -33,17 +33,17 @@ class FixedRule(Policy):
 
     def __init__(self, instance: skpgym.Instance) -> None:
         super().__init__(instance)
-        self._selection = skpgym.solve(instance, time_limit=None, node_limit=2000).selection
+        self.selection = skpgym.solve(instance, time_limit=None, node_limit=2000).selection
 
-    def act(self, state: skpgym.State) -> np.ndarray:
-        return self._selection[state.item]
+    def accepts(self, batch: skpgym.State) -> np.ndarray:
+        return self.selection[batch.item]
 
 
 class Fits(Policy):
     """Accepts what is forecast to fit."""
 
-    def act(self, state: skpgym.State) -> np.ndarray:
-        return state.forecast[:, state.item[0]] <= state.remaining_capacity
+    def accepts(self, batch: skpgym.State) -> np.ndarray:
+        return batch.next_forecast <= batch.remaining_capacity
 
 
 class Contest(NamedTuple):
@@ -77,7 +77,8 @@ def hard_cases(seed: int) -> Iterator[tuple[str, skpgym.Instance]]:
         yield "lognormal, cv 2", skpgym.generate(family, n, seed=rng, **options)
     for family, n, cost in (("SC", 12, 10), ("U", 20, 2000), ("USW", 8, 100), ("SS", 10, 3)):
         base = skpgym.generate(family, n, shortage_cost=cost, capacity_ratio=0.45, seed=rng)
-        sizes, chances = base.weights.mean.round(), rng.uniform(0.7, 0.95, n)
+        sizes = base.weights.mean.round()
+        chances = rng.uniform(0.7, 0.95, n)
         laws = (
             stats.rv_discrete(values=([0, s], [1 - p, p]))
             for s, p in zip(sizes, chances, strict=True)
@@ -95,7 +96,8 @@ def contest_on(instance: skpgym.Instance, seed: int) -> Contest:
         "optimal": "optimal",
     }
     lineup = assemble(instance, policies, True, "all", None)
-    optimal, value = lineup.optimal, instance.expected_profit(fixed._selection)
+    optimal = lineup.optimal
+    value = instance.expected_profit(fixed.selection)
     truths = {"static": value, "fixed rule": value, "optimal": optimal.value}
     others = {label: lineup.players[label].actor for label in ("fits", "learned")}
     options = {"episodes": _TRUTH_EPISODES, "optimum": optimal, "penalty": False}
@@ -111,18 +113,22 @@ def verdicts(
 
     The runs share no episode. Only the first `paired` of them get the penalised bound.
     """
-    instance, (players, optimal, reveal) = contest.instance, contest.lineup
+    instance = contest.instance
+    (players, optimal, reveal) = contest.lineup
     relaxation, _ = penalised_problem(instance, paired > 0, reveal)
     rollouts = Rollouts(instance, optimal, relaxation, paired * episodes, seed, reveal)
     judge, rows = Judge(instance, optimal, 0.95), []
-    optimum, slack = optimal.value, 1e-9 * abs(optimal.value)
+    optimum = optimal.value
+    slack = 1e-9 * abs(optimal.value)
     for first in range(0, runs * episodes, episodes):
         batch = rollouts.run(range(first, first + episodes), players)
         for label, result in judge.report(players, batch, seed, reveal).items():
-            truth, student = contest.truths[label], estimate(result.returns, 0.95).ci
+            truth = contest.truths[label]
+            student = estimate(result.returns, 0.95).ci
             low, high = truth - slack, truth + slack
             gaps = [optimum - gap * abs(optimum) for gap in result.gap_ci or ()]
-            certificate, tighter = result.certificate, result.paired_certificate
+            certificate = result.certificate
+            tighter = result.paired_certificate
             rows.append(
                 {
                     "policy": label,

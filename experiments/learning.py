@@ -107,17 +107,16 @@ def lookahead(quick: bool) -> Tables:
 
 def _against_rh(kind: str, family: str, n: int, episodes: int, seed: int) -> tuple[Any, ...]:
     rng = np.random.default_rng([n, seed])
-    ratio, rho = rng.uniform(0.2, 0.8), 0.75 * (kind == "AR(1)")
+    ratio = rng.uniform(0.2, 0.8)
+    rho = 0.75 * (kind == "AR(1)")
     instance = skpgym.generate(family, n, rho=rho, capacity_ratio=ratio, seed=rng)
     if not rho:
         instance = (factor_model if kind == "three factors" else arma)(instance, rng)
     policies = {"rh": RecedingHorizon(instance, node_limit=_NODE_LIMIT), "lookahead": "lookahead"}
     report = skpgym.evaluate(instance, policies, episodes=episodes, seed=seed, optimum=False)
-    ours, theirs, (low, high) = (
-        report["lookahead"],
-        report["rh"],
-        report.difference("lookahead", "rh").ci,
-    )
+    ours = report["lookahead"]
+    theirs = report["rh"]
+    (low, high) = report.difference("lookahead", "rh").ci
     widths = ours.certificate.absolute, ours.paired_certificate.absolute
     gains = (ours.returns - theirs.returns) / theirs.mean
     return gains, int(low > 0) - int(high < 0), *(width / ours.mean for width in widths)

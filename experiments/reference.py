@@ -7,10 +7,6 @@ from typing import Any
 import skpgym
 import skpgym.training
 from experiments.pages import DOCS
-from skpgym.evaluation.report import PolicyResult, Sample
-from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate
-from skpgym.solvers.mip.overflow import PWLOverflow
-from skpgym.solvers.mip.partitions import PWLSizes
 
 _INTRODUCTION = """\
 # API reference
@@ -19,11 +15,34 @@ These names, the [environment ids](environments.md) and the command line are the
 which later releases keep. Everything else may change. `help(name)` has each one's arguments, and
 `python -m experiments.reference` writes this page.
 """
+# Members that the package's own modules share. They are no part of the public interface.
+_INTERNAL = {
+    *("advantages", "arguments", "atoms", "cholesky_factor", "defines", "extremes", "for_episodes"),
+    *("given", "has_atoms", "has_exact_conditioning", "has_exact_overflow", "hermite_coefficients"),
+    *(
+        "is_built_in",
+        "item_loss",
+        "item_tails",
+        "lag_correlations",
+        "later_total",
+        "lattice_chances",
+    ),
+    *("load_exceeded", "loss_tables", "marginal", "next_loss", "next_moments", "objective"),
+    *("normal_approximation", "purchase_regrets", "remaining_cov", "shape_key", "shock_std"),
+    *("stand_in", "stored_arguments", "tail", "to_document", "value_function"),
+}
 # Users are handed these, and do not build them.
 _RESULTS = [
     *(skpgym.Solution, skpgym.Plan, skpgym.Advice, skpgym.State),
-    *(skpgym.Report, PolicyResult, Sample, skpgym.Diagnosis),
-    *(Estimate, Interval, Certificate, PairedCertificate, PWLOverflow, PWLSizes),
+    *(skpgym.Report, skpgym.PolicyResult, skpgym.Sample, skpgym.Diagnosis),
+    *(
+        skpgym.Estimate,
+        skpgym.Interval,
+        skpgym.Certificate,
+        skpgym.PairedCertificate,
+        skpgym.PWLOverflow,
+        skpgym.PWLSizes,
+    ),
 ]
 
 
@@ -63,7 +82,11 @@ def _members(kind: type) -> list[str]:
     own = [base for base in kind.__mro__ if base not in elsewhere]
     members = []
     for name in dict.fromkeys(name for base in own for name in _names(base)):
-        if not name.startswith("_") and not any(name in _names(base) for base in elsewhere):
+        if (
+            not name.startswith("_")
+            and name not in _INTERNAL
+            and not any(name in _names(base) for base in elsewhere)
+        ):
             value = getattr(kind, name, None)
             members.append(name + (_signature(value) if callable(value) else ""))
     return members

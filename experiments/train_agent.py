@@ -47,7 +47,8 @@ def labelled_states(seed: list[int], layers: Layers | None) -> Floats:
     optimal = OptimalPolicy(instance, tolerance=3e-3)
     simulator = Simulator(instance, _STATES_PER_INSTANCE // instance.n)
     simulator.replay(int(rng.integers(2**62)), 0)
-    unit, rows = max(optimal.value / instance.n, 0.1 * instance.values.mean()), []
+    unit = max(optimal.value / instance.n, 0.1 * instance.values.mean())
+    rows = []
     for k in range(instance.n):
         state = simulator.batch_state()
         inputs = features(instance, state.seen[:, :k], state.remaining_capacity)
@@ -66,7 +67,8 @@ def fit(network: torch.nn.Sequential, data: torch.Tensor, epochs: int, batch: in
     )
     for _ in range(epochs):
         for rows in torch.randperm(len(data)).split(batch):
-            inputs, advantage = data[rows, :-1], data[rows, -1]
+            inputs = data[rows, :-1]
+            advantage = data[rows, -1]
             wrongness = torch.nn.functional.softplus(-advantage.sign() * network(inputs)[:, 0])
             optimiser.zero_grad()
             (advantage.abs().clamp(max=3) * wrongness).mean().backward()

@@ -4,21 +4,19 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from skpgym._types import Bools, Floats
-from skpgym.envs.state import State
+from skpgym import _checks
+from skpgym.envs.state import State, stages
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance, checked_instance
-
-Rule = Callable[[Floats, Floats], Any]
 
 
 class Policy:
     """A rule that accepts or rejects the item on offer, knowing only the state.
 
-    A policy plans with the instance that it was given, so it can be run on another instance of
-    the same size to see what a wrong model costs. To write one that takes whole batches,
-    subclass this and override `act`.
+    To write one, subclass this and define `accepts`. A policy plans with the instance that it was
+    given, so it can be run on another instance of the same size to see what a wrong model costs.
 
     Attributes:
         purchase: the capacity that it buys before the first item, where that has a price.
@@ -31,22 +29,22 @@ class Policy:
     def __init__(self, instance: Instance) -> None:
         self.instance = checked_instance(instance)
 
+    def accepts(self, batch: State) -> ArrayLike:
+        """True or False for each state of a batch, all of which are at the same item."""
+        raise NotImplementedError(f"{type(self).__name__} must define accepts(batch)")
+
     def act(self, state: State) -> Any:
         """1 to accept or 0 to reject; for a batch, an array of them. A finished episode gets 0."""
-        actions = self._for_each_stage(state, self._accepts, self._accepts_known, np.int64)
+        actions = self._by_stage(state, self._checked_decisions, np.int64)
         return actions if state.batched else int(actions[0])
 
-    def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        """The decisions on item k, from the weights seen (rows, k) and the room left (rows,)."""
-        raise NotImplementedError(f"{type(self).__name__} must define act(state)")
-
-    def _accepts_known(self, seen: Floats, room: Floats) -> Bools:
-        """The same when `seen` ends with item k's own weight. By default that is ignored."""
-        return self._accepts(seen[:, :-1], room)
-
-    def _for_episodes(self, seed: int, first: int, count: int) -> "Policy":
+    def for_episodes(self, seed: int, episodes: range) -> "Policy":
         """The policy that the harness runs on a batch of consecutive episodes."""
         return self
+
+    def _checked_decisions(self, batch: State) -> ArrayLike:
+        name = f"the result of {type(self).__name__}.accepts"
+        return _checks.flags(name, self.accepts(batch), batch.item.shape)
 
     def _check(self, state: State) -> None:
         if not isinstance(state, State):
@@ -68,15 +66,11 @@ class Policy:
                 "correlated: use rh, static or greedy"
             )
 
-    def _for_each_stage(
-        self, state: State, rule: Rule, known_rule: Rule, dtype: type
+    def _by_stage(
+        self, state: State, rule: Callable[[State], ArrayLike], dtype: type
     ) -> np.ndarray:
         self._check(state)
-        room, chosen = (
-            np.atleast_1d(state.remaining_capacity),
-            known_rule if state.reveal == "before" else rule,
-        )
-        results: np.ndarray = np.zeros(len(room), dtype)
-        for k, rows in state._stages():
-            results[rows] = chosen(state._known(k, rows), room[rows])
+        results: np.ndarray = np.zeros(np.size(state.item), dtype)
+        for rows, batch in stages(state):
+            results[rows] = rule(batch)
         return results

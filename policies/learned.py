@@ -7,10 +7,11 @@ import numpy as np
 
 from skpgym._files import PathLike, atomic_write
 from skpgym._types import Bools, Floats
+from skpgym.envs.state import State
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
-from skpgym.solvers.static import solve
+from skpgym.solvers.static.methods import solve
 
 SHIPPED = Path(__file__).with_name("learned.npz")
 # It covers the meaning of the features as well as the file's layout.
@@ -34,10 +35,11 @@ class LearnedPolicy(Policy):
         if instance.capacity_price is not None:  # The network only accepts and rejects.
             self.purchase = solve(instance).purchase
 
-    def _accepts(self, seen: Floats, room: Floats) -> Bools:
+    def accepts(self, batch: State) -> Bools:
         from skpgym.policies.learned_features import features
 
-        return scores(self._layers, features(self.instance, seen, room)) > 0
+        seen = batch.seen[:, : batch.item[0]]
+        return scores(self._layers, features(self.instance, seen, batch.remaining_capacity)) > 0
 
 
 def scores(layers: Layers, inputs: Floats) -> Floats:

@@ -1,6 +1,9 @@
 """The policy that values the chance to adapt later."""
 
+from typing import Any
+
 from skpgym._types import Bools, Floats
+from skpgym.envs.state import State
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
 
@@ -16,14 +19,25 @@ class LookaheadPolicy(Policy):
     _needs_every_weight = True
 
     def __init__(self, instance: Instance) -> None:
-        from skpgym.solvers.approximate.values import ApproximateValues
+        from skpgym.solvers.sequential.lookahead.values import LookaheadValues
 
         super().__init__(instance)
-        self._values = ApproximateValues(instance)
-        self.purchase = self._values.purchase
+        self.value_function = LookaheadValues(instance)
+        self.purchase = self.value_function.purchase
 
-    def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        return self._advantage(seen, room) > 0
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "value_function" in state:
+            vars(self).update(state)
+        else:  # Of release 0.1.0.
+            LookaheadPolicy.__init__(self, state["instance"])
+            vars(self).update({name: state[name] for name in state.keys() - {"_values"}})
 
-    def _advantage(self, seen: Floats, room: Floats) -> Floats:
-        return self.instance._immediate_gain(seen, room) + self._values.crowding(seen, room)
+    def accepts(self, batch: State) -> Bools:
+        return self.advantages(batch) > 0
+
+    def advantages(self, batch: State) -> Floats:
+        """What accepting seems to be worth over rejecting, for states at the same item."""
+        seen = batch.seen[:, : batch.item[0]]
+        room = batch.remaining_capacity
+        gain = self.instance.objective.expected_gain(seen, room)
+        return gain + self.value_function.continuation_change(seen, room)

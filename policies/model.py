@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium import spaces
 
 from skpgym import _checks
-from skpgym.envs.state import State
+from skpgym._types import Bools
+from skpgym.envs.state import State, as_batch
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
@@ -39,15 +40,16 @@ class ModelPolicy(Policy):
         from skpgym.envs.observations import Describer
 
         super().__init__(instance)
-        self._provenance = provenance_of(model)
-        trained_with = self._provenance.purchase if instance.capacity_price is not None else None
-        self.purchase = instance._checked_purchase(
+        self.provenance = provenance_of(model)
+        trained_with = self.provenance.purchase if instance.capacity_price is not None else None
+        self.purchase = instance.objective.checked_purchase(
             (trained_with or 0.0) if purchase is None else purchase
         )
         self._given_normalizer = normalizer
         if not callable(getattr(model, "predict", None)):
             raise InputError(f"a model needs a predict method, and {model!r:.60} has none")
-        self._model, self._normalizer = model, _normalizer_of(model, normalizer)
+        self._model = model
+        self._normalizer = _normalizer_of(model, normalizer)
         self._describer = Describer(instance, getattr(model, "observation_space", None))
         actions = getattr(model, "action_space", spaces.Discrete(2))
         self._chooses_all = actions == spaces.MultiBinary(instance.n)
@@ -62,37 +64,35 @@ class ModelPolicy(Policy):
         )
         self._options = {"deterministic": True} if flexible else {}
 
+    @property
+    def given(self) -> tuple[Any, Any]:
+        """The model and the normalizer, as they were passed."""
+        return self._model, self._given_normalizer
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_provenance"}
+        return {name: value for name, value in vars(self).items() if name != "provenance"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_given_normalizer": state["_normalizer"], **state})
-        self._provenance = provenance_of(self._model)
+        self.provenance = provenance_of(self._model)
 
-    def act(self, state: State) -> Any:
-        self._check(state)
-        self._check_model()
-        if self._chooses_all:
-            selection = self._predict(
-                State.after(state.instance, purchase=self.purchase)._as_batch(), self.instance.n
-            )
-            actions = np.append(selection, False)[np.atleast_1d(state.item)]
-        else:
-            actions = self._predict(state._as_batch(), np.size(state.item)) & np.logical_not(
-                state.done
-            )
-        return actions.astype(np.int64) if state.batched else int(actions[0])
+    def accepts(self, batch: State) -> Bools:
+        if not self._chooses_all:
+            return self._predict(batch, len(batch.item))
+        start = State.after(batch.instance, purchase=self.purchase)
+        return self._predict(as_batch(start), self.instance.n)[batch.item]
 
-    def _check_model(self) -> None:
+    def _check(self, state: State) -> None:
+        super()._check(state)
         line = "give evaluate the model itself, or skpgym.Agent(model, wrap=…)"
         if needs_masks(self._model) or is_recurrent(self._model):
             raise NotApplicableError(f"act cannot give a model its masks or its memory: {line}")
-        if self._provenance.changes_more_than_scale:
+        if self.provenance.changes_more_than_scale:
             warnings.warn(
-                f"act leaves out the wrappers that the model trained with: {line}", stacklevel=3
+                f"act leaves out the wrappers that the model trained with: {line}", stacklevel=4
             )
 
-    def _predict(self, batch: State, count: int) -> Any:
+    def _predict(self, batch: State, count: int) -> Bools:
         observations = self._describer.observations(batch)
         if self._normalizer:
             observations = self._normalizer.normalize_obs(observations)

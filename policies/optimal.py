@@ -6,13 +6,14 @@ import numpy as np
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats
-from skpgym.envs.state import State
+from skpgym.envs.state import State, known_weights
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
+from skpgym.model.subproblems import with_built_in_law
 from skpgym.policies.base import Policy
-from skpgym.solvers.dynamic.rounded import RoundedProgramme
-from skpgym.solvers.dynamic.selection import solve_sequential
+from skpgym.solvers.sequential.exact.choice import Programme, solve_sequential
+from skpgym.solvers.sequential.exact.rounded import RoundedProgramme
 
 
 class OptimalPolicy(Policy):
@@ -49,17 +50,21 @@ class OptimalPolicy(Policy):
         round_weights: bool = False,
     ) -> None:
         super().__init__(instance)
-        self.reveal, tolerance = checked_reveal(reveal), _checks.fraction("tolerance", tolerance)
+        self.reveal = checked_reveal(reveal)
+        tolerance = _checks.fraction("tolerance", tolerance)
         self.round_weights = _checks.choice("round_weights", round_weights, (False, True))
         if round_weights and reveal != "all":
             raise NotApplicableError('round_weights is for reveal="all" alone')
-        self._programme: Any
+        self._programme: Programme
+        instance = with_built_in_law(instance)
         if round_weights:
-            self._programme, self.converged = RoundedProgramme(instance), True
+            self._programme = RoundedProgramme(instance)
+            self.converged = True
         else:
             self._programme, self.converged = solve_sequential(instance, tolerance, reveal)
-        self.value, self.error = self._programme.value, self._programme.error
-        self.purchase = self._programme.opening.purchase
+        self.value = self._programme.value
+        self.error = self._programme.error
+        self.purchase = self._programme.start.purchase
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "converged" in state:
@@ -69,31 +74,29 @@ class OptimalPolicy(Policy):
         options = {name: state[name] for name in ("reveal", "round_weights")}
         OptimalPolicy.__init__(self, state["instance"], **options)
         if abs(state["value"] - self.value) <= self.error:  # It may have had a finer tolerance.
-            self.value, self.error = state["value"], state["error"]
+            self.value = state["value"]
+            self.error = state["error"]
 
     def advantage(self, state: State) -> Any:
         """Q*(accept) − Q*(reject). Deciding against its sign loses its size, in expectation."""
-        advantages = self._for_each_stage(state, self._advantage, self._known_advantage, np.float64)
+        advantages = self._by_stage(state, self.advantages, np.float64)
         return advantages if state.batched else float(advantages[0])
 
-    def _purchase_regrets(self, purchases: Floats) -> Floats:
+    def purchase_regrets(self, purchases: Floats) -> Floats:
         """The expected profit that buying each of these amounts gives up."""
         if self.instance.capacity_price is None:
             return np.zeros(len(purchases))
         amounts, which = np.unique(purchases, return_inverse=True)
-        return (self.value - self._programme.opening.worth(amounts)).clip(0)[which]
+        return (self.value - self._programme.start.worth(amounts)).clip(0)[which]
 
-    def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        return self._advantage(seen, room) > 0
+    def accepts(self, batch: State) -> Bools:
+        return self.advantages(batch) > 0
 
-    def _advantage(self, seen: Floats, room: Floats) -> Floats:
-        return self._programme.advantage(seen, room)
-
-    def _accepts_known(self, seen: Floats, room: Floats) -> Bools:
-        return self._known_advantage(seen, room) > 0
-
-    def _known_advantage(self, seen: Floats, room: Floats) -> Floats:
-        return self._programme.known_advantage(seen, room)
+    def advantages(self, batch: State) -> Floats:
+        """`advantage`, for states at the same item."""
+        if batch.reveal == "before":
+            return self._programme.known_advantage(known_weights(batch), batch.remaining_capacity)
+        return self._programme.advantage(known_weights(batch), batch.remaining_capacity)
 
     def _check(self, state: State) -> None:
         super()._check(state)

@@ -29,7 +29,7 @@ class PerfectInformation:
 
         `capacities` are the realised ones, for a random capacity; by default its mean.
         """
-        from skpgym.solvers.native.exact import hindsight_bounds
+        from skpgym.solvers.static.native.exact import hindsight_bounds
 
         paths = _checks.numbers("weights", weights, ndim=2, length=self.instance.n)
         rooms = np.full(len(paths), self.instance.capacity)

@@ -6,11 +6,16 @@ import numpy as np
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats
+from skpgym.envs.state import State, known_weights
 from skpgym.model.instance import Instance
+from skpgym.model.laws.structures import (
+    normal_form,
+)
+from skpgym.model.subproblems import remainder, with_built_in_law, with_known_capacity
 from skpgym.policies.base import Policy
 from skpgym.policies.static import planning_model
-from skpgym.solvers.rules import no_rules
-from skpgym.solvers.static import resolve_method, solve_reusing
+from skpgym.solvers.static.constraints import no_constraints
+from skpgym.solvers.static.methods import resolve_method, solve_reusing
 
 _MOST_ITEMS_TO_CACHE = 200
 _MOST_REMEMBERED_BYTES = 2**26
@@ -39,15 +44,18 @@ class RecedingHorizon(Policy):
         **options: Any,
     ) -> None:
         super().__init__(instance)
-        opening = planning_model(instance, ignore_correlation)
-        self._model = opening.replace(capacity_price=None)  # Nothing is for sale once play begins.
+        model = with_built_in_law(planning_model(instance, ignore_correlation))
+        if not model.weights.has_exact_conditioning:  # Its forecasts are those of normal weights.
+            model = model.replace(weights=normal_form(model.weights))
+        self._model = model.replace(capacity_price=None)  # Nothing is for sale once play begins.
         self._settings = (method, _checks.number("gap", gap, low=0, high=1), time_limit, options)
         self._native = resolve_method(self._model, method) == "exact" and time_limit is None
         self._structures: dict[int, Any] = {}
         self._models: dict[Any, Any] = {}
         self._plans: dict[tuple[int, bytes, float], tuple[Bools, float]] = {}
-        first = solve_reusing(self._models, opening, no_rules(instance.n), *self._settings)
-        self.purchase, self._first_decision = first.purchase, first.selection[0]
+        first = solve_reusing(self._models, model, no_constraints(instance.n), *self._settings)
+        self.purchase = first.purchase
+        self._first_decision = first.selection[0]
         spent = self.purchase * (instance.capacity_price or 0)
         self._plans[0, b"", instance.capacity + self.purchase] = (
             first.selection,
@@ -57,18 +65,26 @@ class RecedingHorizon(Policy):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_structures": {}, "_models": {}}
 
-    def _accepts(self, seen: Floats, room: Floats) -> Bools:
+    def accepts(self, batch: State) -> Bools:
+        seen = known_weights(batch)
+        room = batch.remaining_capacity
+        if batch.reveal == "before":
+            return self._accepts_seen_weight(seen, room)
         if seen.shape[1] == 0 and (room == self.instance.capacity + self.purchase).all():
             return np.full(len(room), self._first_decision)
         return self._solve(seen, room)[0]
 
-    def _accepts_known(self, seen: Floats, room: Floats) -> Bools:
+    def _accepts_seen_weight(self, seen: Floats, room: Floats) -> Bools:
         """Compare the best plans for the later items, with and without this weight."""
-        model, k, weights = self._model, seen.shape[1] - 1, seen[:, -1]
+        model = self._model
+        k = seen.shape[1] - 1
+        weights = seen[:, -1]
         if k + 1 == model.n:
-            closing = model._closing_value(room - weights) - model._closing_value(room)
-            return model._known_gain(k, weights, room) + closing > 0
-        earned = model._rewards_at(k, weights) + model.salvage_value * weights
+            closing = model.objective.closing_value(room - weights) - model.objective.closing_value(
+                room
+            )
+            return model.objective.gain(k, weights, room) + closing > 0
+        earned = model.objective.rewards_at(k, weights) + model.salvage_value * weights
         return earned + self._solve(seen, room - weights)[1] > self._solve(seen, room)[1]
 
     def _solve(self, seen: Floats, room: Floats) -> tuple[Bools, Floats]:
@@ -77,17 +93,22 @@ class RecedingHorizon(Policy):
         if not self._native or not (self._model.weights.independent or np.isfinite(seen).all()):
             plans = [self._plan(*state) for state in zip(seen, room.tolist(), strict=True)]
             return np.array([plan[0] for plan, _ in plans]), np.array([value for _, value in plans])
-        from skpgym.solvers.native.batch import solve_rows
-        from skpgym.solvers.native.exact import structure_of
+        from skpgym.solvers.static.native.batch import solve_rows
+        from skpgym.solvers.static.native.exact import structure_of
 
-        model, k, (_, gap, _, options) = self._model._padded, seen.shape[1], self._settings
-        law, rules = model.weights, no_rules(self._model.n - k)
-        rules = rules.padded() if self._model.capacity_std else rules
+        model = with_known_capacity(self._model)
+        k = seen.shape[1]
+        (_, gap, _, options) = self._settings
+        law = model.weights
+        constraints = no_constraints(self._model.n - k)
+        constraints = constraints.with_shock() if self._model.capacity_std else constraints
         structure = self._structures.get(k) or structure_of(law, k)
         if law.n <= _MOST_ITEMS_TO_CACHE:
             self._structures[k] = structure
-        means, _ = law._forecast(seen)
-        selections, values, _ = solve_rows(model, structure, rules, means, room, gap, **options)
+        means, _ = law.forecast(seen)
+        selections, values, _ = solve_rows(
+            model, structure, constraints, means, room, gap, **options
+        )
         return selections[:, 0], values
 
     def _plan(self, seen: Floats, room: float) -> tuple[Bools, float]:
@@ -99,8 +120,8 @@ class RecedingHorizon(Policy):
                 self._plans.clear()
             if law.n > _MOST_ITEMS_TO_CACHE or len(self._models) > 2 * _MOST_ITEMS_TO_CACHE:
                 self._models.clear()
-            rest = self._model._remainder(seen, room)
-            solution = solve_reusing(self._models, rest, no_rules(rest.n), *self._settings)
+            rest = remainder(self._model, seen, room)
+            solution = solve_reusing(self._models, rest, no_constraints(rest.n), *self._settings)
             self._plans[key] = solution.selection, solution.value
         plan, value = self._plans[key]
         if law.independent and not plan[0]:  # Nothing will have changed, so the plan stays best.

@@ -5,18 +5,24 @@ from scipy.special import ndtr
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats
+from skpgym.envs.state import State, known_weights
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
+
+
+def immediate_gains(instance: Instance, batch: State) -> Floats:
+    """What accepting the item on offer is expected to add to the profit, if no other follows."""
+    known = known_weights(batch)
+    if batch.reveal == "before":
+        return instance.objective.gain(known.shape[1] - 1, known[:, -1], batch.remaining_capacity)
+    return instance.objective.expected_gain(known, batch.remaining_capacity)
 
 
 class GreedyPolicy(Policy):
     """Accepts every item that is worth more than the cost that it alone is expected to add."""
 
-    def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        return self.instance._immediate_gain(seen, room) > 0
-
-    def _accepts_known(self, seen: Floats, room: Floats) -> Bools:
-        return self.instance._known_gain(seen.shape[1] - 1, seen[:, -1], room) > 0
+    def accepts(self, batch: State) -> Bools:
+        return immediate_gains(self.instance, batch) > 0
 
 
 class RandomPolicy(Policy):
@@ -28,17 +34,18 @@ class RandomPolicy(Policy):
         self._seed = _checks.integer("seed", seed)
         self._rng = np.random.default_rng(self._seed)
 
-    def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        return self._rng.random(len(room)) < self.probability
+    def accepts(self, batch: State) -> Bools:
+        return self._rng.random(len(batch.item)) < self.probability
 
-    def _for_episodes(self, seed: int, first: int, count: int) -> Policy:
+    def for_episodes(self, seed: int, episodes: range) -> Policy:
         """Tosses that depend on the episode's number, not on how episodes are batched."""
         from skpgym.model.streams import episode_keys, normal_scores
 
+        if type(self).accepts is not RandomPolicy.accepts or type(self).act is not Policy.act:
+            return self
         own_seed = np.random.SeedSequence([seed, self._seed]).generate_state(1, np.uint64)[0]
-        keys = episode_keys(
-            np.full(count, own_seed, np.uint64), np.arange(first, first + count, dtype=np.uint64)
-        )
+        seeds = np.full(len(episodes), own_seed, np.uint64)
+        keys = episode_keys(seeds, np.array(episodes, np.uint64))
         tosses = ndtr(normal_scores(keys, self.instance.n)) < self.probability
         return _Scripted(self.instance, tosses)
 
@@ -48,5 +55,5 @@ class _Scripted(Policy):
         super().__init__(instance)
         self._decisions = decisions
 
-    def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        return self._decisions[:, seen.shape[1]]
+    def accepts(self, batch: State) -> Bools:
+        return self._decisions[:, batch.item[0]]

@@ -2,14 +2,16 @@
 
 from typing import Any
 
-import numpy as np
-
 from skpgym import _checks
-from skpgym._types import Bools, Floats
+from skpgym._types import Bools
+from skpgym.envs.state import State
 from skpgym.model.instance import Instance
+from skpgym.model.laws.structures import (
+    normal_form,
+)
 from skpgym.policies.base import Policy
-from skpgym.solvers.solution import Solution
-from skpgym.solvers.static import solve
+from skpgym.solvers.static.methods import solve
+from skpgym.solvers.static.solution import Solution
 
 
 class StaticPolicy(Policy):
@@ -37,11 +39,12 @@ class StaticPolicy(Policy):
         self.solution = solve(planning_model(instance, ignore_correlation), method, **options)
         self.purchase = self.solution.purchase
 
-    def _accepts(self, seen: Floats, room: Floats) -> Bools:
-        return np.full(len(room), self.solution.selection[seen.shape[1]])
+    def accepts(self, batch: State) -> Bools:
+        return self.solution.selection[batch.item]
 
 
 def planning_model(instance: Instance, ignore_correlation: bool) -> Instance:
     if _checks.choice("ignore_correlation", ignore_correlation, (False, True)):
-        return instance.replace(weights=instance.weights.without_correlation())
+        law = instance.weights if instance.weights.structure else normal_form(instance.weights)
+        return instance.replace(weights=law.without_correlation())
     return instance

@@ -4,18 +4,18 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from skpgym import policies
+from skpgym import _old_pickles, policies
+from skpgym._version import __version__ as __version__
 from skpgym.envs.state import State
 from skpgym.errors import InputError, NotApplicableError, SolverError
-from skpgym.evaluation.advice import Advice, decide
 from skpgym.evaluation.agent import Agent
 from skpgym.evaluation.comparison import Comparison, compare
 from skpgym.evaluation.diagnosis import Diagnosis, diagnose
 from skpgym.evaluation.harness import evaluate
-from skpgym.evaluation.planning import Plan, plan
 from skpgym.evaluation.regret import RecordRegret
 from skpgym.evaluation.report import Report
-from skpgym.io import load, load_all
+from skpgym.evaluation.results import PolicyResult, Sample
+from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
 from skpgym.model.laws import (
@@ -29,41 +29,54 @@ from skpgym.model.laws import (
     Poisson,
     WeightLaw,
 )
+from skpgym.model.laws.checking import check_law
+from skpgym.model.laws.registry import register_law
 from skpgym.model.simulation import simulate
 from skpgym.model.testbeds import testbed
-from skpgym.solvers.mip.overflow import pwl_overflow, pwl_sizes
-from skpgym.solvers.solution import Solution
-from skpgym.solvers.static import solve
+from skpgym.planning.advice import Advice, decide
+from skpgym.planning.loading import load, load_all
+from skpgym.planning.plan import Plan, plan
+from skpgym.solvers.static.methods import solve
+from skpgym.solvers.static.mip.overflow import PWLOverflow, pwl_overflow, pwl_sizes
+from skpgym.solvers.static.mip.partitions import PWLSizes
+from skpgym.solvers.static.solution import Solution
 from skpgym.studies import study
 
 if TYPE_CHECKING:
     from skpgym.training import train as train
 
-__version__ = "0.1.0"
-
 __all__ = [
     "AR1Normal",
     "Advice",
     "Agent",
+    "Certificate",
     "Comparison",
     "Diagnosis",
     "Empirical",
+    "Estimate",
     "Gamma",
     "Independent",
     "InputError",
     "Instance",
+    "Interval",
     "LogNormal",
     "MultivariateNormal",
     "Normal",
     "NotApplicableError",
+    "PWLOverflow",
+    "PWLSizes",
+    "PairedCertificate",
     "Plan",
     "Poisson",
+    "PolicyResult",
     "RecordRegret",
     "Report",
+    "Sample",
     "Solution",
     "SolverError",
     "State",
     "WeightLaw",
+    "check_law",
     "compare",
     "decide",
     "diagnose",
@@ -75,12 +88,14 @@ __all__ = [
     "policies",
     "pwl_overflow",
     "pwl_sizes",
+    "register_law",
     "simulate",
     "solve",
     "study",
     "testbed",
 ]
 
+_old_pickles.install()
 gymnasium.register(
     "skpgym/DSKP-v0",
     entry_point="skpgym.envs.single:DSKPEnv",

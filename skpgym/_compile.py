@@ -53,7 +53,7 @@ def inner(function: F) -> F:
     return cast(F, numba.njit(**_INNER)(function))
 
 
-def bulky(function: F) -> F:
+def not_inlined(function: F) -> F:
     """Like `inner`, but not copied into each caller, which would lengthen compilation."""
     return cast(F, numba.njit(**{**_INNER, "forceinline": False})(function))
 
@@ -63,7 +63,7 @@ def vectorised(function: F) -> F:
     return cast(F, numba.njit(fastmath={"reassoc", "nsz"}, **_INNER)(function))
 
 
-def by_type(name: str, versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+def by_type(name: str, module: str, versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
     """A function for kernels that runs the version for its first argument's named tuple type.
 
     The choice is made at compile time, so only the versions in use are compiled.
@@ -76,7 +76,8 @@ def by_type(name: str, versions: dict[type, Callable[..., Any]]) -> Callable[...
         return inspect.unwrap(versions[arguments[0].instance_class])
 
     # The module is what `_stamp` follows to the versions' sources.
-    dispatch.__qualname__, dispatch.__module__ = name, sys._getframe(1).f_globals["__name__"]
+    dispatch.__qualname__ = name
+    dispatch.__module__ = module
     overload(dispatch, jit_options=_INNER, strict=False)(select)
     return dispatch
 

@@ -1,5 +1,12 @@
-import ast
+"""The shape of the package: imports run one way, and modules use each other's public members."""
 
+import ast
+import graphlib
+import re
+import subprocess
+import sys
+
+import pytest
 from support import ROOT
 
 import skpgym
@@ -8,21 +15,90 @@ LAYERS = [
     {"model"},
     {"solvers", "envs", "io"},
     {"policies"},
-    {"evaluation"},
+    {"evaluation", "planning"},
     {"training", "studies"},
+    {"skpgym"},  # The package's own __init__.py.
     {"cli"},
+    {"__main__"},
 ]
 RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer}
+FILES = {
+    ".".join((*prefix, *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(
+        ".__init__"
+    ): path
+    for prefix, folder in (((), "skpgym"), (("skpgym",), "policies"))
+    for path in (ROOT / folder).rglob("*.py")
+}
 
 
-def test_imports_run_one_way():
-    checked = 0
-    for package in RANK:
-        for path in (ROOT / "skpgym" / package).resolve().rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith(skpgym.__name__):
-                    for alias in node.names:
-                        used = f"{node.module}.{alias.name}".split(".")[1]
-                        assert used == package or RANK.get(used, -1) < RANK[package], (path, used)
-                        checked += 1
-    assert checked > 100
+def imports_of(source):
+    """All of skpgym's modules that it names, inside functions and for type checkers too."""
+    named = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            named |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            full = (f"{node.module}.{alias.name}" for alias in node.names)
+            named |= {name if name in FILES else node.module for name in full}
+    return named & set(FILES)
+
+
+def upward_imports(module, source):
+    def package(name):
+        return name.split(".")[1] if "." in name else name
+
+    own = package(module)
+    return [
+        name
+        for name in imports_of(source)
+        if package(name) != own and RANK.get(package(name), -1) >= RANK.get(own, 0)
+    ]
+
+
+def test_imports_run_down_the_layers():
+    assert len(FILES) > 100
+    for module, path in FILES.items():
+        assert not upward_imports(module, path.read_text("utf-8")), module
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import skpgym.cli",
+        "import skpgym",
+        "from skpgym import cli, solve",
+        "from skpgym.io.text import a",
+    ],
+)
+def test_every_form_of_an_upward_import_is_caught(line):
+    assert upward_imports("skpgym.model.instance", f"def function():\n    {line}")
+
+
+def test_there_is_no_import_circle():
+    graph = {module: imports_of(path.read_text("utf-8")) for module, path in FILES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
+
+
+def test_static_and_sequential_solvers_are_apart():
+    for module, path in FILES.items():
+        if module.startswith("skpgym.solvers.static"):
+            assert not any(".sequential" in name for name in imports_of(path.read_text("utf-8")))
+
+
+def test_few_private_members_are_used_even_with_the_linters_leave():
+    command = [sys.executable, "-m", "ruff", "check", "--select=SLF001", "--ignore-noqa"]
+    command += ["--output-format=concise", "--exit-zero", "skpgym", "policies"]
+    found = subprocess.check_output(command, cwd=ROOT, text=True)
+    assert found.count("SLF001") <= 30
+
+
+def test_no_laws_class_is_tested_outside_the_model():
+    def family(kind):
+        return [kind.__name__, *(name for child in kind.__subclasses__() for name in family(child))]
+
+    laws = "|".join(family(skpgym.WeightLaw))
+    tested = re.compile(rf"(isinstance|issubclass)\([^\n]*\b({laws})\b|\bis ({laws})\b")
+    for module, path in FILES.items():
+        if not module.startswith("skpgym.model"):
+            assert not tested.search(path.read_text("utf-8")), module

@@ -64,7 +64,8 @@ def _interruption_delay(instance: skpgym.Instance, method: str) -> float | str:
 
 
 def _refusals() -> list[dict]:
-    large, small = skpgym.generate(n=100_000, rho=0.5, seed=0), skpgym.generate(seed=0)
+    large = skpgym.generate(n=100_000, rho=0.5, seed=0)
+    small = skpgym.generate(seed=0)
     attempts: dict[str, Callable[[], object]] = {
         "a covariance matrix of 100,000 items": lambda: large.weights.cov,
         "the dynamic programme on 100,000 items": lambda: OptimalPolicy(large),

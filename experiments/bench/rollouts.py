@@ -41,7 +41,9 @@ def _decision(instance: skpgym.Instance, name: str, episodes: int) -> float:
 
 def _cores(quick: bool) -> list[dict]:
     (instance,) = skpgym.testbed("correlated", family="SC", n=25, cv=0.2, rho=0.75, h=5)
-    episodes, times, returns = 2_000 if quick else 16_384, [], []
+    episodes = 2_000 if quick else 16_384
+    times = []
+    returns = []
     for jobs in (1, 2):
         skpgym.evaluate(instance, "rh", episodes=512, jobs=jobs)
         started = time.perf_counter()

@@ -29,7 +29,8 @@ def _own_cv(instance: skpgym.Instance, rng: np.random.Generator) -> skpgym.Insta
 
 
 def _ten_kinds(instance: skpgym.Instance, rng: np.random.Generator) -> skpgym.Instance:
-    law, kind = instance.weights, rng.integers(10, size=instance.n)
+    law = instance.weights
+    kind = rng.integers(10, size=instance.n)
     capacity = instance.capacity * law.mean[kind].sum() / law.mean.sum()
     weights = skpgym.Normal(law.mean[kind], law.std[kind])
     return instance.replace(values=instance.values[kind], weights=weights, capacity=capacity)
@@ -116,5 +117,6 @@ def _solve_programme(instance: skpgym.Instance, seed: int) -> tuple[float, ...]:
     report = skpgym.evaluate(
         instance, policies, episodes=64, seed=seed, penalty=False, confidence=0.99
     )
-    (low, high), (policy,) = report["OptimalPolicy"].ci, policies
+    (low, high) = report["OptimalPolicy"].ci
+    (policy,) = policies
     return time, policy.error / policy.value, low <= policy.value <= high

@@ -78,7 +78,7 @@ def _fastest(instance: skpgym.Instance, peers: list[tuple[str, dict]]) -> float:
 
 
 def plot(results: Path) -> None:
-    from skpgym._figures import BLUE, ORANGE, finish, new_figure
+    from skpgym._plotting import BLUE, ORANGE, finish, new_figure
 
     path = DOCS / "images" / "performance.png"
     figure = new_figure(path, 9, 3.8)

@@ -37,7 +37,8 @@ class Check(NamedTuple):
 
 
 def check(seed: int, evaluations: float) -> Check:
-    case, started = random_case(seed), time.perf_counter()
+    case = random_case(seed)
+    started = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         policy = OptimalPolicy(case.instance, reveal=case.reveal)
     seconds = time.perf_counter() - started

@@ -19,7 +19,9 @@ class TooLargeError(Exception):
 
 class Recursion:
     def __init__(self, case: Case, evaluations: float) -> None:
-        self._case, self._instance, self._left = case, case.instance, evaluations
+        self._case = case
+        self._instance = case.instance
+        self._left = evaluations
         self._tolerance = 1e-7 * np.abs(case.instance.values).sum()
 
     def optimum(self, hint: float) -> float:
@@ -52,7 +54,8 @@ class Recursion:
 
     def _value(self, k: int, rooms: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """The best expected profit from item k on. `scores` are those of the latest weight."""
-        instance, weights = self._instance, self._case.weights
+        instance = self._instance
+        weights = self._case.weights
         self._left -= len(rooms) + 50
         if self._left < 0:
             raise TooLargeError
@@ -83,13 +86,15 @@ class Recursion:
 
     def _last_accepted(self, rooms: np.ndarray, scores: np.ndarray) -> np.ndarray | None:
         """In closed form, where there is one."""
-        instance, weight = self._instance, self._case.weights[-1]
+        instance = self._instance
+        weight = self._case.weights[-1]
         if weight.normal_std is not None:
             mean = weight.mean + weight.normal_std * weight.link * scores
             std = np.hypot(weight.normal_std * np.sqrt(1 - weight.link**2), instance.capacity_std)
             overflow = _normal_loss(mean - rooms, std)
         elif weight.loss is not None and not instance.capacity_std:
-            mean, overflow = np.full(len(rooms), weight.mean), weight.loss(rooms)
+            mean = np.full(len(rooms), weight.mean)
+            overflow = weight.loss(rooms)
         else:
             return None
         return self._earned(instance.n - 1, mean) + self._settled(rooms - mean, overflow)
@@ -146,20 +151,24 @@ def _normal_means(
 ) -> np.ndarray:
     """E integrand(state, Z) for each state, by the adaptive Simpson rule."""
     owners = np.repeat(np.arange(len(states)), len(_EDGES) - 1)
-    starts, width = np.tile(_EDGES[:-1], len(states)), _EDGES[1] - _EDGES[0]
+    starts = np.tile(_EDGES[:-1], len(states))
+    width = _EDGES[1] - _EDGES[0]
 
     def heights(shares: list[float]) -> np.ndarray:
         z = (starts + width * np.array(shares)[:, None]).ravel()
         values = integrand(states[np.tile(owners, len(shares))], z)
         return (values * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)).reshape(len(shares), -1)
 
-    totals, (a, c, e) = np.zeros(len(states)), heights([0, 0.5, 1])
+    totals = np.zeros(len(states))
+    (a, c, e) = heights([0, 0.5, 1])
     while len(owners):
         b, d = heights([0.25, 0.75])
-        coarse, fine = width * (a + 4 * c + e) / 6, width * (a + 4 * b + 2 * c + 4 * d + e) / 12
+        coarse = width * (a + 4 * c + e) / 6
+        fine = width * (a + 4 * b + 2 * c + 4 * d + e) / 12
         split = (np.abs(fine - coarse) > tolerance + 1e-7 * np.abs(fine)) & (width > 1e-9)
         np.add.at(totals, owners[~split], (fine + (fine - coarse) / 15)[~split])
         width /= 2
-        owners, starts = np.tile(owners[split], 2), np.append(starts[split], starts[split] + width)
+        owners = np.tile(owners[split], 2)
+        starts = np.append(starts[split], starts[split] + width)
         a, c, e = (np.append(x[split], y[split]) for x, y in ((a, c), (b, d), (c, e)))
     return totals

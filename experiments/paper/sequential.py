@@ -72,7 +72,8 @@ def _design(runs: DataFrame) -> str:
 
 def _pooled(runs: DataFrame) -> str:
     """For these very instances: their episodes are independent, so their margins add in squares."""
-    mean, margin = runs["gap"].mean(), np.linalg.norm(runs["gap_high"] - runs["gap"]) / len(runs)
+    mean = runs["gap"].mean()
+    margin = np.linalg.norm(runs["gap_high"] - runs["gap"]) / len(runs)
     return percent(Estimate(mean, Interval(mean - margin, mean + margin)))
 
 

@@ -51,7 +51,8 @@ def skewed(results: DataFrame) -> Tables:
             "`lc-sampled`": _losses(runs, apparent),
             "paper": (_APPROXIMATION[law], _APPROXIMATION_BY_FAMILY[law]),
         }.items():
-            head, titles = {"weights": law, "against": source}, ("mean", "median", "95%", "worst")
+            head = {"weights": law, "against": source}
+            titles = ("mean", "median", "95%", "worst")
             spread.append(head | {k: f"{v:.3f}%" for k, v in zip(titles, figures, strict=True)})
             columns = zip((*FAMILIES, "cv 0.1", "cv 0.2"), parts, strict=True)
             by_family.append(head | {title: f"{part:.2f}" for title, part in columns})

@@ -18,7 +18,7 @@ from skpgym.cli.options import (
     check_plot,
     reads_instance,
 )
-from skpgym.evaluation.contenders import is_player
+from skpgym.evaluation.players import is_player
 from skpgym.evaluation.tables import bounds_of, policy_rows, profit_fields
 from skpgym.io.writing import document, json_text
 from skpgym.policies.names import NAMED_POLICIES
@@ -60,9 +60,9 @@ def evaluate(
     instance = source.load()
     options = {"episodes": episodes, "seed": seed, "confidence": confidence, "jobs": jobs}
     with own_code.importing_from(Path.cwd()):
-        contenders = _contenders(policy or [], model or [], agent or [])
+        candidates = _candidates(policy or [], model or [], agent or [])
         report = _run(
-            instance, contenders, plot, penalty=True, reveal=reveal, purchase=purchase, **options
+            instance, candidates, plot, penalty=True, reveal=reveal, purchase=purchase, **options
         )
     _show(report, as_json, plot)
 
@@ -76,24 +76,24 @@ def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:
     _show(report, False, plot)
 
 
-def _contenders(names: list[str], folders: list[Path], agents: list[str]) -> Any:
+def _candidates(names: list[str], folders: list[Path], agents: list[str]) -> Any:
     if not folders and not agents:
         return names or None
-    contenders: dict[str, Any] = {name: name for name in names}
+    candidates: dict[str, Any] = {name: name for name in names}
     for folder in folders:
         from skpgym.training import load_model
 
-        contenders[str(folder)] = load_model(folder)
+        candidates[str(folder)] = load_model(folder)
     for path in agents:
         found = own_code.imported(path)
-        contenders[path] = found if is_player(found) else skpgym.Agent(found)
-    return contenders
+        candidates[path] = found if is_player(found) else skpgym.Agent(found)
+    return candidates
 
 
-def _run(instance: skpgym.Instance, contenders: Any, plot: Plot, **options: Any) -> skpgym.Report:
+def _run(instance: skpgym.Instance, candidates: Any, plot: Plot, **options: Any) -> skpgym.Report:
     check_plot(plot)
     with harness_compiled_alongside(instance, options["penalty"]):
-        return skpgym.evaluate(instance, contenders, progress=sys.stderr.isatty(), **options)
+        return skpgym.evaluate(instance, candidates, progress=sys.stderr.isatty(), **options)
 
 
 def _show(report: skpgym.Report, as_json: bool, plot: Plot) -> None:

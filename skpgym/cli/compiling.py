@@ -8,7 +8,9 @@ from contextlib import AbstractContextManager, contextmanager
 
 from skpgym.cli.output import note
 from skpgym.model.instance import Instance
-from skpgym.model.laws import Normal
+from skpgym.model.laws.structures import (
+    is_normal,
+)
 
 # The slowest part goes first, so that it is ready before the other process would start on it too.
 _HARNESS = (
@@ -31,8 +33,8 @@ def harness_compiled_alongside(instance: Instance, penalty: bool) -> Iterator[No
 
     def start_helper() -> None:
         # For independent normal weights the harness's bound uses that very solver.
-        if (os.cpu_count() or 1) > 1 and not isinstance(law, Normal):
-            rho = 0 if law.independent or law._links is None else 0.5
+        if (os.cpu_count() or 1) > 1 and not (is_normal(law) and law.independent):
+            rho = 0 if law.independent or law.lag_correlations is None else 0.5
             command = [sys.executable, "-P", "-c", _HARNESS.format(rho=rho, penalty=penalty)]
             silent = subprocess.DEVNULL
             helpers.append(subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent))

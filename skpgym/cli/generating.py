@@ -8,8 +8,9 @@ from typer import Option
 import skpgym
 from skpgym.cli.options import Seed
 from skpgym.cli.output import note
+from skpgym.model import storage
 from skpgym.model.families import FAMILIES
-from skpgym.model.fitting import MARGINALS
+from skpgym.model.laws.by_family import MARGINALS
 
 
 def generate(
@@ -39,7 +40,7 @@ def generate(
         seed=seed,
     )
     if out is None:
-        print(instance._to_json(), end="")
+        print(storage.to_json(instance.arguments()), end="")
     else:
         instance.save(out)
         note(f"Wrote {out}")

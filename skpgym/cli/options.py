@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import skpgym
 from skpgym.cli.output import note
-from skpgym.model.fitting import FITS
+from skpgym.planning.fitting import FITS
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
 Episodes = Annotated[int, Option(help="The number of random weight paths.")]
@@ -92,6 +92,6 @@ def reads_instance(command: Callable[..., None]) -> Callable[..., None]:
 def check_plot(path: Path | None) -> None:
     """A wrong file ending should not cost a whole run."""
     if path is not None:
-        from skpgym._figures import image_format
+        from skpgym._plotting import image_format
 
         image_format(path)

@@ -11,7 +11,7 @@ from skpgym.errors import InputError
 from skpgym.io.by_name import read_seen
 from skpgym.io.sheet import Dialect
 from skpgym.io.writing import json_text, table_format
-from skpgym.solvers.static import METHODS
+from skpgym.solvers.static.methods import METHODS
 
 _SEEN = (
     "A table of the items decided so far, with the columns name, accepted (yes or no) and weight."
@@ -53,9 +53,9 @@ def solve(
     options = {"max_overflow_probability": max_overflow_probability, "time_limit": time_limit}
     plans = [skpgym.plan(one, method, gap=gap, **rules, **options) for one in instances]
     if len(plans) == 1:
-        print(json_text(plans[0]._document()) if as_json else plans[0])
+        print(json_text(plans[0].to_document()) if as_json else plans[0])
     elif as_json:
-        print(json_text([plan._document() for plan in plans]))
+        print(json_text([plan.to_document() for plan in plans]))
     else:
         print(*(f"Instance {index}\n\n{plan}" for index, plan in enumerate(plans)), sep="\n\n")
     if plot is not None:
@@ -85,4 +85,4 @@ def decide(
         else read_seen(seen, instance.names, Dialect(source.encoding, source.decimal))
     )
     advice = skpgym.decide(instance, *past, purchase=purchase)
-    print(json_text(advice._document()) if as_json else advice)
+    print(json_text(advice.to_document()) if as_json else advice)

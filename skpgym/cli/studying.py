@@ -34,9 +34,14 @@ def study(
     """Run instances × methods or policies × seeds. Running it again does only what is missing."""
     try:
         results = skpgym.study(
-            file, out, jobs=jobs, scheduler=scheduler, full=full, retry=retry,
+            file,
+            out,
+            jobs=jobs,
+            scheduler=scheduler,
+            full=full,
+            retry=retry,
             progress=sys.stderr.isatty(),
-        )  # fmt: skip
+        )
     except KeyboardInterrupt:
         note(f"Interrupted. Finished tasks are kept in {out}: run the same command to go on.")
         raise

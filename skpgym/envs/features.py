@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from skpgym._compile import inner
 from skpgym._types import Floats
-from skpgym.envs import tables as t
+from skpgym.envs import layout
 
 Features = NDArray[np.float32]
 
@@ -37,24 +37,28 @@ def could_be_features(rows: NDArray[Any]) -> bool:
 
 
 @inner
-def write_features(tables: Floats, slot: int, figures: Floats, out: Features, row: int) -> None:
-    k = int(figures[row, t.ITEM]) + 1
-    per_weight, per_total = tables[slot, 0, t.PER_WEIGHT], tables[slot, 0, t.PER_TOTAL]
-    room = figures[row, t.FULL_LOAD] - figures[row, t.LOAD]
-    forecast, later = figures[row, t.FORECAST], figures[row, t.LATER]
-    better = later * tables[slot, k, t.BETTER_SHARE]
-    out[row, 0] = tables[slot, k, t.PROGRESS]
+def write_features(
+    tables: Floats, slot: int, episode_states: Floats, out: Features, row: int
+) -> None:
+    k = int(episode_states[row, layout.ITEM]) + 1
+    per_weight = tables[slot, 0, layout.PER_WEIGHT]
+    per_total = tables[slot, 0, layout.PER_TOTAL]
+    room = episode_states[row, layout.FULL_LOAD] - episode_states[row, layout.LOAD]
+    forecast = episode_states[row, layout.FORECAST]
+    later = episode_states[row, layout.LATER]
+    better = later * tables[slot, k, layout.BETTER_SHARE]
+    out[row, 0] = tables[slot, k, layout.PROGRESS]
     out[row, 1] = _clip(room * per_total)
     out[row, 2] = _squash(0.25 * room * per_weight)
-    out[row, 3] = _clip(tables[slot, k, t.SCALED_VALUE])
-    out[row, 4] = tables[slot, k, t.VALUE_TO_COST]
+    out[row, 3] = _clip(tables[slot, k, layout.SCALED_VALUE])
+    out[row, 4] = tables[slot, k, layout.VALUE_TO_COST]
     out[row, 5] = _clip(forecast * per_weight)
-    out[row, 6] = _clip(figures[row, t.FORECAST_STD] * per_weight)
-    varies = tables[slot, k, t.STD] > 0
-    out[row, 7] = _clip(figures[row, t.SCORE]) if varies else 0.0
-    out[row, 8] = tables[slot, k, t.LINK] if varies else 0.0
+    out[row, 6] = _clip(episode_states[row, layout.FORECAST_STD] * per_weight)
+    varies = tables[slot, k, layout.STD] > 0
+    out[row, 7] = _clip(episode_states[row, layout.SCORE]) if varies else 0.0
+    out[row, 8] = tables[slot, k, layout.LAG_CORRELATION] if varies else 0.0
     out[row, 9] = _clip(later * per_total)
-    out[row, 10] = tables[slot, k, t.LATER_VALUE]
+    out[row, 10] = tables[slot, k, layout.LATER_VALUE]
     out[row, 11] = _squash(2 * (room - forecast) * per_weight)
     out[row, 12] = _squash(0.5 * (room - forecast - better) * per_weight)
 

@@ -6,11 +6,10 @@ import numpy as np
 from gymnasium import spaces
 
 from skpgym import _checks
-from skpgym.envs import dynamics
-from skpgym.envs import tables as t
+from skpgym.envs import dynamics, layout
 from skpgym.envs.features import FEATURE_LIMIT, FEATURE_NAMES
 from skpgym.envs.simulator import Simulator
-from skpgym.envs.state import State
+from skpgym.envs.state import State, forecast_moments, known_weights, stages
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 
@@ -62,20 +61,24 @@ class Describer:
                 f'observation="full" on {instance.n} items. If it trained with wrappers, write '
                 "skpgym.Agent(model, wrap=lambda env: Wrapper(env))"
             )
-        self._instance, self._table = instance, t.instance_table(instance)[None]
+        self._instance = instance
+        self._table = layout.instance_table(instance)[None]
 
     def observations(self, batch: State) -> Any:
         if self._full:
             return _full_observation(batch)
         if batch.instance is not self._instance:
-            self._instance, self._table = batch.instance, t.instance_table(batch.instance)[None]
-        figures = np.zeros((len(batch.item), t.FIGURES))
-        figures[:, t.ITEM], figures[:, t.LOAD] = batch.item, batch.load
-        figures[:, t.FULL_LOAD] = batch.instance.capacity + batch.purchase
-        for k, rows in batch._stages():
-            t.fill_forecasts(figures, rows, batch.instance.weights, k, batch._known(k, rows))
-        features = np.empty((len(figures), len(FEATURE_NAMES)), np.float32)
-        dynamics.observe(self._table, figures, features)
+            self._instance = batch.instance
+            self._table = layout.instance_table(batch.instance)[None]
+        episode_states = np.zeros((len(batch.item), layout.STATE_COLUMNS))
+        episode_states[:, layout.ITEM] = batch.item
+        episode_states[:, layout.LOAD] = batch.load
+        episode_states[:, layout.FULL_LOAD] = batch.instance.capacity + batch.purchase
+        for rows, stage in stages(batch):
+            law, k = batch.instance.weights, stage.item[0]
+            layout.fill_forecasts(episode_states, rows, law, k, known_weights(stage))
+        features = np.empty((len(episode_states), len(FEATURE_NAMES)), np.float32)
+        dynamics.observe(self._table, episode_states, features)
         return features
 
 
@@ -87,14 +90,15 @@ def observation_of(space: Any, n: int) -> str | None:
 
 
 def _full_observation(state: State) -> dict[str, Any]:
-    instance, rows = state.instance, np.shape(state.load)
-    forecast, forecast_std = state._moments()
+    instance = state.instance
+    rows = np.shape(state.load)
+    forecast, forecast_std = forecast_moments(state)
     return {
         "capacity_std": np.full((*rows, 1), instance.capacity_std),
         "forecast": forecast,
         "forecast_std": forecast_std,
         "item": np.int64(state.item),
-        "item_values": instance._earnings[0] + instance._earnings[1] * forecast,
+        "item_values": instance.objective.earnings[0] + instance.objective.earnings[1] * forecast,
         "remaining_capacity": np.asarray(state.remaining_capacity)[..., None],
         "salvage_value": np.full((*rows, 1), instance.salvage_value),
         "shortage_cost": np.full((*rows, 1), instance.shortage_cost),

@@ -6,7 +6,7 @@ import numpy as np
 
 from skpgym import _checks
 from skpgym._text import printable
-from skpgym.envs.state import State
+from skpgym.envs.state import State, forecast_moments
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 2}
 
@@ -42,7 +42,8 @@ def _headline(state: State) -> str:
 
 
 def _text(state: State) -> str:
-    capacity, load = state.instance.capacity + state.purchase, state.load
+    capacity = state.instance.capacity + state.purchase
+    load = state.load
     filled = round(_BAR_WIDTH * np.clip(load / capacity, 0, 1)) if capacity > 0 else _BAR_WIDTH
     marks = np.where(state.accepted, "+", "-")
     marks[state.item :] = "."
@@ -75,7 +76,7 @@ def _draw_items(axes: Any, state: State) -> None:
     shown = np.arange(first, min(first + _MOST_BARS, law.n))
     cases = [state.accepted[shown], shown < k, shown == k]
     colours = np.select(cases, [_ACCEPTED, _REJECTED, _ON_OFFER], _TO_COME)
-    mean, std = (moment[shown] for moment in state._moments())
+    mean, std = (moment[shown] for moment in forecast_moments(state))
     axes.bar(shown + 1, mean, color=colours)
     axes.vlines(shown + 1, mean - std, mean + std, color="#444444", linewidth=0.8)
     # Limits from the law, so that the frames of an episode share their scale.
@@ -96,10 +97,12 @@ def _draw_items(axes: Any, state: State) -> None:
 
 
 def _draw_load(axes: Any, state: State) -> None:
-    capacity, load = state.instance.capacity + state.purchase, state.load
+    capacity = state.instance.capacity + state.purchase
+    load = state.load
     axes.barh(0, min(load, capacity), color=_ACCEPTED)
     axes.barh(0, max(load - capacity, 0), left=capacity, color=_OVER)
     axes.axvline(capacity, color="black")
-    low, high = min(0, capacity, load), max(1.25 * capacity, 1.02 * load, 0)
+    low = min(0, capacity, load)
+    high = max(1.25 * capacity, 1.02 * load, 0)
     axes.set(xlim=(low, high if high > low else low + 1), yticks=[0], yticklabels=["load"])
     axes.set_title(f"{load:.4g} of {capacity:.4g}", fontsize=10, loc="left", pad=3)

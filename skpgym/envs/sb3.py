@@ -44,7 +44,8 @@ class SB3VecEnv(VecEnv):
         num_envs = _checks.integer("num_envs", num_envs, low=1)
         self._simulator = Simulator(instance, num_envs, reward=reward, reveal=reveal)
         self._simulator.buy(purchase)
-        self._observer, self._scale_rewards = Observer(self._simulator, observation), scale_rewards
+        self._observer = Observer(self._simulator, observation)
+        self._scale_rewards = scale_rewards
         self._stagger, self.render_mode = stagger, None
         super().__init__(num_envs, self._observer.space, spaces.Discrete(2))
         self.seed(int(np.random.default_rng().integers(2**31)))
@@ -56,7 +57,8 @@ class SB3VecEnv(VecEnv):
         self._reset_seeds()
         checked_options(next(filter(None, self._options), None), ())
         self._reset_options()
-        simulator, rows = self._simulator, np.arange(self.num_envs)
+        simulator = self._simulator
+        rows = np.arange(self.num_envs)
         simulator.reset()
         n = simulator.instance(0).n
         for k in range(n if self._stagger else 0):

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
-from skpgym.envs import dynamics
-from skpgym.envs import tables as t
+from skpgym.envs import dynamics, layout
 from skpgym.envs.features import FEATURE_NAMES
 from skpgym.envs.state import State
-from skpgym.errors import InputError
+from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
@@ -55,14 +54,16 @@ class Simulator:
         first = source if isinstance(source, Instance) else self._sample(0)
         self._check_size(rows, first.n)
         self.instances = [first] * (1 if self._sampler is None else rows)
-        self._tables = np.repeat(t.instance_table(first)[None], len(self.instances), axis=0)
-        self._observed, self._needs_law = observed, first.weights._links is None or reveal != "all"
+        self._tables = np.repeat(layout.instance_table(first)[None], len(self.instances), axis=0)
+        self._observed = observed
+        self._needs_law = first.weights.lag_correlations is None or reveal != "all"
         self._weights = np.zeros((first.n + 1, rows))
         # What each row buys at the start of an episode, and what it has in the current one.
-        self._orders, self._purchases = np.zeros(rows), np.zeros(rows)
+        self._orders = np.zeros(rows)
+        self._purchases = np.zeros(rows)
         self._seen = np.full((first.n, rows), np.nan)
         self._accepted = np.zeros((first.n, rows), np.bool_)
-        self._figures = np.zeros((rows, t.FIGURES))
+        self._episode_states = np.zeros((rows, layout.STATE_COLUMNS))
         self._all_rows = np.arange(rows)
         self._seeds = np.zeros(rows, np.uint64)
         self._episodes = np.zeros(rows, np.uint64)
@@ -77,22 +78,22 @@ class Simulator:
     @property
     def rewards(self) -> Floats:
         """Of the latest step."""
-        return self._figures[:, t.REWARD]
+        return self._episode_states[:, layout.REWARD]
 
     @property
     def revealed(self) -> Floats:
         """The weight of the item that the latest step decided; NaN if it stays hidden."""
-        return self._figures[:, t.LAST_WEIGHT]
+        return self._episode_states[:, layout.LAST_WEIGHT]
 
     @property
     def returns(self) -> Floats:
         """The sum of the episode's rewards so far."""
-        return self._figures[:, t.PAID]
+        return self._episode_states[:, layout.PAID]
 
     @property
     def per_value(self) -> Floats:
         """One over the average item value, for each instance."""
-        return self._tables[:, 0, t.PER_VALUE]
+        return self._tables[:, 0, layout.PER_VALUE]
 
     @property
     def future(self) -> Floats:
@@ -102,7 +103,7 @@ class Simulator:
     @property
     def capacities(self) -> Floats:
         """Each row's realised capacity, without what was bought. It too is in the future."""
-        return self._tables[:, 0, t.CAPACITY] - self._weights[-1]
+        return self._tables[:, 0, layout.CAPACITY] - self._weights[-1]
 
     def buy(self, purchase: ArrayLike, mask: Bools | None = None) -> None:
         """Set the capacity that the marked rows, or all, buy from their next episode on."""
@@ -110,7 +111,7 @@ class Simulator:
         if amounts.size not in (1, len(self.done)):
             raise InputError(f"got {amounts.size} purchases for {len(self.done)} copies")
         for amount in (amounts.min(), amounts.max()):
-            self.instances[0]._checked_purchase(amount)
+            self.instances[0].objective.checked_purchase(amount)
         np.copyto(self._orders, amounts, where=True if mask is None else mask)
 
     def restart(self) -> None:
@@ -125,7 +126,8 @@ class Simulator:
 
     def seed(self, row: int, seed: int, episode: int = 0) -> None:
         """Make this row's next episode the one of that number under `seed`."""
-        self._seeds[row], self._episodes[row] = seed % 2**64, episode
+        self._seeds[row] = seed % 2**64
+        self._episodes[row] = episode
 
     def replay(self, seed: int, first_episode: int) -> None:
         """Begin consecutive episodes of one seed, one in each row."""
@@ -138,14 +140,17 @@ class Simulator:
         every = mask is None or mask.all()
         rows = self._all_rows if every else self._all_rows[mask]
         index = slice(None) if every else rows
-        keys, self._purchases[index] = self._next_keys(index), self._orders[index]
+        keys = self._next_keys(index)
+        self._purchases[index] = self._orders[index]
         if self._sampler is None:
             self._draw(self.instances[0], keys, index)
         else:
             for place, row in enumerate(rows):
                 instance = self._install(row, self._sample(int(keys[place])))
                 self._draw(instance, keys[place : place + 1], slice(row, row + 1))
-        self._seen[:, index], self._accepted[:, index], self.done[index] = np.nan, False, False
+        self._seen[:, index] = np.nan
+        self._accepted[:, index] = False
+        self.done[index] = False
         self._begin(rows)
 
     def reset_to(self, starts: Sequence[tuple[State, Ints]]) -> None:
@@ -159,12 +164,13 @@ class Simulator:
             # A weight that was not seen was rejected, so any number will do for it.
             self._weights[: len(known), rows] = np.nan_to_num(known)[:, None]
             self._draw(state.instance, self._next_keys(rows), rows, known)
-            dynamics.begin(self._tables, self._figures, self.features, self._purchases, rows)
+            dynamics.begin(self._tables, self._episode_states, self.features, self._purchases, rows)
             resting = ~np.isin(self._all_rows, rows)
             for action in state.accepted[:k]:
                 self._advance(np.full(len(resting), action), resting)
             self._seen[:n, rows] = state.seen[:, None]
-            self._accepted[:n, rows], self.done[rows] = state.accepted[:, None], False
+            self._accepted[:n, rows] = state.accepted[:, None]
+            self.done[rows] = False
         if self._needs_law:
             self._ask_laws()
 
@@ -173,7 +179,8 @@ class Simulator:
         for row, seed in enumerate(seeds):
             self.seed(row, seed)
             if not self.done[row]:
-                k, rows = int(self._figures[row, t.ITEM]), slice(row, row + 1)
+                k = int(self._episode_states[row, layout.ITEM])
+                rows = slice(row, row + 1)
                 known = self._seen[: k + (self.reveal == "before"), row]
                 self._draw(self.instance(row), self._next_keys(rows), rows, known)
 
@@ -181,7 +188,10 @@ class Simulator:
         """Accept or reject the next item in every row that is not done."""
         self._advance(actions, self.done)
         if self.reveal == "accepted":
-            latest = np.maximum(self._figures[:, t.ITEM].astype(np.int64) - 1, 0), self._all_rows
+            latest = (
+                np.maximum(self._episode_states[:, layout.ITEM].astype(np.int64) - 1, 0),
+                self._all_rows,
+            )
             self._seen[latest] = self.revealed[:] = np.where(
                 self._accepted[latest], self.revealed, np.nan
             )
@@ -194,8 +204,10 @@ class Simulator:
     def state(self, row: int) -> State:
         """A copy of one row's state."""
         instance = self.instance(row)
-        item, load = int(self._figures[row, t.ITEM]), float(self._figures[row, t.LOAD])
-        accepted, seen = self._accepted[: instance.n, row], self._seen[: instance.n, row]
+        item = int(self._episode_states[row, layout.ITEM])
+        load = float(self._episode_states[row, layout.LOAD])
+        accepted = self._accepted[: instance.n, row]
+        seen = self._seen[: instance.n, row]
         return State(
             instance,
             item,
@@ -215,7 +227,8 @@ class Simulator:
             accepted, seen = accepted.copy(), seen.copy()
         else:
             accepted.flags.writeable = seen.flags.writeable = False
-        items, loads = self._figures[:, t.ITEM].astype(np.int64), self._figures[:, t.LOAD].copy()
+        items = self._episode_states[:, layout.ITEM].astype(np.int64)
+        loads = self._episode_states[:, layout.LOAD].copy()
         return State(
             self.instances[0], items, loads, accepted, seen, self.reveal, self._purchases.copy()
         )
@@ -227,26 +240,41 @@ class Simulator:
 
     def _advance(self, actions: Bools, resting: Bools) -> None:
         dynamics.advance(
-            self._tables, self._figures, self.features, self._weights, self._seen,
-            self._accepted, actions, resting, self._dense,
-        )  # fmt: skip
+            self._tables,
+            self._episode_states,
+            self.features,
+            self._weights,
+            self._seen,
+            self._accepted,
+            actions,
+            resting,
+            self._dense,
+        )
 
     def _draw(
         self, instance: Instance, keys: Keys, index: slice | Ints, known: Floats = _NO_WEIGHTS
     ) -> None:
         """The capacity, and the weights after those known."""
-        law, n, k, spread = instance.weights, instance.n, len(known), instance.capacity_std
+        law = instance.weights
+        n = instance.n
+        k = len(known)
+        spread = instance.capacity_std
         scores = normal_scores(keys, n + bool(spread))
         self._weights[-1, index] = spread * scores[:, -1]
         if k == 0 or law.independent:
-            future = law._from_scores(np.ascontiguousarray(scores[:, :n]))[:, k:]
+            future = law.from_scores(np.ascontiguousarray(scores[:, :n]))[:, k:]
             self._weights[k:n, index] = future.T
         elif k < n:
-            future = law._condition(known)._from_scores(np.ascontiguousarray(scores[:, k:n]))
+            if not law.has_exact_conditioning:
+                raise NotApplicableError(
+                    f"{type(law).__name__} cannot draw a future that follows what was seen: "
+                    "define its method condition"
+                )
+            future = law.condition(known).from_scores(np.ascontiguousarray(scores[:, k:n]))
             self._weights[k:n, index] = future.T
 
     def _begin(self, rows: Ints) -> None:
-        dynamics.begin(self._tables, self._figures, self.features, self._purchases, rows)
+        dynamics.begin(self._tables, self._episode_states, self.features, self._purchases, rows)
         if self._needs_law:
             self._ask_laws()
 
@@ -260,7 +288,7 @@ class Simulator:
         return instance
 
     def _install(self, row: int, instance: Instance) -> Instance:
-        instance._checked_purchase(self._purchases[row])
+        instance.objective.checked_purchase(self._purchases[row])
         extra = instance.n - len(self._seen)
         if extra > 0:
             self._check_size(len(self.done), instance.n)
@@ -274,17 +302,17 @@ class Simulator:
                 np.ascontiguousarray, (self._weights, self._accepted, self._seen)
             )
         self.instances[row] = instance
-        self._tables[row, : instance.n + 2] = t.instance_table(instance)
-        self._needs_law |= instance.weights._links is None
+        self._tables[row, : instance.n + 2] = layout.instance_table(instance)
+        self._needs_law |= instance.weights.lag_correlations is None
         return instance
 
     def _check_size(self, rows: int, n: int) -> None:
-        limit = MAX_CELLS if self._sampler is None else MAX_CELLS // t.COLUMNS
+        limit = MAX_CELLS if self._sampler is None else MAX_CELLS // layout.COLUMNS
         _checks.integer("the number of copies times (items + 16)", rows * (n + 16), high=limit)
 
     def _ask_laws(self) -> None:
         """Take the forecasts from the law itself where the compiled step cannot follow it."""
-        items = self._figures[:, t.ITEM].astype(np.int64)
+        items = self._episode_states[:, layout.ITEM].astype(np.int64)
         groups: list[tuple[Instance, Ints]]
         if self.fixed:
             groups = [(self.instances[0], np.flatnonzero(items == k)) for k in set(items.tolist())]
@@ -297,5 +325,5 @@ class Simulator:
                     self._seen[k, rows] = self._weights[k, rows]
                 if self._observed:
                     known = self._seen[: k + (self.reveal == "before"), rows].T
-                    t.fill_forecasts(self._figures, rows, law, k, known)
-        dynamics.observe(self._tables, self._figures, self.features)
+                    layout.fill_forecasts(self._episode_states, rows, law, k, known)
+        dynamics.observe(self._tables, self._episode_states, self.features)

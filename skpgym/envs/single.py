@@ -39,7 +39,7 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
         self._simulator = Simulator(instance, 1, reward=reward, reveal=reveal)
         self._observer = Observer(self._simulator, observation)
         self._started, self._told_to_buy = False, False
-        self._first_item: int | None = None  # Of an episode that started from a state.
+        self.resumed_at: int | None = None  # Of an episode that started from a state.
         self._buy(purchase)
         self.observation_space = self._observer.space
         self.action_space = self._action_space()
@@ -48,6 +48,10 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
     def instance(self) -> Instance:
         """The instance of the current episode."""
         return self._simulator.instances[0]
+
+    @property
+    def reveal(self) -> str:
+        return self._simulator.reveal
 
     @property
     def state(self) -> State:
@@ -85,7 +89,8 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
         super().reset(seed=seed)
         if seed is not None or not self._started:
             self._simulator.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        self._started, self._first_item = True, None if start is None else start.item
+        self._started = True
+        self.resumed_at = None if start is None else start.item
         if start is None:
             self._simulator.reset()
         else:
@@ -102,7 +107,8 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
         raise NotImplementedError
 
     def _follow(self, generator: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed = generator, -1
+        self._np_random = generator
+        self._np_random_seed = -1
         if self._started:
             self._simulator.redraw([int(generator.integers(2**63))])
 
@@ -162,7 +168,8 @@ class DSKPEnv(KnapsackEnv):
         except (KeyError, TypeError):
             actions = _checks.flags("action", action, ()).reshape(1)
         simulator.step(actions)
-        reward, weight = simulator.rewards.item(), simulator.revealed.item()
+        reward = simulator.rewards.item()
+        weight = simulator.revealed.item()
         info = {} if math.isnan(weight) else {"weight": weight}
         if done := simulator.done.item():
             info |= self._closing_info()
@@ -214,7 +221,7 @@ class SSKPEnv(KnapsackEnv):
             self._refuse_step()
         selection = _checks.flags("action", action, (self._n,))
         if self._buys_the_best and not self.state.purchase:
-            self._simulator.buy(self.instance._best_purchase(selection))
+            self._simulator.buy(self.instance.objective.best_purchase(selection))
             self._simulator.restart()
         for decision in selection[:, None]:
             self._simulator.step(decision)

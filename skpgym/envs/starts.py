@@ -46,7 +46,7 @@ def checked_start(state: Any, instance: Instance | None, reveal: str) -> State:
         raise InputError(
             f"the state's load is {state.load:g}, but its accepted weights sum to {taken.sum():g}"
         )
-    state.instance._checked_purchase(state.purchase)
+    state.instance.objective.checked_purchase(state.purchase)
     return state
 
 

@@ -31,6 +31,7 @@ class State:
     """
 
     instance: Instance
+    # The fields that are `Any` are numbers in one state, and arrays in a batch.
     item: Any
     load: Any
     accepted: Bools
@@ -57,16 +58,21 @@ class State:
         >>> State.after(instance, decisions=[1, 0], weights=[4.5, 3]).remaining_capacity
         5.5
         """
-        past, n = _checks.weights_seen("weights", weights), checked_instance(instance).n
+        past = _checks.weights_seen("weights", weights)
+        n = checked_instance(instance).n
         if len(past) > n:
             raise InputError(f"weights has length {len(past)}, but there are only {n} items")
         ahead = isinstance(decisions, Sized) and len(decisions) == len(past) - 1
-        k, accepted, seen = len(past) - ahead, np.zeros(n, np.bool_), np.full(n, np.nan)
-        accepted[:k], seen[: len(past)] = _checks.flags("decisions", decisions, (k,)), past
+        k = len(past) - ahead
+        accepted = np.zeros(n, np.bool_)
+        seen = np.full(n, np.nan)
+        accepted[:k] = _checks.flags("decisions", decisions, (k,))
+        seen[: len(past)] = past
         needed = accepted[: len(past)] | ahead
         _checks.require("weights", past, ~(needed & np.isnan(past)), "be known")
         reveal = "before" if ahead else "accepted" if np.isnan(past).any() else "all"
-        load, bought = float(seen[accepted].sum()), instance._checked_purchase(purchase)
+        load = float(seen[accepted].sum())
+        bought = instance.objective.checked_purchase(purchase)
         return cls(instance, k, load, accepted, seen, reveal, bought)
 
     @property
@@ -89,46 +95,93 @@ class State:
 
         A past weight that was not seen keeps its first mean and deviation.
         """
-        return self._moments()[0]
+        return forecast_moments(self)[0]
 
     @property
     def forecast_std(self) -> Floats:
         """Shape (n,): each weight's standard deviation given those seen."""
-        return self._moments()[1]
+        return forecast_moments(self)[1]
+
+    @property
+    def next_forecast(self) -> Any:
+        """The forecast of the item on offer; 0 once the episode is over."""
+        return self._next_moments()[0]
+
+    @property
+    def next_forecast_std(self) -> Any:
+        """Its standard deviation, which is 0 where the weight is seen before its decision."""
+        return self._next_moments()[1]
+
+    def _next_moments(self) -> Floats:
+        moments = np.zeros((2, np.size(self.item)))
+        for rows, batch in stages(self):
+            known = known_weights(batch)
+            if self.reveal == "before":
+                moments[0, rows] = known[:, -1]
+            else:
+                moments[0, rows], moments[1, rows] = self.instance.weights.next_moments(known)
+        return moments if self.batched else moments[:, 0]
 
     def __getitem__(self, row: int) -> "State":
         if not self.batched:
             raise TypeError("this is the state of one episode, not a batch")
-        item, load = int(self.item[row]), float(self.load[row])
-        accepted, seen = self.accepted[row].copy(), self.seen[row].copy()
+        item = int(self.item[row])
+        load = float(self.load[row])
+        accepted = self.accepted[row].copy()
+        seen = self.seen[row].copy()
         purchase = float(np.broadcast_to(self.purchase, len(self.load))[row])
         return State(self.instance, item, load, accepted, seen, self.reveal, purchase)
 
-    def _as_batch(self) -> "State":
-        if self.batched:
-            return self
-        items, loads = np.array([self.item]), np.array([self.load])
-        accepted, seen, purchases = self.accepted[None], self.seen[None], np.array([self.purchase])
-        return State(self.instance, items, loads, accepted, seen, self.reveal, purchases)
 
-    def _stages(self) -> list[tuple[int, Any]]:
-        """Each unfinished item index in the batch, with an index of the rows that are at it."""
-        items = np.atleast_1d(self.item)
-        if (items == items[0]).all():
-            stages = [(int(items[0]), slice(None))]
-        else:
-            stages = [(int(k), items == k) for k in np.unique(items)]
-        return [stage for stage in stages if stage[0] < self.instance.n]
+def as_batch(state: State) -> State:
+    if state.batched:
+        return state
+    return State(
+        state.instance,
+        np.array([state.item]),
+        np.array([state.load]),
+        state.accepted[None],
+        state.seen[None],
+        state.reveal,
+        np.array([state.purchase]),
+    )
 
-    def _known(self, k: int, rows: Any) -> Floats:
-        """The part of `seen` that can be filled when these rows are at item k."""
-        return np.atleast_2d(self.seen)[rows, : k + (self.reveal == "before")]
 
-    def _moments(self) -> tuple[Floats, Floats]:
-        law, seen = self.instance.weights, np.atleast_2d(self.seen)
-        mean, std = np.where(np.isnan(seen), law.mean, seen), np.isnan(seen) * law.std
-        for k, rows in self._stages():
-            known = self._known(k, rows)
-            if (first := known.shape[1]) < law.n:
-                mean[rows, first:], std[rows, first:] = law._forecast(known)
-        return mean.reshape(self.seen.shape), std.reshape(self.seen.shape)
+def rows_of(batch: State, rows: Bools) -> State:
+    purchases = np.broadcast_to(batch.purchase, len(rows))
+    return State(
+        batch.instance,
+        batch.item[rows],
+        batch.load[rows],
+        batch.accepted[rows],
+        batch.seen[rows],
+        batch.reveal,
+        purchases[rows],
+    )
+
+
+def stages(state: State) -> list[tuple[slice | Bools, State]]:
+    """For each item that some episode is at: an index of those episodes, and their batch."""
+    batch = as_batch(state)
+    items, n = batch.item, batch.instance.n
+    if len(items) == 1 or (items == items[0]).all():
+        return [(slice(None), batch)] if items[0] < n else []
+    return [(items == k, rows_of(batch, items == k)) for k in np.unique(items[items < n])]
+
+
+def known_weights(batch: State) -> Floats:
+    """The part of `seen` that can be filled, for a batch of states at the same item."""
+    return batch.seen[:, : batch.item[0] + (batch.reveal == "before")]
+
+
+def forecast_moments(state: State) -> tuple[Floats, Floats]:
+    """`forecast` and `forecast_std` together."""
+    law = state.instance.weights
+    seen = np.atleast_2d(state.seen)
+    mean = np.where(np.isnan(seen), law.mean, seen)
+    std = np.isnan(seen) * law.std
+    for rows, batch in stages(state):
+        known = known_weights(batch)
+        if (first := known.shape[1]) < law.n:
+            mean[rows, first:], std[rows, first:] = law.forecast(known)
+    return mean.reshape(state.seen.shape), std.reshape(state.seen.shape)

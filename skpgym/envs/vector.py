@@ -72,7 +72,8 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed = checked_generator(generator), -1
+        self._np_random = checked_generator(generator)
+        self._np_random_seed = -1
         if self._started:
             self._simulator.redraw(generator.integers(2**63, size=self.num_envs).tolist())
 
@@ -119,7 +120,8 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
             ended = simulator.done & [bool(one.capacity_std) for one in simulator.instances]
             if ended.any():
                 info |= {"capacity": np.where(ended, simulator.capacities, 0), "_capacity": ended}
-        rewards, truncated = simulator.rewards.copy(), np.zeros(self.num_envs, np.bool_)
+        rewards = simulator.rewards.copy()
+        truncated = np.zeros(self.num_envs, np.bool_)
         return self._observer.batch(), rewards, simulator.done.copy(), truncated, info
 
     def render(self) -> tuple[Any, ...]:
@@ -127,7 +129,8 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _starts(self, state: Any, mask: Bools) -> list[tuple[State, Ints]]:
         """One state is for every copy, and a batch has one for each."""
-        simulator, rows = self._simulator, np.flatnonzero(mask)
+        simulator = self._simulator
+        rows = np.flatnonzero(mask)
         starts = [(state, rows)]
         if isinstance(state, State) and state.batched:
             if len(state.item) != self.num_envs:

@@ -30,7 +30,8 @@ def completed(agent: Agent, instance: Instance) -> Agent:
     """With every option that it leaves out and that its model tells."""
     from skpgym.envs.observations import observation_of
 
-    model, told = agent.actor, provenance_of(agent.actor)
+    model = agent.actor
+    told = provenance_of(agent.actor)
     _check_wrappers(agent, told)
     observation = observation_of(getattr(model, "observation_space", None), instance.n)
     purchase = told.purchase if agent.purchase is None else agent.purchase
@@ -53,7 +54,8 @@ def as_batch_policy(given: Agent, whole: Agent, instance: Instance) -> ModelPoli
     """For a model that is known to have no memory, and so can play episodes side by side."""
     from skpgym.envs.observations import observation_of
 
-    model, told = given.actor, provenance_of(given.actor)
+    model = given.actor
+    told = provenance_of(given.actor)
     if given.wrap or given.wrap_vec or not (given.deterministic and is_feed_forward(model)):
         return None
     plain = whole.observation == observation_of(model.observation_space, instance.n)
@@ -99,7 +101,8 @@ def warn_of_untold_settings(model: Any, instance: Instance, reveal: bool, purcha
 def check_environment(model: Any, envs: Any, has_masks: bool) -> None:
     """That the model gets what it trained on from this environment, as far as spaces tell."""
     for kind in ("observation", "action"):
-        theirs, ours = getattr(model, f"{kind}_space", None), getattr(envs, f"{kind}_space")
+        theirs = getattr(model, f"{kind}_space", None)
+        ours = getattr(envs, f"{kind}_space")
         if isinstance(theirs, spaces.Space) and _layout(theirs) != _layout(ours):
             raise InputError(
                 f"the model's {kind}s are {theirs!s:.200}, but its environment here has "
@@ -117,7 +120,8 @@ def check_environment(model: Any, envs: Any, has_masks: bool) -> None:
 def _check_wrappers(agent: Agent, told: Provenance) -> None:
     from skpgym.envs.features import FEATURE_NAMES, could_be_features
 
-    model, given = agent.actor, agent.wrap or agent.wrap_vec
+    model = agent.actor
+    given = agent.wrap or agent.wrap_vec
     if not (given or told.vec_wrappers) and was_normalised(model):
         raise InputError(
             "the model trained with VecNormalize, whose statistics are not saved with it: "
@@ -144,7 +148,11 @@ def _check_wrappers(agent: Agent, told: Provenance) -> None:
 def _always_has_news(instance: Instance) -> bool:
     """Whether no weight is certain before it is seen."""
     law = instance.weights
-    return bool(law.std.all() and law._links is not None and np.abs(law._links).max() < 1)
+    return bool(
+        law.std.all()
+        and law.lag_correlations is not None
+        and np.abs(law.lag_correlations).max() < 1
+    )
 
 
 def _layout(space: spaces.Space[Any]) -> Any:

@@ -13,19 +13,19 @@ from skpgym._progress import progress_bar
 from skpgym._text import table
 from skpgym._types import Floats
 from skpgym.errors import InputError
-from skpgym.evaluation.contenders import Contender, is_player
 from skpgym.evaluation.harness import evaluate
+from skpgym.evaluation.players import PolicyArgument, is_player
 from skpgym.model.estimates import Estimate, Interval, percent
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.policies import OptimalPolicy
 from skpgym.policies.names import NAMED_POLICIES
-from skpgym.solvers.dynamic.programme import grid_kind
+from skpgym.solvers.sequential.exact.grid_programme import grid_kind
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-Maker = Callable[[Instance, int], Contender]
+Maker = Callable[[Instance, int], PolicyArgument]
 
 _RESAMPLES = 2000
 
@@ -50,10 +50,8 @@ class Comparison:
                 "gaps must be a dictionary from labels to arrays, with at least one entry"
             )
         self.gaps = {str(label): _checked_gaps(str(label), given) for label, given in gaps.items()}
-        self.confidence, self._seed = (
-            _checks.fraction("confidence", confidence),
-            _checks.integer("seed", seed),
-        )
+        self.confidence = _checks.fraction("confidence", confidence)
+        self._seed = _checks.integer("seed", seed)
 
     def mean(self, label: str) -> Estimate:
         return self._bootstrap(label, np.mean)
@@ -91,7 +89,10 @@ class Comparison:
         """Draw the performance profiles. A curve that lies above another is the better policy's."""
         from skpgym.evaluation.plots import plot_profiles
 
-        return plot_profiles(self, path)
+        largest = max(1e-3, *(gaps.max() for gaps in self.gaps.values()))
+        thresholds = np.geomspace(1e-4, 1.1 * largest, 120)
+        profiles = {label: self.profile(label, thresholds) for label in self.gaps}
+        return plot_profiles(thresholds, profiles, path)
 
     def __repr__(self) -> str:
         rows = [
@@ -113,7 +114,8 @@ class Comparison:
         return Estimate(float(statistic(self._runs(label))), Interval(low, high))
 
     def _percentiles(self, label: str, statistic: Callable[[Floats], Any]) -> Floats:
-        gaps, rng = self._runs(label), np.random.default_rng(self._seed)
+        gaps = self._runs(label)
+        rng = np.random.default_rng(self._seed)
         instances, seeds = gaps.shape
         resampled = [
             statistic(
@@ -131,7 +133,7 @@ class Comparison:
 
 def compare(
     instances: Iterable[Instance],
-    policies: Iterable[str] | Mapping[str, Contender | Maker],
+    policies: Iterable[str] | Mapping[str, PolicyArgument | Maker],
     *,
     training_seeds: Iterable[int] = (0,),
     episodes: int = 200,
@@ -149,7 +151,8 @@ def compare(
         reveal, purchase: as for `evaluate`.
         seed: instance i is evaluated with `seed + i`.
     """
-    listed, seeds = [checked_instance(one) for one in instances], list(training_seeds)
+    listed = [checked_instance(one) for one in instances]
+    seeds = list(training_seeds)
     _checks.integer("the number of training seeds", len(seeds), low=1)
     names = [policies] if isinstance(policies, str) else policies
     makers = dict(policies) if isinstance(policies, Mapping) else {name: name for name in names}
@@ -160,8 +163,7 @@ def compare(
     options: dict[str, Any] = {"episodes": episodes, "reveal": reveal, "purchase": purchase}
     with progress_bar("comparing", len(listed), progress) as advance:
         for index, instance in enumerate(listed):
-            if not instance.weights.independent:  # Refuse before any maker has trained.
-                grid_kind(instance, reveal or "all")
+            grid_kind(instance, reveal or "all")  # Refuses before any maker has trained.
             runs = {
                 (label, run): policy
                 for label, maker in makers.items()
@@ -182,7 +184,7 @@ def compare(
     )
 
 
-def _made(maker: Any, instance: Instance, seeds: list[int]) -> list[Contender]:
+def _made(maker: Any, instance: Instance, seeds: list[int]) -> list[PolicyArgument]:
     """A run for each seed from a maker, and one from anything else."""
     if not callable(maker) or is_player(maker):
         return [maker]

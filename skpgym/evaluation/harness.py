@@ -7,18 +7,20 @@ from typing import TYPE_CHECKING
 from skpgym import _checks
 from skpgym._progress import progress_bar
 from skpgym.errors import InputError, blamed_on
-from skpgym.evaluation.contenders import Contenders, Player, assemble
 from skpgym.evaluation.in_order import Match
+from skpgym.evaluation.players import Player, PolicyArguments, assemble
 from skpgym.evaluation.report import Report
 from skpgym.evaluation.rollout import Entrant, Rollouts, batches, entered, part_of
 from skpgym.evaluation.scoring import Judge
 from skpgym.evaluation.tallies import Batch, joined
 from skpgym.model.instance import Instance, checked_instance
-from skpgym.model.laws.normal import NormalLaw
+from skpgym.model.laws.structures import (
+    is_normal,
+)
 from skpgym.policies import LookaheadPolicy, OptimalPolicy
 
 if TYPE_CHECKING:
-    from skpgym.solvers.approximate.relaxation import Relaxation
+    from skpgym.solvers.sequential.penalised_bound import PenalisedBound
 
 MAX_EPISODES = 20_000_000
 _MOST_PENALISED_ITEMS = 1_000
@@ -27,7 +29,7 @@ _PENALTY_CELLS = 2**27  # Episodes times items times rooms: about ten seconds.
 
 def evaluate(
     instance: Instance,
-    policies: Contenders | None = None,
+    policies: PolicyArguments | None = None,
     *,
     episodes: int = 1000,
     seed: int = 0,
@@ -69,7 +71,8 @@ def evaluate(
         instance, optimal, *penalised_problem(instance, penalty, reveal), seed, reveal
     )
     with progress_bar("rolling out", len(players) * episodes * instance.n, progress) as advance:
-        match, entrants = Match(instance, episodes, seed, reveal, None, advance), {}
+        match = Match(instance, episodes, seed, reveal, None, advance)
+        entrants = {}
         for label, player in players.items():
             with blamed_on(f"policy {label!r}"):
                 entrants[label] = entered(player, match)
@@ -79,9 +82,9 @@ def evaluate(
 
 def penalised_problem(
     instance: Instance, penalty: bool | LookaheadPolicy, reveal: str
-) -> tuple["Relaxation | None", int]:
+) -> tuple["PenalisedBound | None", int]:
     """The penalised problem, and on how many episodes it is affordable."""
-    applies = isinstance(instance.weights, NormalLaw) or instance.weights.independent
+    applies = is_normal(instance.weights) or instance.weights.independent
     applies &= reveal != "before"  # A policy that sees a weight first can dodge its bad luck.
     given = isinstance(penalty, LookaheadPolicy)
     if given and not (applies and penalty.instance.n == instance.n):  # type: ignore[union-attr]
@@ -91,16 +94,16 @@ def penalised_problem(
         )
     if not given and not (penalty and applies and instance.n <= _MOST_PENALISED_ITEMS):
         return None, 0
-    from skpgym.solvers.approximate.relaxation import Relaxation
-    from skpgym.solvers.approximate.values import ApproximateValues
+    from skpgym.solvers.sequential.lookahead.values import LookaheadValues
+    from skpgym.solvers.sequential.penalised_bound import PenalisedBound
 
     values = (
-        penalty._values
+        penalty.value_function
         if isinstance(penalty, LookaheadPolicy)
-        else ApproximateValues(instance, 1024)
+        else LookaheadValues(instance, 1024)
     )
     episodes = max(_PENALTY_CELLS // (instance.n * (values.tables.shape[2] + 100)), 32)
-    return Relaxation(instance, values), episodes
+    return PenalisedBound(instance, values), episodes
 
 
 def _run(

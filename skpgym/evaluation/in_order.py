@@ -12,7 +12,7 @@ from gymnasium import spaces
 
 from skpgym import _checks, _clock
 from skpgym._types import Bools, Floats
-from skpgym.envs.state import State
+from skpgym.envs.state import State, as_batch
 from skpgym.errors import InputError
 from skpgym.evaluation.agent import Agent
 from skpgym.evaluation.agent_setup import check_environment
@@ -29,7 +29,8 @@ class Script(NamedTuple):
     seconds: float
 
     def part(self, episodes: range) -> "Script":
-        rows, share = slice(episodes.start, episodes.stop), len(episodes) / len(self.decisions)
+        rows = slice(episodes.start, episodes.stop)
+        share = len(episodes) / len(self.decisions)
         return Script(self.decisions[rows], self.purchases[rows], share * self.seconds)
 
 
@@ -48,16 +49,20 @@ def play_states(player: Any, match: Match) -> Script:
     """A function of one state, or an object whose `act` is one."""
     from skpgym.envs.simulator import Simulator
 
-    n, function, reset = match.instance.n, getattr(player, "act", player), _reset_of(player)
+    n = match.instance.n
+    function = getattr(player, "act", player)
+    reset = _reset_of(player)
     simulator = Simulator(match.instance, 1, reveal=match.reveal, observed=False)
     simulator.buy(match.purchase or 0.0)
     simulator.seed(0, match.seed)
-    decisions, seconds = np.empty((match.episodes, n), np.bool_), 0.0
+    decisions = np.empty((match.episodes, n), np.bool_)
+    seconds = 0.0
     for episode in range(match.episodes):
         simulator.reset()
         reset()
         for k in range(n):
-            state, started = simulator.state(0), _clock.now()
+            state = simulator.state(0)
+            started = _clock.now()
             action = function(state) if episode or k else _first_action(function, state)
             seconds += _clock.now() - started
             if np.ndim(action) or action not in (0, 1):
@@ -87,7 +92,9 @@ def play_agent(agent: Agent, match: Match) -> Script:
     check_environment(agent.actor, seat.outer, seat.masks is not None)
     actor = _Actor(agent, seat)
     decisions = np.empty((match.episodes, match.instance.n), np.bool_)
-    purchases, played, idle = np.empty(match.episodes), 0, 0
+    purchases = np.empty(match.episodes)
+    played = 0
+    idle = 0
     starting = True
     while played < match.episodes:
         if starting:
@@ -97,7 +104,8 @@ def play_agent(agent: Agent, match: Match) -> Script:
             raise InputError("the agent's wrappers never let an episode reach its last item")
         while plain.finished and played < match.episodes:
             end = plain.finished.popleft()
-            decisions[played], purchases[played] = end.accepted, end.purchase
+            decisions[played] = end.accepted
+            purchases[played] = end.purchase
             played, idle = played + 1, 0
             match.on_step(match.instance.n)
     return Script(decisions, purchases, actor.seconds)
@@ -113,11 +121,11 @@ class _Single:
             self.masks = lambda: np.asarray(env.get_wrapper_attr("action_masks")())[None]
 
     def start(self) -> Any:
-        return _each(self.outer.reset()[0], _as_batch)
+        return _each(self.outer.reset()[0], _with_batch_axis)
 
     def step(self, action: Any) -> tuple[Any, bool]:
         observation, _, terminated, truncated, _ = self.outer.step(action)
-        return _each(observation, _as_batch), terminated or truncated
+        return _each(observation, _with_batch_axis), terminated or truncated
 
 
 class _Vector(_Single):
@@ -156,9 +164,11 @@ class _Actor:
     def __init__(self, agent: Agent, seat: _Single) -> None:
         self._predicts = hasattr(agent.actor, "predict")
         self._call = agent.actor.predict if self._predicts else agent.actor
-        self._reset, self._deterministic = _reset_of(agent.actor), agent.deterministic
+        self._reset = _reset_of(agent.actor)
+        self._deterministic = agent.deterministic
         self._takes = _keywords(self._call, open_ended=self._predicts)
-        self._masks, self._shape = seat.masks, seat.outer.action_space.shape
+        self._masks = seat.masks
+        self._shape = seat.outer.action_space.shape
         self._memory, self.seconds = None, 0.0
 
     def act(self, observations: Any, starting: bool) -> Any:
@@ -214,9 +224,7 @@ def _first_action(function: Callable[[State], Any], state: State) -> Any:
     except Exception as error:
         if isinstance(error, InputError) or not (
             "State" in str(error)
-            or _answers(
-                function, Describer(state.instance, None).observations(state._as_batch())[0]
-            )
+            or _answers(function, Describer(state.instance, None).observations(as_batch(state))[0])
         ):
             raise
         raise InputError(
@@ -232,7 +240,7 @@ def _answers(function: Callable[[Any], Any], observation: np.ndarray) -> bool:
         return False
 
 
-def _as_batch(observation: Any) -> np.ndarray:
+def _with_batch_axis(observation: Any) -> np.ndarray:
     return np.asarray(observation)[None]
 
 

@@ -30,7 +30,8 @@ def skewed_margin(samples: Floats, confidence: float, unseen: Unseen) -> float:
     for skewness (Cornish and Fisher). For a count of rare events this is close to the exact
     Poisson limit, as in Fay and Feuer (1997), and for many light-tailed episodes it is Student's.
     """
-    count, deviations = len(samples), samples - samples.mean()
+    count = len(samples)
+    deviations = samples - samples.mean()
     extra = max(deviations.max(), unseen.event) / count + unseen.mean
     variance = deviations @ deviations / (count * (count - 1)) + extra**2
     if variance == 0:
@@ -50,7 +51,8 @@ def cautious_estimate(samples: Floats, confidence: float, below: Unseen, above: 
 
 def widened(student: Estimate, low: float, high: float) -> Estimate:
     """With each end moved out to these, if that is far enough to matter."""
-    mean, margin = student.mean, (1 + _WORTH_WIDENING) * (student.ci.high - student.mean)
+    mean = student.mean
+    margin = (1 + _WORTH_WIDENING) * (student.ci.high - student.mean)
     margin += 1e-12 * abs(mean)
     return Estimate(
         mean,
@@ -64,7 +66,8 @@ def widened(student: Estimate, low: float, high: float) -> Estimate:
 def with_floors(samples: Floats, confidence: float, below: float, above: float) -> Estimate:
     """Student's interval, with these margins added in quadrature."""
     student = estimate(samples, confidence)
-    mean, margin = student.mean, student.ci.high - student.mean
+    mean = student.mean
+    margin = student.ci.high - student.mean
     return widened(student, mean - math.hypot(margin, below), mean + math.hypot(margin, above))
 
 

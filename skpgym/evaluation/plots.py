@@ -1,7 +1,7 @@
 """Reports, diagnoses and comparisons as pictures."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,19 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from skpgym._figures import BLUE, GREEN, GREY, RED, finish, new_figure
 from skpgym._files import PathLike
+from skpgym._plotting import BLUE, GREEN, GREY, RED, finish, new_figure
 from skpgym._text import printable
+from skpgym._types import Floats
+from skpgym.evaluation.mistakes import ItemMistakes
+from skpgym.evaluation.results import ReportData
 from skpgym.evaluation.tables import bounds_of
 from skpgym.model.estimates import Interval
 
-if TYPE_CHECKING:
-    from skpgym.evaluation.comparison import Comparison
-    from skpgym.evaluation.diagnosis import Diagnosis
-    from skpgym.evaluation.report import Report
 
-
-def plot_report(report: "Report", path: PathLike | None) -> Figure:
+def plot_report(report: ReportData, path: PathLike | None) -> Figure:
     gaps = [(r.gap, r.gap_ci) for r in report.values() if r.gap is not None and r.gap_ci]
     figure = new_figure(path, 9 if gaps else 6, 2 + 0.35 * len(report))
     panels = figure.subplots(1, 2 if gaps else 1, sharey=True, squeeze=False)[0]
@@ -59,40 +57,39 @@ def _intervals(
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def plot_diagnosis(diagnosis: "Diagnosis", surprise: float, path: PathLike | None) -> Figure:
+def plot_diagnosis(mistakes: ItemMistakes, surprise: float, path: PathLike | None) -> Figure:
     figure = new_figure(path, 8, 6.2)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(1, 2))
-    (accepted, rejected), margins, _ = diagnosis._by_item
+    (accepted, rejected), margins, _ = mistakes.by_item
     items = np.arange(1, len(accepted) + 1)
     bars = {"error_kw": {"linewidth": 0.7}, "width": 0.4}
     top.bar(items - 0.2, accepted, yerr=margins[0], color=RED, **bars)
     top.bar(items + 0.2, rejected, yerr=margins[1], color=BLUE, **bars)
     top.set(ylabel="regret", ylim=(0, None))
-    low, high = min(diagnosis._rooms.min(), 0), max(diagnosis._rooms.max(), 0)
+    low = min(mistakes.rooms.min(), 0)
+    high = max(mistakes.rooms.max(), 0)
     rooms = np.linspace(low, high + 0.05 * (high - low or 1), 200)
     kinds = {
-        "both reject": "#f2f2f2" if diagnosis._policy else "#c8c8c8",
+        "both reject": "#f2f2f2" if mistakes.policy else "#c8c8c8",
         "wrongly accepts": RED,
         "wrongly rejects": BLUE,
         "both accept": "#c5e0d3",
     }
     style: dict[str, Any] = {"cmap": ListedColormap(list(kinds.values())), "vmin": 0, "vmax": 3}
-    if diagnosis._policy is None:
-        for item, (left, accepts, wrong, _) in zip(items, diagnosis._visits, strict=True):
-            across, kind = (
-                item + np.linspace(-0.35, 0.35, len(left)),
-                accepts + 2 * (accepts != wrong),
-            )
+    if mistakes.policy is None:
+        for item, (left, accepts, wrong, _) in zip(items, mistakes.visits, strict=True):
+            across = item + np.linspace(-0.35, 0.35, len(left))
+            kind = accepts + 2 * (accepts != wrong)
             order = np.argsort(wrong, kind="stable")  # Mistakes go on top.
             bottom.scatter(across[order], left[order], 7, kind[order], linewidths=0, **style)
         title = f"decisions in the first {len(left):,} episodes"
     else:
-        policy, optimal = diagnosis._regions(rooms, surprise)
+        policy, optimal = mistakes.regions(rooms, surprise)
         bottom.pcolormesh(items, rooms, policy + 2 * optimal, shading="nearest", **style)
         past = f"{surprise:+g} deviations from" if surprise else "at"
-        known = "weights seen" if diagnosis._optimal.reveal == "before" else "earlier weights"
+        known = "weights seen" if mistakes.optimal.reveal == "before" else "earlier weights"
         title = f"decisions if {known} were {past} their means"
-    lines = bottom.plot(items, diagnosis._rooms.T, color="black", linewidth=0.9, linestyle="--")
+    lines = bottom.plot(items, mistakes.rooms.T, color="black", linewidth=0.9, linestyle="--")
     lines[0].set_label("90% of visits")
     bottom.set(xlabel="item", ylabel="remaining capacity")
     bottom.set_title(title, fontsize=10, loc="left")
@@ -106,17 +103,15 @@ def plot_diagnosis(diagnosis: "Diagnosis", surprise: float, path: PathLike | Non
     return finish(figure, path)
 
 
-def plot_profiles(comparison: "Comparison", path: PathLike | None) -> Figure:
+def plot_profiles(thresholds: Floats, profiles: dict[str, Floats], path: PathLike | None) -> Figure:
+    """Each profile has the shares within the thresholds, and the two ends of their intervals."""
     figure = new_figure(path, 7, 4.2)
     axes = figure.subplots()
-    largest = max(1e-3, *(gaps.max() for gaps in comparison.gaps.values()))
-    thresholds = np.geomspace(1e-4, 1.1 * largest, 120)
-    for label in comparison.gaps:
-        shares, low, high = comparison.profile(label, thresholds)
+    for shares, low, high in profiles.values():
         (line,) = axes.plot(thresholds, shares)
         axes.fill_between(thresholds, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
     legend = figure.legend(
-        axes.lines, list(map(printable, comparison.gaps)), loc="outside right upper", frameon=False
+        axes.lines, list(map(printable, profiles)), loc="outside right upper", frameon=False
     )
     for text in legend.get_texts():
         text.set_parse_math(False)

@@ -38,12 +38,12 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Record
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._plain = plain
-        self._optimal = OptimalPolicy(plain.instance, reveal=plain._simulator.reveal)
+        self._optimal = OptimalPolicy(plain.instance, reveal=plain.reveal)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         if terminated and (end := self._plain.state).done:
-            info = {**info, "regret": self._regret(end, self._plain._first_item)}
+            info = {**info, "regret": self._regret(end, self._plain.resumed_at)}
         return observation, reward, terminated, truncated, info
 
     def _regret(self, end: State, first_item: int | None) -> float:
@@ -58,5 +58,5 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Record
             state = State(instance, k, loads[k], accepted, seen, end.reveal, end.purchase)
             total += float(regrets_of(state, end.accepted[k], self._optimal))
         if first_item is None:
-            total += self._optimal._purchase_regrets(np.array([end.purchase])).item()
+            total += self._optimal.purchase_regrets(np.array([end.purchase])).item()
         return total

@@ -9,19 +9,20 @@ import numpy as np
 from skpgym import _checks, _clock
 from skpgym._random_state import private_random_state
 from skpgym._types import Bools, Floats
-from skpgym.envs.state import State
+from skpgym.envs.state import State, rows_of
 from skpgym.errors import blamed_on
 from skpgym.evaluation.agent import Agent
-from skpgym.evaluation.contenders import Player
 from skpgym.evaluation.in_order import Match, Script, play_agent, play_states
+from skpgym.evaluation.players import Player
 from skpgym.evaluation.regret import regrets_of
 from skpgym.evaluation.tallies import Batch, Tally
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, PerfectInformation, Policy
+from skpgym.policies.simple import immediate_gains
 
 if TYPE_CHECKING:
     from skpgym.envs.simulator import Simulator
-    from skpgym.solvers.approximate.relaxation import Relaxation
+    from skpgym.solvers.sequential.penalised_bound import PenalisedBound
 
 _MOST_BATCH_CELLS = 2**20
 
@@ -65,13 +66,16 @@ def play(
     simulator.replay(seed, episodes.start)
     if isinstance(entrant, Player):
         assert isinstance(entrant.actor, Policy)
-        policy = entrant.actor._for_episodes(seed, episodes.start, len(episodes))
+        policy = entrant.actor.for_episodes(seed, episodes)
     for k in range(n):
-        state, started = simulator.batch_state(copy=False), _clock.now()
+        state = simulator.batch_state(copy=False)
+        started = _clock.now()
         if isinstance(entrant, Script):
-            answer, seconds = entrant.decisions[:, k], entrant.seconds / n
+            answer = entrant.decisions[:, k]
+            seconds = entrant.seconds / n
         else:
-            answer, seconds = policy.act(state), _clock.now() - started
+            answer = policy.act(state)
+            seconds = _clock.now() - started
         actions = _checks.flags("the actions", answer, (len(episodes),))
         yield Decision(state, actions, seconds)
         simulator.step(actions)
@@ -81,7 +85,7 @@ def play(
 class Rollouts:
     instance: Instance
     optimal: OptimalPolicy | None
-    relaxation: "Relaxation | None"
+    relaxation: "PenalisedBound | None"
     penalised_episodes: int
     seed: int
     reveal: str
@@ -111,7 +115,8 @@ class Rollouts:
                 )
             end = simulator.batch_state(copy=False)
             ends.append((end.accepted[:penalised].copy(), end.purchase[:penalised]))
-        weights, capacities = simulator.future, simulator.capacities
+        weights = simulator.future
+        capacities = simulator.capacities
         hindsight = PerfectInformation(self.instance).returns(weights, capacities=capacities)
         if not penalised or self.relaxation is None:
             return Batch(tallies, hindsight, np.empty(0))
@@ -131,32 +136,40 @@ class Rollouts:
         listener: Callable[[int, Decision, Floats], None] | None,
     ) -> Tally:
         """`listener` hears each item's number, the decisions on it and their regrets."""
-        instance, optimal, n = self.instance, self.optimal, self.instance.n
+        instance = self.instance
+        optimal = self.optimal
+        n = self.instance.n
         plays_optimally = isinstance(entrant, Player) and entrant.actor is optimal
         regrets, expected = np.zeros((2, len(episodes)))
-        tightest_rooms, accepted_there, seconds = np.empty(n), np.empty(n, np.bool_), 0.0
+        tightest_rooms = np.empty(n)
+        accepted_there = np.empty(n, np.bool_)
+        seconds = 0.0
+        # Without a structure the mean of a step may be an estimate, which would bias the sum.
+        has_exact_steps = instance.weights.structure is not None
         room_sums = np.empty((2, n))
         for k, decision in enumerate(play(entrant, simulator, self.seed, episodes)):
-            state, actions, lost = decision.state, decision.actions, np.zeros(len(episodes))
-            seconds, rooms = seconds + decision.seconds, state.remaining_capacity
-            tightest_rooms[k], accepted_there[k] = rooms.min(), actions[rooms.argmin()]
+            state = decision.state
+            actions = decision.actions
+            lost = np.zeros(len(episodes))
+            seconds = seconds + decision.seconds
+            rooms = state.remaining_capacity
+            tightest_rooms[k] = rooms.min()
+            accepted_there[k] = actions[rooms.argmin()]
             room_sums[:, k] = rooms.sum(), rooms @ rooms
-            if actions.any():
-                expected[actions] += _expected_gains(state, k, actions)
+            if has_exact_steps and actions.any():
+                expected[actions] += immediate_gains(instance, rows_of(state, actions))
             if optimal is not None and not plays_optimally:
                 regrets += (lost := regrets_of(state, actions, optimal))
             if listener is not None:
                 listener(k, decision, lost)
         end = simulator.batch_state(copy=False)
         if optimal is not None:
-            regrets += optimal._purchase_regrets(end.purchase)
-        first_rooms = instance.capacity + end.purchase
-        expected += instance._closing_value(end.remaining_capacity)
-        expected += instance.salvage_value * instance.capacity - instance._net_price * end.purchase
-        expected -= instance._net_cost * np.maximum(-first_rooms, 0)
+            regrets += optimal.purchase_regrets(end.purchase)
+        expected += instance.objective.closing_value(end.remaining_capacity)
+        expected += instance.objective.profit_before_items(end.purchase)
         return Tally(
             returns=simulator.returns.copy(),
-            expected_returns=expected,
+            expected_returns=expected if has_exact_steps else simulator.returns.copy(),
             regrets=regrets,
             overflows=(end.load - end.purchase - simulator.capacities).clip(0),
             purchases=end.purchase,
@@ -167,11 +180,3 @@ class Rollouts:
             accepted_when_tightest=accepted_there,
             seconds=seconds,
         )
-
-
-def _expected_gains(state: State, k: int, rows: Bools) -> Floats:
-    """What accepting item k is expected to add to the profit, given all that is known by then."""
-    known, rooms = state._known(k, rows), state.remaining_capacity[rows]
-    if state.reveal == "before":
-        return state.instance._known_gain(k, known[:, -1], rooms)
-    return state.instance._immediate_gain(known, rooms)

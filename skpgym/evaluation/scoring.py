@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from skpgym._types import Floats
-from skpgym.evaluation.contenders import Player
 from skpgym.evaluation.intervals import (
     Unseen,
     cautious_estimate,
@@ -17,7 +16,9 @@ from skpgym.evaluation.intervals import (
     widened,
     with_floors,
 )
-from skpgym.evaluation.report import PolicyResult, Report, Sample, Tail
+from skpgym.evaluation.players import Player
+from skpgym.evaluation.report import Report
+from skpgym.evaluation.results import PolicyResult, Sample, Tail
 from skpgym.evaluation.tallies import Batch, Tally
 from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
 from skpgym.model.instance import Instance
@@ -35,7 +36,8 @@ class Judge(NamedTuple):
     confidence: float
 
     def report(self, players: dict[str, Player], batch: Batch, seed: int, reveal: str) -> Report:
-        hindsight, penalised = self._bound(batch.hindsight), None
+        hindsight = self._bound(batch.hindsight)
+        penalised = None
         if len(batch.penalised):
             penalised = self._bound(batch.penalised)
         results = {
@@ -55,17 +57,22 @@ class Judge(NamedTuple):
 
     def tail(self, player: Player, tally: Tally) -> Tail:
         """What the law of the weights says that these episodes may have missed."""
-        instance, count = self.instance, len(tally.returns)
+        instance = self.instance
+        count = len(tally.returns)
         # In states tighter than any seen, it is taken to do what it did in the tightest.
-        selection, purchase = tally.accepted_when_tightest, float(tally.purchases.min())
+        selection = tally.accepted_when_tightest
+        purchase = float(tally.purchases.min())
         level = instance.capacity + purchase + tally.overflows.max()
-        law, padded = instance._padded.weights, instance._pad(selection)
-        overflow, fixed_value = law._overflow(padded, level), None
+        law = instance.objective.load_law
+        with_shock = instance.objective.with_shock(selection)
+        overflow = law.expected_overflow(with_shock, level)
+        fixed_value = None
         if np.isin(tally.times_accepted, (0, count)).all() and not np.ptp(tally.purchases):
-            fixed_value = instance.expected_profit(selection, purchase=purchase)
-        elif step := 0.1 * float(np.linalg.norm(law.std[padded])):
+            if law.has_exact_overflow:
+                fixed_value = instance.expected_profit(selection, purchase=purchase)
+        elif step := 0.1 * float(np.linalg.norm(law.std[with_shock])):
             # If that would often be worse than any episode was, the policy must be adapting.
-            chance = (overflow - law._overflow(padded, level + step)) / step
+            chance = (overflow - law.expected_overflow(with_shock, level + step)) / step
             overflow /= max(count * chance / most_missed(self.confidence), 1)
         luck = 0.0
         if np.count_nonzero(tally.overflows) < _FEW_EVENTS or has_rare_extremes(tally.returns):
@@ -74,7 +81,7 @@ class Judge(NamedTuple):
         item = 0.0 if _is_static(player) else self._item_value(tally.times_accepted)
         known = _is_static(player) or player.actor is self.optimal
         gamble = 0.0 if known else self._gamble(tally)
-        return Tail(item, gamble, instance._net_cost * overflow, luck, fixed_value)
+        return Tail(item, gamble, instance.objective.net_cost * overflow, luck, fixed_value)
 
     def regret(self, regrets: Floats, player: Player, tail: Tail) -> Estimate:
         """Their mean, without the optimum's error."""
@@ -84,7 +91,8 @@ class Judge(NamedTuple):
             return student
         if _is_static(player) and tail.fixed_value is not None:
             exact = self.optimal.value - tail.fixed_value
-            low, high = min(student.ci.low, exact), max(student.ci.high, exact)
+            low = min(student.ci.low, exact)
+            high = max(student.ci.high, exact)
             return Estimate(student.mean, Interval(low, high))
         margin = skewed_margin(regrets, self.confidence, tail.loss)
         return widened(student, student.ci.low, student.mean + margin)
@@ -92,7 +100,9 @@ class Judge(NamedTuple):
     def _result(
         self, player: Player, tally: Tally, hindsight: Sample, penalised: Sample | None
     ) -> PolicyResult:
-        confidence, optimal, tail = self.confidence, self.optimal, self.tail(player, tally)
+        confidence = self.confidence
+        optimal = self.optimal
+        tail = self.tail(player, tally)
         profit = with_floors(
             tally.returns, confidence, *tail.floors(len(tally.returns), confidence)
         )
@@ -101,11 +111,13 @@ class Judge(NamedTuple):
         gap = gap_ci = paired = None
         if optimal is not None:
             regret = self.regret(tally.regrets, player, tail)
-            low, high = max(regret.ci.low - optimal.error, 0), regret.ci.high + optimal.error
+            low = max(regret.ci.low - optimal.error, 0)
+            high = regret.ci.high + optimal.error
             ends = optimal.value - high, optimal.value + optimal.error - max(regret.ci.low, 0)
             values.append(Estimate(optimal.value - regret.mean, Interval(*ends)))
             if scale := abs(optimal.value):
-                gap, gap_ci = regret.mean / scale, Interval(low / scale, high / scale)
+                gap = regret.mean / scale
+                gap_ci = Interval(low / scale, high / scale)
                 widenings += ["gap_ci"] * (regret != estimate(tally.regrets, confidence))
         if penalised is not None:
             paired, steadied, is_wider = self._paired(tally, tail, penalised.returns)
@@ -126,7 +138,7 @@ class Judge(NamedTuple):
             purchase=float(np.mean(tally.purchases - tally.purchases[0]) + tally.purchases[0]),
             value=min(values, key=lambda value: value.ci.high - value.ci.low),
             widened=tuple(widenings),
-            _tail=tail,
+            tail=tail,
         )
 
     def _values_without_optimum(self, player: Player, tally: Tally, tail: Tail) -> list[Estimate]:
@@ -136,7 +148,8 @@ class Judge(NamedTuple):
             values.append(Estimate(fixed, Interval(fixed, fixed)))
         elif fixed is not None:
             # It has never departed from one selection. If it rarely does, it may save an overflow.
-            count, worst = len(tally.returns), self.instance._net_cost * tally.overflows.max()
+            count = len(tally.returns)
+            worst = self.instance.objective.net_cost * tally.overflows.max()
             saved = Unseen(max(tail.item, worst), tail.overflow_cost)
             constant = np.full(count, fixed)
             values.append(cautious_estimate(constant, self.confidence, Unseen(below.event), saved))
@@ -170,7 +183,8 @@ class Judge(NamedTuple):
 
         If they are, the episodes show what the policy does with them.
         """
-        law, count = self.instance.weights, len(tally.returns)
+        law = self.instance.weights
+        count = len(tally.returns)
         rooms, squares = tally.room_sums / count
         spreads = np.hypot(np.sqrt((squares - rooms**2).clip(0)), 1e-9 * law.std + 1e-300)
         edges = law.mean + np.outer([0, 1], law.std)
@@ -180,7 +194,7 @@ class Judge(NamedTuple):
         )
         if offers.sum() > _FEW_EVENTS:
             return 0.0
-        cost = self.instance._net_cost * float(normal_loss(0, law.std) @ offers)
+        cost = self.instance.objective.net_cost * float(normal_loss(0, law.std) @ offers)
         return cost / max(offers.sum(), most_missed(self.confidence))
 
     def _item_value(self, times_accepted: np.ndarray) -> float:
@@ -188,7 +202,7 @@ class Judge(NamedTuple):
         instance = self.instance
         if not instance.weights.std.any():
             return 0.0
-        rewards = instance._rewards.clip(0)
+        rewards = instance.objective.rewards.clip(0)
         shares = times_accepted if times_accepted.any() else np.ones(instance.n)
         return float(rewards**2 @ shares / (rewards @ shares or math.inf))
 

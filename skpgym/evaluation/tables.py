@@ -1,16 +1,14 @@
 """A report as rows of numbers and as text."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from skpgym._text import table
+from skpgym.evaluation.results import ReportData, Sample
 from skpgym.model.estimates import Certificate, Estimate, PairedCertificate, percent
 
-if TYPE_CHECKING:
-    from skpgym.evaluation.report import Report, Sample
 
-
-def bounds_of(report: "Report") -> dict[str, "Sample"]:
+def bounds_of(report: ReportData) -> dict[str, Sample]:
     bounds = {
         "perfect information": report.perfect_information,
         "penalised bound": report.penalised_bound,
@@ -18,14 +16,15 @@ def bounds_of(report: "Report") -> dict[str, "Sample"]:
     return {label: bound for label, bound in bounds.items() if bound is not None}
 
 
-def profit_fields(sample: "Sample") -> dict[str, float]:
+def profit_fields(sample: Sample) -> dict[str, float]:
     return {"mean": sample.mean, "ci_low": sample.ci.low, "ci_high": sample.ci.high}
 
 
-def policy_rows(report: "Report") -> list[dict[str, Any]]:
+def policy_rows(report: ReportData) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
     for label, result in report.items():
-        (gap_low, gap_high), paired = result.gap_ci or (None, None), result.paired_certificate
+        (gap_low, gap_high) = result.gap_ci or (None, None)
+        paired = result.paired_certificate
         rows.append(
             {
                 "policy": label,
@@ -48,13 +47,14 @@ def policy_rows(report: "Report") -> list[dict[str, Any]]:
     return rows
 
 
-def report_text(report: "Report") -> str:
+def report_text(report: ReportData) -> str:
     size = max(abs(report.upper_bound), *(abs(result.mean) for result in report.values()))
     digits = min(max(4 - math.floor(math.log10(size or 1)), 0), 30)
 
-    def profit(figure: "Sample | Estimate") -> str:
+    def profit(figure: Sample | Estimate) -> str:
         mean, (low, high) = figure.mean, figure.ci
-        below, above = f"{mean - low:.{digits}f}", f"{high - mean:.{digits}f}"
+        below = f"{mean - low:.{digits}f}"
+        above = f"{high - mean:.{digits}f}"
         return f"{mean:.{digits}f} " + (f"± {above}" if below == above else f"+{above} −{below}")
 
     def shortfall(certificate: Certificate | PairedCertificate | None) -> str:

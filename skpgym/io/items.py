@@ -7,7 +7,7 @@ import numpy as np
 from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.io.sheet import Dialect, Sheet, keyword, read_sheet, text_of
-from skpgym.model.fitting import MARGINALS
+from skpgym.planning.fitting import MARGINALS
 
 _TITLES = {
     "name": ("name", "itemname", "item", "index"),
@@ -66,7 +66,8 @@ def read_items(source: Any, dialect: Dialect, *, need_mean: bool, need_std: bool
 
 def find_columns(sheet: Sheet, titles: dict[str, tuple[str, ...]]) -> dict[str, int]:
     """Each role's column, by the first of its titles that the header has."""
-    words, columns = [keyword(text_of(cell)) for cell in sheet.header.cells], {}
+    words = [keyword(text_of(cell)) for cell in sheet.header.cells]
+    columns = {}
     for role, known in titles.items():
         title = next((title for title in known if title in words), None)
         if title is not None:

@@ -19,7 +19,8 @@ def readings(text: str) -> dict[str, float]:
     """The number under each decimal mark for which the text is one: "1,234" has two readings."""
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
     plain = "".join(letter for letter in plain if unicodedata.category(letter) not in ("Sc", "Cf"))
-    plain, factor = _SPACING.sub("", plain.strip().removeprefix("'")), 1.0
+    plain = _SPACING.sub("", plain.strip().removeprefix("'"))
+    factor = 1.0
     if plain.startswith("(") and plain.endswith(")"):
         plain, factor = plain[1:-1].strip(), -1.0
     if plain.endswith("-"):

@@ -48,8 +48,11 @@ class Sheet:
     def __init__(
         self, source: str, header: Row, rows: list[Row], separator: str, decimal: str | None
     ) -> None:
-        self.source, self.header, self.rows = source, header, rows
-        self._separator, self._decimal = separator, decimal
+        self.source = source
+        self.header = header
+        self.rows = rows
+        self._separator = separator
+        self._decimal = decimal
 
     def error(self, row: Row, column: int, problem: str) -> InputError:
         from openpyxl.utils import get_column_letter
@@ -79,7 +82,8 @@ class Sheet:
             cell for row in self.rows for cell in map(row.cell, columns) if isinstance(cell, str)
         }
         marks = {self._decimal} if self._decimal else evident_marks(texts)
-        may_be_empty, table = set(optional), np.full((len(self.rows), len(columns)), np.nan)
+        may_be_empty = set(optional)
+        table = np.full((len(self.rows), len(columns)), np.nan)
         for i, row in enumerate(self.rows):
             for j, column in enumerate(columns):
                 if (
@@ -90,7 +94,8 @@ class Sheet:
         return table
 
     def _number(self, row: Row, column: int, marks: set[str]) -> float:
-        cell, text = row.cell(column), text_of(row.cell(column))
+        cell = row.cell(column)
+        text = text_of(row.cell(column))
         if isinstance(cell, numbers.Real) and not isinstance(cell, bool) and text:
             found = {".": float(cell)}
         else:

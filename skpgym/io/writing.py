@@ -63,7 +63,8 @@ def _csv(table: Table) -> bytes:
 def _xlsx(tables: dict[str, Table]) -> bytes:
     import openpyxl
 
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    content = io.BytesIO()
     book.remove(book.active)
     for title, table in tables.items():
         sheet = book.create_sheet(title)

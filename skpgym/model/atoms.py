@@ -74,7 +74,8 @@ def merged(values: Floats, chances: Floats, margin: float = 0.0) -> Atoms:
 
 
 def _listed_sum(weights: Iterable[Atoms]) -> Atoms | None:
-    total, size = Atoms(np.zeros(1), np.ones(1)), 0.0
+    total = Atoms(np.zeros(1), np.ones(1))
+    size = 0.0
     for weight in weights:
         if len(total.values) * len(weight.values) > _MOST_PAIRS:
             return None

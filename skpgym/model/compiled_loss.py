@@ -24,3 +24,9 @@ def loss(excess: float, std: float) -> float:
         return max(excess, 0.0)
     z = abs(excess) / std
     return max(excess, 0.0) + std * (density(z) - z * tail(z))
+
+
+@inner
+def added_overflow(mean: float, std: float, room: float) -> float:
+    """What a normal weight is expected to add to the overflow: see `objective.added_overflow`."""
+    return loss(mean - room, std) - max(-room, 0.0)

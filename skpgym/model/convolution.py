@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import bulky, inner, kernel
+from skpgym._compile import inner, kernel, not_inlined
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.marginal import CUBIC, INTEGRAL, LINEAR, LOSS, NODE, QUADRATIC
 
@@ -31,13 +31,17 @@ class _Lattice(NamedTuple):
     widest: int  # This item stays off the lattice, and smooths the kink at the capacity.
 
 
-@bulky
+@not_inlined
 def losses(tables: LossTables, item: int, level: float) -> tuple[float, float, float]:
     """P(w > level), E max(w − level, 0), and the integral of that from `level` upward."""
-    rows, std, distance = tables.rows, tables.std[item], level - tables.mean[item]
+    rows = tables.rows
+    std = tables.std[item]
+    distance = level - tables.mean[item]
     if std == 0:
         return 1.0 if distance < 0 else 0.0, max(-distance, 0.0), 0.5 * max(-distance, 0.0) ** 2
-    x, low, high = distance / std, tables.spans[item, 0], tables.spans[item, 1] - 1
+    x = distance / std
+    low = tables.spans[item, 0]
+    high = tables.spans[item, 1] - 1
     if x >= rows[high, NODE]:
         return 0.0, 0.0, 0.0
     if x < rows[low, NODE]:
@@ -48,7 +52,10 @@ def losses(tables: LossTables, item: int, level: float) -> tuple[float, float, f
         low, high = (middle, high) if rows[middle, NODE] <= x else (low, middle)
     width = rows[high, NODE] - rows[low, NODE]
     u = (x - rows[low, NODE]) / width
-    a, b, c, d = rows[low, LOSS], rows[low, LINEAR], rows[low, QUADRATIC], rows[low, CUBIC]
+    a = rows[low, LOSS]
+    b = rows[low, LINEAR]
+    c = rows[low, QUADRATIC]
+    d = rows[low, CUBIC]
     passed = width * u * (a + u * (b / 2 + u * (c / 3 + u * d / 4)))
     survival = -(b + u * (2 * c + 3 * u * d)) / width
     return (
@@ -73,7 +80,7 @@ def exact_overflow(tables: LossTables, chosen: Bools, capacity: float) -> float:
     return overflow(tables, chosen, capacity, 1e-9, np.inf, 3e8, scratch)[0]
 
 
-@bulky
+@not_inlined
 def overflow(
     tables: LossTables,
     chosen: Bools,
@@ -92,9 +99,11 @@ def overflow(
     widest = 0
     for i in range(len(chosen)):
         if chosen[i]:
-            mean, variance = mean + tables.mean[i], variance + tables.std[i] ** 2
+            mean = mean + tables.mean[i]
+            variance = variance + tables.std[i] ** 2
             widest = i if not chosen[widest] or tables.std[i] > tables.std[widest] else widest
-    least, std = max(mean - capacity, 0.0), math.sqrt(variance)
+    least = max(mean - capacity, 0.0)
+    std = math.sqrt(variance)
     # A weight this far below its mean rules an overflow out, unless another is as far above.
     depth = 64 * std + least
     for i in range(len(chosen)):
@@ -130,7 +139,7 @@ def overflow(
     return max(result, least), total_work
 
 
-@bulky
+@not_inlined
 def _listed_overflow(
     tables: LossTables, chosen: Bools, capacity: float, widest: int, scratch: Floats
 ) -> tuple[float, float]:
@@ -150,9 +159,13 @@ def _listed_overflow(
     for item in range(len(chosen)):
         if not chosen[item] or item == last:
             continue
-        first, count, above = tables.spans[item, 0], _node_count(tables, item), 0.0
+        first = tables.spans[item, 0]
+        count = _node_count(tables, item)
+        above = 0.0
         for atom in range(count - 1, -1, -1):  # Downwards, so that the first copy is written last.
-            row, weight, at_least = first + atom, tables.mean[item], 1.0
+            row = first + atom
+            weight = tables.mean[item]
+            at_least = 1.0
             if tables.std[item] > 0:
                 weight += tables.std[item] * rows[row, NODE]
             if atom:
@@ -178,13 +191,14 @@ def _support(tables: LossTables, item: int, depth: float) -> tuple[float, float]
     mean, std = tables.mean[item], tables.std[item]
     if std == 0:
         return mean, mean
-    first, end = tables.spans[item, 0], tables.spans[item, 1]
+    first = tables.spans[item, 0]
+    end = tables.spans[item, 1]
     return mean + max(std * tables.rows[first, NODE], -depth), mean + std * tables.rows[
         end - 1, NODE
     ]
 
 
-@bulky
+@not_inlined
 def _lattice_overflow(
     tables: LossTables,
     chosen: Bools,
@@ -201,9 +215,14 @@ def _lattice_overflow(
     step, window, depth, widest = lattice
     floor = _support(tables, widest, depth)[0]
     mean = own_mean = floor + losses(tables, widest, floor)[1]
-    chances, following, own = scratch[0], scratch[1], scratch[2]
+    chances = scratch[0]
+    following = scratch[1]
+    own = scratch[2]
     reach = window / step + 3 * len(chosen) + 4  # Sharing moves a weight down by under 3 steps.
-    chances[0], size, origin, work = 1.0, 1, 0.0, 0.0
+    chances[0] = 1.0
+    size = 1
+    origin = 0.0
+    work = 0.0
     for item in range(len(chosen)):
         if not chosen[item] or item == widest:
             continue
@@ -211,7 +230,8 @@ def _lattice_overflow(
         if low == high:
             origin, mean = origin + low, mean + low
             continue
-        first, span = (np.floor(low / step) - 1) * step, min((high - low) / step, reach) + 5
+        first = (np.floor(low / step) - 1) * step
+        span = min((high - low) / step, reach) + 5
         work += span * (size + 100)
         if size + span > len(chances) or work > most_work:
             return np.nan, 0.0
@@ -224,12 +244,15 @@ def _lattice_overflow(
             target, factor = following[j:], own[j]
             for i in range(size):
                 target[i] += factor * chances[i]
-        start, end = 0, int(min(size + count - 1, reach + 1))
+        start = 0
+        end = int(min(size + count - 1, reach + 1))
         while start < end and abs(following[start]) < _NEGLIGIBLE:
             start += 1
         while start < end and abs(following[end - 1]) < _NEGLIGIBLE:
             end -= 1
-        size, origin, reach = end - start, origin + first + start * step, reach - start
+        size = end - start
+        origin = origin + first + start * step
+        reach = reach - start
         for j in range(size):
             chances[j] = following[start + j]
     unused = 0.0

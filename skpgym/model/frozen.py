@@ -7,10 +7,10 @@ import numpy as np
 
 
 class Frozen(ABC):
-    """Derives immutability, equality, pickling and `repr` from `_arguments`."""
+    """Derives immutability, equality, pickling and `repr` from `arguments`."""
 
     @abstractmethod
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         """The keyword arguments that rebuild this object."""
 
     def _set(self, **attributes: Any) -> None:
@@ -26,7 +26,7 @@ class Frozen(ABC):
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self._arguments())
+        return _rebuild, (type(self), self.arguments())
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -36,16 +36,17 @@ class Frozen(ABC):
             return True
         if not isinstance(other, type(self)) or not isinstance(self, type(other)):
             return NotImplemented
-        theirs = other._arguments()
-        return all(_same(value, theirs[name]) for name, value in self._arguments().items())
+        ours = self.arguments()
+        theirs = other.arguments()
+        return ours.keys() == theirs.keys() and all(_same(ours[key], theirs[key]) for key in ours)
 
     def __hash__(self) -> int:
-        arrays = (value for value in self._arguments().values() if isinstance(value, np.ndarray))
+        arrays = (value for value in self.arguments().values() if isinstance(value, np.ndarray))
         return hash(tuple(float(array.sum()) for array in arrays))
 
     def __repr__(self) -> str:
         with np.printoptions(threshold=8, edgeitems=2, precision=4):
-            given = (f"{k}={v!r}" for k, v in self._arguments().items() if v is not None)
+            given = (f"{k}={v!r}" for k, v in self.arguments().items() if v is not None)
             return f"{type(self).__name__}({', '.join(given)})"
 
 
@@ -56,4 +57,6 @@ def _rebuild(kind: type, arguments: dict[str, Any]) -> Any:
 def _same(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return np.array_equal(first, second)
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
     return bool(first == second)

@@ -1,7 +1,5 @@
 """One stochastic knapsack problem."""
 
-import json
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -12,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym._files import PathLike, atomic_write
-from skpgym._types import Bools, Floats
+from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.model import storage
 from skpgym.model.frozen import Frozen
 from skpgym.model.laws import WeightLaw
-from skpgym.model.laws.padded import padded
-from skpgym.model.loss import normal_loss, safety_factor
+from skpgym.model.objective import Objective
 
 Tag = str | int | float | bool | None
 
@@ -104,7 +101,7 @@ class Instance(Frozen):
                     f"salvage_value ({self.salvage_value:g}) must be below {name} ({cost:g})"
                 )
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {
             "values": self.values if self.unit_values is None else None,
             "unit_values": self.unit_values,
@@ -135,123 +132,37 @@ class Instance(Frozen):
         """A copy with some of the constructor's arguments changed."""
         if "values" in changes or "unit_values" in changes:
             changes = {"values": None, "unit_values": None, **changes}
-        return Instance(**{**self._arguments(), **changes})
+        return Instance(**{**self.arguments(), **changes})
 
     def expected_profit(self, selection: ArrayLike, *, purchase: float | None = None) -> float:
         """The exact expected profit of accepting the items marked 1 in `selection`.
 
         `purchase` is the capacity bought, where that has a price; by default the best amount.
+        For a law of your own that has no exact overflow, the result is an estimate.
         """
         chosen = _checks.flags("selection", selection, (self.n,))
-        bought = (
-            self._best_purchase(chosen) if purchase is None else self._checked_purchase(purchase)
-        )
-        overflow = self._padded.weights._overflow(self._pad(chosen), self.capacity + bought)
-        rewards = self._rewards[chosen].sum() + self.salvage_value * self.capacity
-        return float(rewards - self._net_cost * overflow - self._net_price * bought)
+        if purchase is None:
+            return self.objective.expected_profit(chosen, self.objective.best_purchase(chosen))
+        return self.objective.expected_profit(chosen, self.objective.checked_purchase(purchase))
 
     def save(self, path: PathLike) -> None:
         """Write the instance as versioned JSON, which `skpgym.load` reads back exactly."""
-        text = self._to_json()
+        text = storage.to_json(self.arguments())
         with atomic_write(path) as file:
             file.write(text.encode())
 
-    def _to_json(self) -> str:
-        document = storage.to_document(self._arguments())
-        lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
-        return "{\n" + ",\n".join(lines) + "\n}\n"
-
-    # Solvers work on the reduced form: profit = r'x + s·C − c·max(load − C, 0).
-
     @cached_property
-    def _net_cost(self) -> float:
-        """c = ĉ − s."""
-        return self.shortage_cost - self.salvage_value
-
-    @property
-    def _rewards(self) -> Floats:
-        """r = values − s·mean."""
-        return self.values - self.salvage_value * self.weights.mean
-
-    @cached_property
-    def _earnings(self) -> Floats:
-        """Shape (2, n): an accepted item earns the first row, plus the second times its weight."""
-        zeros = np.zeros(self.n)
-        return np.array(
-            [self.values, zeros] if self.unit_values is None else [zeros, self.unit_values]
+    def objective(self) -> Objective:
+        return Objective(
+            self.values,
+            self.unit_values,
+            self.weights,
+            self.capacity,
+            self.shortage_cost,
+            self.salvage_value,
+            self.capacity_std,
+            self.capacity_price,
         )
-
-    def _rewards_at(self, items: int | slice, weights: Floats) -> Floats:
-        """r for these items, were these their weights or the forecasts of them."""
-        fixed, rates = self._earnings[:, items]
-        return fixed + (rates - self.salvage_value) * weights
-
-    def _remainder(self, seen: Floats, room: float) -> "Instance":
-        """The problem on the items after those seen, with this much capacity left for good."""
-        kind = "values" if self.unit_values is None else "unit_values"
-        rest = {kind: getattr(self, kind)[len(seen) :], "weights": self.weights.condition(seen)}
-        return self.replace(**rest, capacity=room, capacity_price=None, names=None)
-
-    def _known_gain(self, k: int, weights: Any, room: Floats) -> Floats:
-        """What accepting item k earns at these weights, if no other follows it."""
-        added_overflow = np.maximum(weights - room, 0) - np.maximum(-room, 0)
-        return self._rewards_at(k, weights) - self._net_cost * added_overflow
-
-    def _immediate_gain(self, seen: Floats, room: Floats) -> Floats:
-        """What accepting the next item is expected to earn if no other follows it."""
-        mean, _ = self.weights._next_moments(seen)
-        added_overflow = self.weights._next_loss(seen, room) - np.maximum(-room, 0)
-        return self._rewards_at(seen.shape[1], mean) - self._net_cost * added_overflow
-
-    # A random capacity.
-
-    @cached_property
-    def _padded(self) -> "Instance":
-        """The same problem with a known capacity, and if need be a compulsory item for the rest."""
-        if not self.capacity_std:
-            return self
-        kind = "values" if self.unit_values is None else "unit_values"
-        longer = {kind: np.append(getattr(self, kind), 0), "names": None, "capacity_std": 0.0}
-        return self.replace(**longer, weights=padded(self.weights, self.capacity_std))
-
-    def _pad(self, selection: Bools) -> Bools:
-        return np.append(selection, True) if self.capacity_std else selection
-
-    def _closing_value(self, room: Floats) -> Floats:
-        """What the capacity's spread is expected to add to the profit, after the last item."""
-        return self._net_cost * (np.maximum(-room, 0) - normal_loss(-room, self.capacity_std))
-
-    # Capacity for sale.
-
-    @property
-    def _net_price(self) -> float:
-        """What a unit bought costs beyond its salvage value."""
-        return 0.0 if self.capacity_price is None else self.capacity_price - self.salvage_value
-
-    @cached_property
-    def _break_even(self) -> float:
-        """Buying pays while the overflow probability is above this. 1 if it never does."""
-        return 1.0 if self.capacity_price is None else min(self._net_price / self._net_cost, 1.0)
-
-    @cached_property
-    def _break_even_score(self) -> float:
-        return safety_factor(self._break_even)
-
-    def _best_purchase(self, selection: Bools, limit: float | None = None) -> float:
-        """The most profitable amount that keeps the overflow probability within the limit."""
-        if self.capacity_price is None or (self._break_even == 1 and limit is None):
-            return 0.0
-        chance = self._break_even if limit is None else min(self._break_even, limit)
-        level = self._padded.weights._load_exceeded(self._pad(selection), chance)
-        amount = max(level - self.capacity, 0.0)
-        # Rounding must not leave a load of exactly this level overflowing.
-        return amount if self.capacity + amount >= level else math.nextafter(amount, math.inf)
-
-    def _checked_purchase(self, purchase: float) -> float:
-        amount = _checks.number("purchase", purchase, low=0)
-        if amount and self.capacity_price is None:
-            raise InputError(f"purchase is {amount:g}, but the instance has no capacity_price")
-        return amount
 
 
 def checked_instance(instance: object) -> Instance:

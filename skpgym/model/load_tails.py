@@ -22,16 +22,19 @@ def chance_above(tables: LossTables, smooth: Ints, atoms: Atoms, capacity: float
 def _survival(tables: LossTables, items: Ints, levels: Floats) -> Floats:
     if len(items) == 1:
         return item_tails(tables, items[0], levels)[0]
-    mean, std = tables.mean[items], tables.std[items]
+    mean = tables.mean[items]
+    std = tables.std[items]
     first, last = tables.rows[tables.spans[items] - [0, 1], 0].T
-    lows, highs = mean + np.maximum(std * first, -_DEPTH * np.linalg.norm(std)), mean + std * last
+    lows = mean + np.maximum(std * first, -_DEPTH * np.linalg.norm(std))
+    highs = mean + std * last
     survival = (levels <= lows.sum()).astype(np.float64)
     inside = (levels > lows.sum()) & (levels < highs.sum())
     if not inside.any():
         return survival
     # Only loads up to the highest level matter, however heavy the upper tails are.
     step = (levels[inside].max() - lows.sum()) / (_CELLS - 2)
-    offsets, length = step * np.arange(_CELLS + 1), 2 * _CELLS
+    offsets = step * np.arange(_CELLS + 1)
+    length = 2 * _CELLS
     chances = np.ones(1)
     for item, low in zip(items, lows, strict=True):
         beyond = -np.diff(item_tails(tables, item, low + offsets)[1]) / step

@@ -62,7 +62,8 @@ def tabulate(marginal: Marginal) -> tuple[Floats, Floats]:
     at_start = at_end = drops
     if not marginal.discrete:
         survival = marginal.survival(nodes)
-        at_start, at_end = widths * survival[:-1], widths * survival[1:]
+        at_start = widths * survival[:-1]
+        at_end = widths * survival[1:]
     table = np.zeros((len(nodes), INTEGRAL + 1))
     table[:, NODE] = standard
     cells = table[:-1]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from skpgym import _checks
-from skpgym._types import Bools, Floats
+from skpgym._types import Floats
 from skpgym.model.estimates import Estimate, Interval, estimate
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws import WeightLaw
@@ -42,37 +42,25 @@ def simulate(
     other = None if baseline is None else _checks.flags("baseline", baseline, (n,))
     samples = _checks.integer("samples", samples, low=2, high=MAX_SAMPLES)
     confidence = _checks.fraction("confidence", confidence)
-    whole, means, overflows = instance._padded, [], np.zeros(2)
-    ours, theirs = (0.0 if one is None else instance._best_purchase(one) for one in (chosen, other))
-    for weights in hypercubes(whole.weights, samples, _checks.generator(seed)):
-        gains = realised_profits(whole, instance._pad(chosen), weights, ours)
-        if other is not None:
-            gains -= realised_profits(whole, instance._pad(other), weights, theirs)
+    objective = instance.objective
+    sides = [one for one in (chosen, other) if one is not None]
+    purchases = [objective.best_purchase(one) for one in sides]
+    means = []
+    overflows = np.zeros(2)
+    for weights in hypercubes(objective.load_law, samples, _checks.generator(seed)):
+        gains = np.zeros(len(weights))
+        for side, (one, purchase) in enumerate(zip(sides, purchases, strict=True)):
+            gains += (-1) ** side * objective.realised_profits(one, weights, purchase)
+            loads = weights @ objective.with_shock(one)
+            overflows[side] += np.count_nonzero(loads > instance.capacity + purchase)
         means.append(gains.mean())
-        for side, (one, bought) in enumerate(((chosen, ours), (other, theirs))):
-            if one is not None:
-                overflows[side] += (weights @ instance._pad(one) > instance.capacity + bought).sum()
     student = estimate(np.array(means), confidence)
-    below, above = (
-        0.0 if one is None or count >= _FEW_OVERFLOWS else _overflow_cost(instance, one, bought)
-        for one, bought, count in zip((chosen, other), (ours, theirs), overflows, strict=True)
-    )
-    return Estimate(student.mean, Interval(student.ci.low - below, student.ci.high + above))
-
-
-def _overflow_cost(instance: Instance, selection: Bools, purchase: float) -> float:
-    level = instance.capacity + purchase
-    return instance._net_cost * instance._padded.weights._overflow(instance._pad(selection), level)
-
-
-def realised_profits(
-    instance: Instance, selection: Bools, weights: Floats, purchase: float = 0.0
-) -> Floats:
-    """The selection's profit on each row of weights. The capacity must be known."""
-    room = instance.capacity + purchase - weights @ selection
-    rate = np.where(room < 0, instance.shortage_cost, instance.salvage_value)
-    fixed, rates = instance._earnings * selection
-    return fixed.sum() + weights @ rates + rate * room - purchase * (instance.capacity_price or 0)
+    margins = [0.0, 0.0]
+    for side, (one, purchase) in enumerate(zip(sides, purchases, strict=True)):
+        if overflows[side] < _FEW_OVERFLOWS:
+            margins[side] = objective.net_cost * objective.expected_overflow(one, purchase)
+    interval = Interval(student.ci.low - margins[0], student.ci.high + margins[1])
+    return Estimate(student.mean, interval)
 
 
 def hypercubes(law: WeightLaw, samples: int, rng: np.random.Generator) -> Iterator[Floats]:
@@ -86,4 +74,4 @@ def latin_hypercube(law: WeightLaw, size: int, rng: np.random.Generator) -> Floa
     """Shape (size, n): weights whose underlying scores fall once in each of `size` strata."""
     strata = rng.permuted(np.tile(np.arange(size), (law.n, 1)), axis=1).T
     uniforms = (strata + rng.random((size, law.n))) / size
-    return law._from_scores(ndtri(uniforms.clip(1e-16, 1 - 1e-16)))
+    return law.from_scores(ndtri(uniforms.clip(1e-16, 1 - 1e-16)))

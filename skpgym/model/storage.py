@@ -1,13 +1,15 @@
 """The stored form of an instance: plain JSON data with a format version."""
 
 import inspect
+import json
 from typing import Any
 
 import numpy as np
 
 from skpgym import _checks
 from skpgym.errors import InputError
-from skpgym.model.laws import STORED_LAWS, WeightLaw
+from skpgym.model.laws import WeightLaw
+from skpgym.model.laws.registry import STORED_LAWS
 
 FORMAT = "skpgym.instance"
 VERSION = 1
@@ -17,6 +19,19 @@ def to_document(arguments: dict[str, Any]) -> dict[str, Any]:
     """The JSON data for an instance's constructor arguments."""
     given = {name: _plain(value) for name, value in arguments.items() if value is not None}
     return {"format": FORMAT, "version": VERSION, **given}
+
+
+def to_json(arguments: dict[str, Any]) -> str:
+    return as_text(to_document(arguments))
+
+
+def as_text(document: dict[str, Any]) -> str:
+    """JSON with a line for each field."""
+    try:
+        lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
+    except TypeError as error:
+        raise InputError(f"the law's arguments cannot be saved: {error}") from None
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def from_document(kind: type, document: Any) -> Any:
@@ -38,9 +53,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, WeightLaw):
         names = [name for name, law in STORED_LAWS.items() if type(value) is law]
         if not names:
-            raise InputError(f"weights of type {type(value).__name__} cannot be saved")
-        return {"law": names[0], **{k: _plain(v) for k, v in value._stored().items()}}
-    return value.tolist() if isinstance(value, np.ndarray) else value
+            kind = type(value).__name__
+            raise InputError(
+                f'weights of type {kind} cannot be saved: call skpgym.register_law("name", {kind})'
+            )
+        return {"law": names[0], **{k: _plain(v) for k, v in value.stored_arguments().items()}}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def _law(data: Any) -> WeightLaw:
@@ -50,7 +68,18 @@ def _law(data: Any) -> WeightLaw:
     name = fields.pop("law", None)
     name = name.strip().lower() if isinstance(name, str) else name
     law = STORED_LAWS[_checks.choice("weight law", name, STORED_LAWS)]
+    if not law.is_built_in:
+        fields = {name: _as_array(value) for name, value in fields.items()}
     return _construct(law, fields, '"weights"')
+
+
+def _as_array(value: Any) -> Any:
+    """If it is a list of numbers, or a table of them."""
+    try:
+        array = np.array(value)
+    except ValueError:
+        return value
+    return array if array.ndim and array.dtype.kind in "biuf" else value
 
 
 def _construct(kind: type, fields: dict[str, Any], place: str) -> Any:

@@ -47,7 +47,8 @@ def normal_scores(keys: Keys, n: int) -> Floats:
     for row in range(len(keys)):
         word, found = keys[row], 0
         while 2 * found < n:
-            x, y = _symmetric_uniform(word + _STRIDE), _symmetric_uniform(word + _STRIDE + _STRIDE)
+            x = _symmetric_uniform(word + _STRIDE)
+            y = _symmetric_uniform(word + _STRIDE + _STRIDE)
             word += _STRIDE + _STRIDE
             points[found, 0], points[found, 1] = x, y
             found += (x * x + y * y < 1) & (x != 0)

@@ -59,13 +59,13 @@ def testbed(
     for kind in _filtered("family", family, FAMILIES):
         for size in _filtered("n", n, design.sizes):
             items = _published_items(kind, size, design.data_range)
-            for (variation, link), step in itertools.product(laws, steps):
+            for (variation, lag_correlation), step in itertools.product(laws, steps):
                 values, mean = items[step - 1]
                 if design.by_ratio:
                     order = np.argsort(-values / mean, kind="stable")
                     values, mean = values[order], mean[order]
-                law = family_law(design.distribution, mean, variation, link)
-                tags = {**family_tags(kind, size, variation, link), "h": step}
+                law = family_law(design.distribution, mean, variation, lag_correlation)
+                tags = {**family_tags(kind, size, variation, lag_correlation), "h": step}
                 capacity = step / 11 * mean.sum()
                 instances.append(Instance(values, law, capacity, _SHORTAGE_COST, tags=tags))
     return instances
@@ -92,7 +92,8 @@ def _published_items(family: str, n: int, data_range: int) -> list[tuple[Floats,
 
 def _mrg32k3a() -> Iterator[float]:
     """L'Ecuyer's generator, from the state that the published instances used."""
-    first, second = (12345, 24513, 24531), (42531, 35124, 32451)
+    first = (12345, 24513, 24531)
+    second = (42531, 35124, 32451)
     while True:
         first = (*first[1:], (1403580 * first[1] - 810728 * first[0]) % 4294967087)
         second = (*second[1:], (527612 * second[2] - 1370589 * second[0]) % 4294944443)

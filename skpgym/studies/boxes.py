@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
-from skpgym._figures import finish, new_figure
+from skpgym._plotting import finish, new_figure
 from skpgym._text import printable
 
 _MOST_SETS = 8
@@ -26,7 +26,8 @@ class Panel(NamedTuple):
 def plot_boxes(path: Path, rows: pandas.DataFrame, by: list[str], panels: list[Panel]) -> None:
     """A row of panels for each set of instances, or one under the other if they are wide."""
     panels = [panel for panel in panels if rows[panel.column].notna().any()]
-    sets, labels = list(rows["set"].unique())[:_MOST_SETS], list(rows["label"].unique())
+    sets = list(rows["set"].unique())[:_MOST_SETS]
+    labels = list(rows["label"].unique())
     if not panels:
         return
     rows = rows.assign(group=rows[by].map(str).agg(" ".join, axis=1) if by else "all")
@@ -52,9 +53,11 @@ def plot_boxes(path: Path, rows: pandas.DataFrame, by: list[str], panels: list[P
 
 
 def _draw(axes: Any, rows: pandas.DataFrame, panel: Panel, colours: dict[str, Any]) -> None:
-    groups, rng = list(rows["group"].unique())[:_MOST_GROUPS], np.random.default_rng(0)
+    groups = list(rows["group"].unique())[:_MOST_GROUPS]
+    rng = np.random.default_rng(0)
     labels = [label for label in colours if (rows["label"] == label).any()]
-    step, shown = 0.84 / len(labels), rows[rows["group"].isin(groups)].dropna(subset=panel.column)
+    step = 0.84 / len(labels)
+    shown = rows[rows["group"].isin(groups)].dropna(subset=panel.column)
     for (group, label), part in shown.groupby(["group", "label"]):
         values = part[panel.column].clip(lower=panel.floor).to_numpy()
         place = groups.index(group) + step * (labels.index(label) - (len(labels) - 1) / 2)
@@ -63,9 +66,14 @@ def _draw(axes: Any, rows: pandas.DataFrame, panel: Panel, colours: dict[str, An
         line = {"color": colours[label], "linewidth": 0.9}
         style = dict.fromkeys(("boxprops", "whiskerprops", "medianprops"), line)
         axes.boxplot(
-            values, positions=[place], widths=0.8 * step, showfliers=False, showcaps=False,
-            manage_ticks=False, **style,
-        )  # fmt: skip
+            values,
+            positions=[place],
+            widths=0.8 * step,
+            showfliers=False,
+            showcaps=False,
+            manage_ticks=False,
+            **style,
+        )
     if panel.floor and len(shown):
         axes.set_yscale("log")
         if panel.percent:  # Whole decades, so that at least two ticks have labels.

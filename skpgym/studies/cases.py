@@ -1,21 +1,24 @@
 """The instances of a study."""
 
+import base64
+import contextlib
 import inspect
 import itertools
 import math
+import pickle
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from skpgym import _checks
 from skpgym.errors import InputError
-from skpgym.io import load_all
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.testbeds import testbed
+from skpgym.planning.loading import load_all
 from skpgym.studies import own_code
 from skpgym.studies.fields import check_keys, listed, table_of, text_of
-from skpgym.studies.fingerprints import exact_checksum, fingerprint
+from skpgym.studies.fingerprints import exact_checksum, fingerprint, sampled_fields, stated_fields
 from skpgym.studies.tasks import Case, checksum
 
 MAX_INSTANCES = 100_000
@@ -32,7 +35,8 @@ def read_cases(table: dict[str, Any], folder: Path) -> list[Case]:
     options = {key: value for key, value in table.items() if key not in ("name", source)}
     if source == "generate":
         check_keys(options, ["name"])
-        group, named = "generated", _generated(table_of("generate", table["generate"]))
+        group = "generated"
+        named = _generated(table_of("generate", table["generate"]))
     else:
         group, instances = _listed(source, text_of(source, table[source]), options, folder)
         named = [
@@ -40,10 +44,28 @@ def read_cases(table: dict[str, Any], folder: Path) -> list[Case]:
             for index, one in enumerate(instances)
         ]
     group = text_of("name", table.get("name", group))
-    return [
-        Case(group, f"{group} {words}", one, exact_checksum(one), fingerprint(one))
-        for words, one in named
-    ]
+    return [_case(group, f"{group} {words}", one, folder) for words, one in named]
+
+
+def law_sources(case: Case, folder: Path) -> dict[str, str]:
+    """The user's modules beside the study that its law needs."""
+    law = case.instance.weights
+    return {} if law.is_built_in else own_code.sources_of(type(law).__module__, folder)
+
+
+def _case(group: str, name: str, instance: Instance, folder: Path) -> Case:
+    law = instance.weights
+    if law.is_built_in:
+        with contextlib.suppress(InputError):
+            fields = stated_fields(instance)
+            return Case(group, name, instance, exact_checksum(fields), fingerprint(fields), None)
+    try:
+        pickled = base64.b64encode(pickle.dumps(instance)).decode()
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(f"the law of {name} cannot be sent to a worker: {error}") from None
+    case = Case(group, name, instance, "", (), pickled)
+    fields = sampled_fields(instance, checksum(law_sources(case, folder)))
+    return case._replace(checksum=exact_checksum(fields), fingerprint=fingerprint(fields))
 
 
 def tags_of(case: Case) -> dict[str, Any]:

@@ -34,7 +34,8 @@ class _Compiling(event.Listener):
 
 def serve(folder: str) -> None:
     # Whatever a user's code reads or prints must stay out of these two.
-    orders, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    orders = os.fdopen(os.dup(0))
+    replies = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.path.insert(0, folder)

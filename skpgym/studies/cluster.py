@@ -34,7 +34,9 @@ def run_on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        run, waiting, sent = uuid.uuid4().hex, iter(tasks), {}
+        run = uuid.uuid4().hex
+        waiting = iter(tasks)
+        sent = {}
         arrivals = distributed.as_completed(loop=client.loop)
 
         def send(count: int) -> None:

@@ -8,7 +8,7 @@ from skpgym import _checks
 from skpgym.errors import InputError, blamed_on
 from skpgym.io.text import decode, read_bytes
 from skpgym.studies import own_code
-from skpgym.studies.cases import all_tags, matching, read_cases, sampled
+from skpgym.studies.cases import all_tags, law_sources, matching, read_cases, sampled
 from skpgym.studies.entries import SETTINGS, checked_settings, read_entry, rehearse
 from skpgym.studies.fields import check_keys, listed, table_of
 from skpgym.studies.tasks import SECTIONS, Case, Entry, Task
@@ -27,7 +27,8 @@ class Design(NamedTuple):
 
 def read_design(path: Path, full: bool) -> Design:
     """With `full`, samples are whole and the table [full] overrides every other setting."""
-    text, folder = decode(read_bytes(path), str(path), None), path.resolve().parent
+    text = decode(read_bytes(path), str(path), None)
+    folder = path.resolve().parent
     with blamed_on(path), own_code.importing_from(folder):
         try:
             document = tomllib.loads(text)
@@ -46,6 +47,8 @@ def _design(document: dict[str, Any], folder: Path, full: bool) -> Design:
     cases = _cases(document, folder)
     summaries = _summaries(document, cases)
     chosen, sources = _entries(document, cases, folder, full)
+    for case in {type(case.instance.weights): case for case in cases}.values():
+        sources |= law_sources(case, folder)
     count = len(seeds) * sum(len(own) for _, own in chosen)
     _checks.integer("the number of tasks", count, high=MAX_TASKS)
     for entry, own in chosen:
@@ -74,7 +77,8 @@ def _entries(
     document: dict[str, Any], cases: list[Case], folder: Path, full: bool
 ) -> tuple[list[tuple[Entry, list[Case]]], dict[str, str]]:
     """Each method and policy with the cases that it runs on, and the user's modules."""
-    shared, overrides = checked_settings(document), table_of("full", document.get("full", {}))
+    shared = checked_settings(document)
+    overrides = table_of("full", document.get("full", {}))
     with blamed_on("[full]"):
         check_keys(overrides, SETTINGS)
         checked_settings(overrides)

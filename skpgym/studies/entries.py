@@ -11,8 +11,8 @@ from skpgym.evaluation.harness import MAX_EPISODES
 from skpgym.model.generators import generate
 from skpgym.model.reveals import checked_reveal
 from skpgym.policies.names import NAMED_POLICIES
-from skpgym.solvers.rules import checked_rules
-from skpgym.solvers.static import METHODS, resolve_method, solve
+from skpgym.solvers.static.constraints import checked_constraints
+from skpgym.solvers.static.methods import METHODS, resolve_method, solve
 from skpgym.studies import own_code
 from skpgym.studies.fields import text_of
 from skpgym.studies.tasks import Case, Entry, checksum
@@ -61,7 +61,8 @@ def read_entry(
     folder: Path,
 ) -> tuple[Entry, dict[str, str]]:
     """The entry, and the source files beside the study that it needs."""
-    name, own = text_of(kind, table.get(kind, label)), _SETTINGS_OF[kind]
+    name = text_of(kind, table.get(kind, label))
+    own = _SETTINGS_OF[kind]
     given = {key: SETTINGS[key][0] for key in own} | shared | table | overrides
     settings = checked_settings({key: given[key] for key in own})
     options = {key: value for key, value in table.items() if key not in (kind, *own)}
@@ -87,7 +88,8 @@ def read_entry(
 
 def rehearse(entry: Entry, cases: list[Case]) -> None:
     """Raise the errors that would otherwise meet every task, by a trial on two items."""
-    name, options = entry.settings[entry.kind], dict(entry.settings["options"])
+    name = entry.settings[entry.kind]
+    options = dict(entry.settings["options"])
     if own_code.is_import_path(name):
         return
     small = generate(n=2, seed=0)
@@ -96,10 +98,11 @@ def rehearse(entry: Entry, cases: list[Case]) -> None:
         own_code.check_call(name, maker, small, **options)
         maker(small, **{key: value for key, value in options.items() if key not in _RULES})
         return
-    given, methods = [options.pop(key, None) for key in _RULES], set()
+    given = [options.pop(key, None) for key in _RULES]
+    methods = set()
     for case in cases:
         try:
-            rules = checked_rules(case.instance, *given)
+            rules = checked_constraints(case.instance, *given)
             methods.add(resolve_method(case.instance, name, rules.limit is not None))
         except InputError as error:
             hint = "; or leave it out with `only`" * isinstance(error, NotApplicableError)

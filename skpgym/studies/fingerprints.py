@@ -5,7 +5,6 @@ field that is at its default. So a release can add fields and still open older f
 """
 
 import inspect
-import json
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -14,23 +13,23 @@ import numpy as np
 
 from skpgym.model import storage
 from skpgym.model.instance import Instance
+from skpgym.model.laws import Normal
 from skpgym.studies.tasks import Fingerprint, checksum
 
 # Processors round a fitted law differently, by about 1e-16 in each operation.
 _ROUNDING = 1e-11
+_DRAWS = 4
 _ALWAYS_IN_THE_CHECKSUM = ("salvage_value", "capacity_std")
 
 
-def exact_checksum(instance: Instance) -> str:
+def exact_checksum(fields: dict[str, Any]) -> str:
     """That of the instance's file in format version 1, which task records have always held."""
-    fields = {"format": storage.FORMAT, "version": 1, **_stated_fields(instance)}
-    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items())
-    return checksum("{\n" + ",\n".join(lines) + "\n}\n")
+    return checksum(storage.as_text({"format": storage.FORMAT, "version": 1, **fields}))
 
 
-def fingerprint(instance: Instance) -> Fingerprint:
+def fingerprint(fields: dict[str, Any]) -> Fingerprint:
     """For each field: its name, a checksum of all but its numbers, and a few sums of those."""
-    fields = _stated_fields(instance)
+    fields = dict(fields)
     fields.pop("tags", None)  # No result depends on them.
     fields |= {f"weights.{name}": value for name, value in fields.pop("weights").items()}
     return tuple((name, *_summary(fields[name])) for name in sorted(fields))
@@ -44,8 +43,17 @@ def agree(first: Fingerprint, second: Fingerprint) -> bool:
     )
 
 
-def _stated_fields(instance: Instance) -> dict[str, Any]:
-    fields = storage.to_document(instance._arguments())
+def sampled_fields(instance: Instance, code: str) -> dict[str, Any]:
+    """A law that cannot be stored is known by its name, its code and a few of its draws."""
+    law = instance.weights
+    fields = stated_fields(instance.replace(weights=Normal(law.mean, law.std)))
+    draws = law.sample(_DRAWS, seed=0).tolist()
+    fields["weights"] |= {"law": type(law).__qualname__, "code": code, "draws": draws}
+    return fields
+
+
+def stated_fields(instance: Instance) -> dict[str, Any]:
+    fields = storage.to_document(instance.arguments())
     del fields["format"], fields["version"]
     fields["weights"] = _without_defaults(type(instance.weights), fields["weights"])
     return _without_defaults(Instance, fields)

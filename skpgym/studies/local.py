@@ -18,7 +18,8 @@ def run_locally(tasks: list[Task], folder: Path, jobs: int) -> Generator[tuple[T
     workers = [Worker(folder) for _ in range(min(jobs, len(tasks)))]
     in_hand: list[deque[Task]] = [deque() for _ in workers]
     finished: queue.SimpleQueue[tuple[Task, Record] | Exception] = queue.SimpleQueue()
-    lock, stopping = threading.Lock(), threading.Event()
+    lock = threading.Lock()
+    stopping = threading.Event()
 
     def next_task(lane: int) -> Task | None:
         with lock:

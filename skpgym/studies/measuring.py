@@ -1,16 +1,18 @@
 """Carrying out one task."""
 
+import base64
 import contextlib
 import functools
 import json
 import math
+import pickle
 import platform
 import traceback
 from importlib.metadata import version
 from typing import Any
 
-import skpgym
 from skpgym import _checks, _clock
+from skpgym._version import __version__
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.evaluation.harness import evaluate
 from skpgym.evaluation.tables import policy_rows
@@ -18,7 +20,7 @@ from skpgym.io import documents
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, StaticPolicy
 from skpgym.policies.names import NAMED_POLICIES
-from skpgym.solvers.static import options_of, resolve_method, solve
+from skpgym.solvers.static.methods import options_of, resolve_method, solve
 from skpgym.studies import own_code
 from skpgym.studies.tasks import DONE, FAILED, Record, unfinished
 
@@ -29,7 +31,8 @@ _warm: set[tuple[str, type]] = set()
 
 def carry_out(order: Record) -> Record:
     try:
-        instance, measure = _instance(order["data"]), _MEASURES[order["kind"]]
+        instance = _instance(order["data"])
+        measure = _MEASURES[order["kind"]]
         figures = measure(instance, order["settings"], order["stream"])
         record: Record = {"outcome": DONE, "figures": figures}
     except Exception as error:  # Whatever it is, it is recorded and the study goes on.
@@ -39,10 +42,12 @@ def carry_out(order: Record) -> Record:
 
 
 def _method(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
-    name, options = settings["method"], settings["options"]
+    name = settings["method"]
+    options = settings["options"]
     if own_code.is_import_path(name):
         return _own_method(instance, name, options, seed)
-    limited, kind = "max_overflow_probability" in options, (name, type(instance.weights))
+    limited = "max_overflow_probability" in options
+    kind = (name, type(instance.weights))
     if kind not in _warm:  # The first call loads code, which is no part of the method's time.
         _warm.add(kind)
         with contextlib.suppress(InputError):
@@ -78,10 +83,13 @@ def _own_method(instance: Instance, path: str, options: dict[str, Any], seed: in
 
 
 def _policy(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
-    name, options, reveal = settings["policy"], settings["options"], settings["reveal"]
+    name = settings["policy"]
+    options = settings["options"]
+    reveal = settings["reveal"]
     maker = own_code.maker_of(name) if own_code.is_import_path(name) else NAMED_POLICIES[name]
     optimal = _optimal(instance, reveal) if settings["optimum"] else None
-    started, shown = _clock.now(), {"reveal": reveal} if name == "optimal" else {}
+    started = _clock.now()
+    shown = {"reveal": reveal} if name == "optimal" else {}
     policy = maker(instance, **options, **shown, **own_code.seeded(maker, seed))
     built = _clock.now()
     common = {key: settings[key] for key in ("episodes", "confidence", "penalty", "reveal")}
@@ -92,11 +100,14 @@ def _policy(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
         figures[f"policy_{name}"] = figures.pop(name)
     if isinstance(policy, OptimalPolicy):
         figures["planned_value"] = policy.value
-    if isinstance(policy, StaticPolicy):  # Its value needs no episodes.
+    exact = instance.objective.load_law.has_exact_overflow
+    if isinstance(policy, StaticPolicy) and exact:  # Its value needs no episodes.
         value = instance.expected_profit(policy.solution.selection, purchase=policy.purchase)
         figures |= dict.fromkeys(("mean", "ci_low", "ci_high"), value)
         if optimal is not None and optimal.value:
-            loss, error, size = optimal.value - value, optimal.error, abs(optimal.value)
+            loss = optimal.value - value
+            error = optimal.error
+            size = abs(optimal.value)
             gaps = (max(loss + side * error, 0) / size for side in (0, -1, 1))
             figures |= dict(zip(("gap", "gap_low", "gap_high"), gaps, strict=True))
     return {
@@ -116,7 +127,9 @@ _MEASURES = {"method": _method, "policy": _policy}
 # Tasks come instance by instance, so the latest one is worth keeping.
 @functools.lru_cache(maxsize=1)
 def _instance(text: str) -> Instance:
-    return documents.build(json.loads(text), {})
+    if text.startswith("{"):
+        return documents.build(json.loads(text), {})
+    return pickle.loads(base64.b64decode(text))
 
 
 @functools.lru_cache(maxsize=1)
@@ -129,5 +142,5 @@ def _optimal(instance: Instance, reveal: str) -> OptimalPolicy | None:
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    ours = {"skpgym": skpgym.__version__, "python": platform.python_version()}
+    ours = {"skpgym": __version__, "python": platform.python_version()}
     return ours | {name: version(name) for name in _LIBRARIES}

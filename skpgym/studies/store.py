@@ -55,7 +55,8 @@ def write_record(folder: Path, task: Task, record: Record) -> Record:
 
 def read_records(folder: Path, tasks: list[Task]) -> dict[str, Record]:
     """The stored records by key. All must belong to these tasks, with these settings."""
-    by_key, records = {task.key: task for task in tasks}, {}
+    by_key = {task.key: task for task in tasks}
+    records = {}
     unproved = []
     for path in sorted((folder / "tasks").glob("[!.]*.json")):
         record = _read(path)
@@ -104,7 +105,8 @@ def _same_instance(record: Record, case: Case) -> bool:
 
 def _could_be_rounding(record: Record, case: Case) -> bool:
     """Release 0.1.0 stored no fingerprint, so one of the record's figures is computed again."""
-    instance, figures = case.instance, record.get("figures", {})
+    instance = case.instance
+    figures = record.get("figures", {})
     if "fingerprint" in record or "fitted" not in instance.tags:
         return False
     if "selected" in figures:

@@ -104,10 +104,8 @@ def _of_methods(rows: pandas.DataFrame) -> dict[str, Any]:
 def _of_policies(rows: pandas.DataFrame) -> dict[str, Any]:
     figures: dict[str, Any] = {}
     for column in ("mean", "gap"):
-        means, name = (
-            rows.groupby("instance")[column].mean().dropna(),
-            column.replace("mean", "profit"),
-        )
+        means = rows.groupby("instance")[column].mean().dropna()
+        name = column.replace("mean", "profit")
         low, high = estimate(means.to_numpy(), 0.95).ci if len(means) > 1 else (np.nan, np.nan)
         low = max(low, 0) if column == "gap" else low
         figures |= {f"mean_{name}": means.mean(), f"{name}_low": low, f"{name}_high": high}

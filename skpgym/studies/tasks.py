@@ -4,13 +4,17 @@ import hashlib
 import json
 from typing import Any, NamedTuple
 
+from skpgym.model import storage
 from skpgym.model.instance import Instance
 
 Record = dict[str, Any]
 Fingerprint = tuple[tuple[Any, ...], ...]
 
 # A record's "outcome". A crash says nothing about the task, so a rerun tries it again.
-DONE, FAILED, TIMEOUT, CRASHED = "done", "failed", "timeout", "crashed"
+DONE = "done"
+FAILED = "failed"
+TIMEOUT = "timeout"
+CRASHED = "crashed"
 
 # Each kind of entry, and the part of a study file that lists those.
 SECTIONS = {"method": "methods", "policy": "policies"}
@@ -24,6 +28,7 @@ class Case(NamedTuple):
     instance: Instance
     checksum: str
     fingerprint: Fingerprint
+    pickled: str | None  # For a law that JSON cannot hold. A worker unpickles only its driver's.
 
 
 class Entry(NamedTuple):
@@ -63,7 +68,7 @@ class Task(NamedTuple):
 
     def order(self) -> Record:
         """What a worker needs."""
-        text = self.case.instance._to_json()
+        text = self.case.pickled or storage.to_json(self.case.instance.arguments())
         return {**self.description(), "data": text, "timeout": self.entry.timeout}
 
 

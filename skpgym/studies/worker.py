@@ -15,7 +15,8 @@ from typing import IO
 
 from skpgym.studies.tasks import CRASHED, TIMEOUT, Record, unfinished
 
-CLOCK_RUNS, CLOCK_STOPS = "the clock runs", "the clock stops"
+CLOCK_RUNS = "the clock runs"
+CLOCK_STOPS = "the clock stops"
 
 _SERVE = "import sys; from skpgym.studies.child import serve; serve(sys.argv[1])"
 # One thread a task, so that times compare and sums round alike however many tasks run.
@@ -52,7 +53,8 @@ class Worker:
             if message == CLOCK_RUNS:
                 deadline = time.monotonic() + allowed
             elif message == CLOCK_STOPS:
-                allowed, deadline = min(allowed, deadline - time.monotonic()), math.inf
+                allowed = min(allowed, deadline - time.monotonic())
+                deadline = math.inf
             else:
                 return message
 

@@ -8,8 +8,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from skpgym import _checks
 from skpgym._files import PathLike
 from skpgym.evaluation.agent import Agent
-from skpgym.evaluation.contenders import assemble
 from skpgym.evaluation.harness import evaluate
+from skpgym.evaluation.players import assemble
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.reveals import checked_reveal
 from skpgym.policies import OptimalPolicy
@@ -46,14 +46,12 @@ class GapCallback(BaseCallback):
         wrap_vec: Callable[[Any], Any] | None = None,
     ) -> None:
         super().__init__()
-        self._instance, self._every = (
-            checked_instance(instance),
-            _checks.integer("every", every, low=1),
-        )
+        self._instance = checked_instance(instance)
+        self._every = _checks.integer("every", every, low=1)
         self._episodes = _checks.integer("episodes", episodes, low=2)
         self._seed = _checks.integer("seed", seed)
         self._reveal = None if reveal is None else checked_reveal(reveal)
-        self._purchase = None if purchase is None else instance._checked_purchase(purchase)
+        self._purchase = None if purchase is None else instance.objective.checked_purchase(purchase)
         self._wrappers: dict[str, Any] = {"wrap": wrap, "wrap_vec": wrap_vec}
         self._optimal: OptimalPolicy | bool = False
         self.history: list[dict[str, Any]] = []
@@ -62,10 +60,11 @@ class GapCallback(BaseCallback):
         """Draw the gap, or the mean profit if there is no optimum, against the steps taken."""
         from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
-        from skpgym._figures import BLUE, finish, new_figure
+        from skpgym._plotting import BLUE, finish, new_figure
 
         figure = new_figure(path, 6.4, 3.8)
-        axes, has_gap = figure.subplots(), all(row["gap"] is not None for row in self.history)
+        axes = figure.subplots()
+        has_gap = all(row["gap"] is not None for row in self.history)
         keys = ("gap", "gap_low", "gap_high") if has_gap else ("mean", "ci_low", "ci_high")
         steps, middle, low, high = ([row[key] for row in self.history] for key in ("steps", *keys))
         axes.fill_between(steps, low, high, color=BLUE, alpha=0.2, linewidth=0)
@@ -83,7 +82,8 @@ class GapCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         lineup = assemble(self._instance, self._agent(), True, self._reveal, self._purchase)
-        self._optimal, self._reveal = lineup.optimal or False, lineup.reveal
+        self._optimal = lineup.optimal or False
+        self._reveal = lineup.reveal
         self._measure()
 
     def _on_step(self) -> bool:

@@ -122,7 +122,10 @@ class _Checkpoints(GapCallback):
         advance: Callable[[int], None],
     ) -> None:
         super().__init__(instance, every=every)
-        self._folder, self._record, self._advance, self._shown = folder, record, advance, 0
+        self._folder = folder
+        self._record = record
+        self._advance = advance
+        self._shown = 0
 
     def _on_step(self) -> bool:
         self._advance(self.num_timesteps - self._shown)
@@ -171,9 +174,7 @@ def _resumable(folder: Path, wanted: dict[str, Any], resume: bool) -> dict[str, 
 
 
 def _fingerprint(instance: Instance) -> str:
-    law, costs = (
-        instance.weights,
-        (instance.capacity, instance.shortage_cost, instance.salvage_value),
-    )
+    law = instance.weights
+    costs = (instance.capacity, instance.shortage_cost, instance.salvage_value)
     numbers = np.concatenate([instance.values, law.mean, law.std, costs, law.sample(seed=0)])
     return hashlib.sha256(" ".join(f"{number:.6g}" for number in numbers).encode()).hexdigest()

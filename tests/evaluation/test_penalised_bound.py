@@ -14,8 +14,8 @@ from support import (
 
 import skpgym
 from skpgym.policies import LookaheadPolicy, OptimalPolicy, StaticPolicy
-from skpgym.solvers.approximate.relaxation import Relaxation
-from skpgym.solvers.approximate.values import ApproximateValues
+from skpgym.solvers.sequential.lookahead.values import LookaheadValues
+from skpgym.solvers.sequential.penalised_bound import PenalisedBound
 
 INSTANCES = awkward_instances(most_items=6) | other_instances(kinds=["gamma", "poisson", "mixed"])
 
@@ -33,7 +33,7 @@ def poor_model(instance):
 @settings(max_examples=150)
 @given(instance=INSTANCES)
 def test_each_paths_bound_is_above_every_penalised_selection(instance, model):
-    relaxation = Relaxation(instance, ApproximateValues(model(instance), 64))
+    relaxation = PenalisedBound(instance, LookaheadValues(model(instance), 64))
     selections, paths = all_selections(instance.n), instance.weights.sample(6, seed=0)
     decisions, capacities = np.tile(selections > 0, (6, 1, 1)), np.full(6, instance.capacity)
     bounds, penalties = relaxation.solve(paths, capacities, decisions, np.zeros(len(selections)))
@@ -47,7 +47,7 @@ def test_that_holds_for_any_purchase_and_any_realised_capacity(plain, spread, de
     rng, size = np.random.default_rng(0), np.abs(plain.weights.mean).max()
     price = plain.salvage_value + dearness * (plain.shortage_cost - plain.salvage_value)
     instance = plain.replace(capacity_std=spread * size, capacity_price=price)
-    relaxation = Relaxation(instance, ApproximateValues(instance, 64))
+    relaxation = PenalisedBound(instance, LookaheadValues(instance, 64))
     selections, paths = np.tile(all_selections(plain.n), (8, 1)), plain.weights.sample(4, seed=0)
     purchases = plain.n * size * rng.uniform(-0.3, 1.3, len(selections)).clip(0)
     capacities = rng.normal(plain.capacity, instance.capacity_std, 4)
@@ -71,7 +71,7 @@ def test_a_policy_pays_nothing_on_average(kind):
         )
     paths = instance.weights.sample(60_000, seed=0)
     adaptive = np.cumsum(paths, axis=1) - paths < instance.capacity
-    relaxation = Relaxation(instance, ApproximateValues(poor_model(instance), 32))
+    relaxation = PenalisedBound(instance, LookaheadValues(poor_model(instance), 32))
     capacities = np.full(len(paths), instance.capacity)
     _, penalties = relaxation.solve(paths, capacities, adaptive[:, None], np.zeros(1))
     assert stats.ttest_1samp(penalties[:, 0], 0).pvalue > 0.001
@@ -119,7 +119,7 @@ def test_lookahead_is_near_optimal_from_a_matrix_that_is_not_recognised(rho):
         instance = skpgym.generate(family, 15, rho=rho, seed=0)
         law = instance.weights
         blurred = skpgym.MultivariateNormal(law.mean, law.cov + 1e-8 * np.outer(law.std, law.std))
-        assert blurred._links is None
+        assert blurred.lag_correlations is None
         policy = LookaheadPolicy(instance.replace(weights=blurred))
         assert (
             skpgym.evaluate(instance, [policy], episodes=300, penalty=False)["LookaheadPolicy"].gap

@@ -42,9 +42,11 @@ def test_conditioning_matches_the_partitioned_formula(instance, k):
 
 def test_diagonal_and_markov_matrices_are_recognised():
     chain = AR1Normal(np.ones(6), [1, 2, 0, 3, 1e-6, 1e6], 0.8)
-    assert MultivariateNormal(chain.mean, chain.cov)._links == pytest.approx(chain._links)
+    assert MultivariateNormal(chain.mean, chain.cov).lag_correlations == pytest.approx(
+        chain.lag_correlations
+    )
     assert MultivariateNormal([1, 2, 3], np.diag([1, 0, 2])).independent
-    assert MultivariateNormal([1, 2, 3], 0.5 + np.eye(3))._links is None
+    assert MultivariateNormal([1, 2, 3], 0.5 + np.eye(3)).lag_correlations is None
 
 
 def test_episode_streams_are_standard_normal_and_unrelated():
@@ -64,7 +66,7 @@ def test_arma_weights_have_the_correlation_of_a_simulated_series(ar, ma):
     expected = np.corrcoef(series.reshape(-1, 4).T) * np.outer([1, 2, 3, 4], [1, 2, 3, 4])
     law = MultivariateNormal.arma(np.ones(4), [1, 2, 3, 4], ar=ar, ma=ma)
     assert law.cov == pytest.approx(expected, abs=0.1)
-    assert (law._links is not None) == (not ma)
+    assert (law.lag_correlations is not None) == (not ma)
 
 
 def test_mmfe_weights_are_the_last_of_the_evolving_forecasts():

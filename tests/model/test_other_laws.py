@@ -111,7 +111,7 @@ def test_heavy_tails_on_both_sides_against_quadrature():
 def test_poisson_draws_are_its_quantiles():
     law, scores = Poisson([0, 0.01, 2, 1e6]), np.linspace(-6, 6, 301)[:, None].repeat(4, axis=1)
     expected = stats.poisson.ppf(stats.norm.cdf(scores), law.mean)
-    assert np.array_equal(law._from_scores(scores), expected)
+    assert np.array_equal(law.from_scores(scores), expected)
 
 
 def test_the_latin_hypercube_interval_covers_at_its_rate_and_is_sharper():

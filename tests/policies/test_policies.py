@@ -135,7 +135,7 @@ def test_receding_horizon_on_other_laws_starts_a_best_plan(kind):
 
 
 def test_models_and_plans_are_reused(monkeypatch):
-    from skpgym.solvers.mip import pwl
+    from skpgym.solvers.static.mip import pwl
 
     built, solved = [], []
     for name, log in (("__init__", built), ("solve", solved)):

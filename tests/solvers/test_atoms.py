@@ -75,7 +75,7 @@ def test_many_decimal_weights_stay_exact():
     present = stats.binom(40, 0.8)
     overflow = 1.3 * present.expect(lambda count: np.maximum(count - 33, 0))
     assert instance.weights.expected_overflow([1] * 40, 42.9) == pytest.approx(overflow, rel=1e-9)
-    chance = instance.weights._overflow_probability(np.ones(40, bool), 42.9)
+    chance = instance.weights.overflow_probability(np.ones(40, bool), 42.9)
     assert chance == pytest.approx(present.sf(33), rel=1e-9)
 
 
@@ -84,15 +84,13 @@ def test_an_atom_beside_narrow_densities(capacity):
     far = no_shows([5e5], [0.9]).laws[0]
     law = skpgym.Independent([far, stats.gamma(2), stats.gamma(3), stats.gamma(0.5)])
     expected = stats.gamma(5.5).sf([capacity, capacity - 5e5]) @ [0.1, 0.9]
-    assert law._overflow_probability(np.ones(4, bool), capacity) == pytest.approx(
-        expected, abs=1e-6
-    )
+    assert law.overflow_probability(np.ones(4, bool), capacity) == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_heavy_tail_against_quadrature():
     law, one = skpgym.LogNormal([1, 1], [5, 5]), stats.lognorm(np.log(26) ** 0.5, scale=26**-0.5)
     fits = integrate.quad(lambda u: one.cdf(9 - one.ppf(u)), 0, one.cdf(9))[0]
-    assert law._overflow_probability(np.ones(2, bool), 9) == pytest.approx(1 - fits, abs=1e-6)
+    assert law.overflow_probability(np.ones(2, bool), 9) == pytest.approx(1 - fits, abs=1e-6)
 
 
 def test_the_best_purchase_is_an_outcome_of_the_load():

@@ -16,7 +16,7 @@ from support import (
 
 import skpgym
 from skpgym.policies import OptimalPolicy
-from skpgym.solvers.dynamic import independent, selection
+from skpgym.solvers.sequential.exact import choice, independent_grid
 
 
 @pytest.mark.parametrize("bed", ["normal", "correlated", "correlated-small", "gamma", "lognormal"])
@@ -133,8 +133,8 @@ def test_other_correlation_is_refused():
 def test_the_memory_limit(monkeypatch):
     with pytest.raises(skpgym.NotApplicableError, match="limit of 512 MiB"):
         OptimalPolicy(skpgym.generate(n=100_000, rho=0.5, seed=0))
-    monkeypatch.setattr(independent, "MAX_CELLS", 2**18)
-    monkeypatch.setattr(selection, "TRACING_BUDGET", 1e7)
+    monkeypatch.setattr(independent_grid, "MAX_CELLS", 2**18)
+    monkeypatch.setattr(choice, "TRACING_BUDGET", 1e7)
     with pytest.warns(RuntimeWarning, match="size limit"):
         assert OptimalPolicy(appendix_instance(0.2), tolerance=1e-12).error > 1e-9
 

@@ -18,8 +18,8 @@ from support import (
 )
 
 import skpgym
-from skpgym.solvers.native import batch, dense
-from skpgym.solvers.rules import no_rules
+from skpgym.solvers.static.constraints import no_constraints
+from skpgym.solvers.static.native import batch, dense
 
 
 def check_against_enumeration(instance, solution, gap):
@@ -81,7 +81,7 @@ def test_the_dense_search_agrees_with_the_markov_one():
         law, markov = instance.weights, skpgym.solve(instance, gap=1e-9)
         structure, rooms = dense.build(law.cov, np.inf), np.array([instance.capacity])
         _, values, _ = batch.solve_rows(
-            instance, structure, no_rules(25), law.mean[None], rooms, 1e-9
+            instance, structure, no_constraints(25), law.mean[None], rooms, 1e-9
         )
         assert values[0] == pytest.approx(markov.value, rel=2e-9)
 

@@ -5,7 +5,7 @@ from support import all_selections, appendix_instance, enumerated_optimum, norma
 
 import skpgym
 from skpgym.model.loss import normal_loss
-from skpgym.solvers.mip.partitions import partition, root_breakpoints
+from skpgym.solvers.static.mip.partitions import partition, root_breakpoints
 
 # The paper's table gives regions + 1. It has 61 and 90 where the lemma needs only 57 and 70, and
 # the last Q follows from the 90.

@@ -9,7 +9,8 @@ import pytest
 from support import ROOT
 
 import skpgym
-from skpgym.model import fitting, storage
+from skpgym.model import storage
+from skpgym.planning import fitting
 from skpgym.studies import driver, entries, fingerprints
 
 RELEASED = ROOT / "tests" / "release" / "stored" / "0.1.0" / "study"
@@ -41,14 +42,12 @@ def reopen(folder, monkeypatch):
 
 
 def test_a_new_field_of_instances(reopen, monkeypatch):
-    arguments, signature = skpgym.Instance._arguments, inspect.signature(skpgym.Instance)
+    arguments, signature = skpgym.Instance.arguments, inspect.signature(skpgym.Instance)
     added = inspect.Parameter("discount", inspect.Parameter.KEYWORD_ONLY, default=1.0)
     longer = signature.replace(parameters=[*signature.parameters.values(), added])
     build = skpgym.Instance.__init__
     monkeypatch.setattr(skpgym.Instance, "__signature__", longer, raising=False)
-    monkeypatch.setattr(
-        skpgym.Instance, "_arguments", lambda it: {**arguments(it), "discount": 1.0}
-    )
+    monkeypatch.setattr(skpgym.Instance, "arguments", lambda it: {**arguments(it), "discount": 1.0})
     monkeypatch.setattr(
         skpgym.Instance, "__init__", lambda *given, discount=1.0, **named: build(*given, **named)
     )
@@ -100,7 +99,7 @@ def test_other_data_is_refused(reopen, folder, file, old, new):
 
 def test_a_fingerprint_tells_the_order_of_items_but_not_their_tags():
     instance = skpgym.generate(n=4, seed=0)
-    original = fingerprints.fingerprint(instance)
+    original = fingerprints.fingerprint(fingerprints.stated_fields(instance))
     for changes, same in (({"tags": {"a": 1}}, True), ({"values": instance.values[::-1]}, False)):
-        changed = fingerprints.fingerprint(instance.replace(**changes))
+        changed = fingerprints.fingerprint(fingerprints.stated_fields(instance.replace(**changes)))
         assert fingerprints.agree(original, changed) == same

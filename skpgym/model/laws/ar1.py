@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
-from skpgym.model.laws import chain
-from skpgym.model.laws.base import checked_moments
+from skpgym.model.laws import markov_chain
+from skpgym.model.laws.base import checked_moments, checks_seen
 from skpgym.model.laws.normal import NormalLaw, check_dense_size
 
 
@@ -24,7 +24,7 @@ class AR1Normal(NormalLaw):
     """
 
     rho: float | Floats
-    _links: Floats
+    _lag_correlations: Floats
 
     def __init__(self, mean: ArrayLike, std: ArrayLike, rho: ArrayLike) -> None:
         mean, std = checked_moments(mean, std)
@@ -33,62 +33,78 @@ class AR1Normal(NormalLaw):
         _checks.require("rho", rho, np.abs(rho) <= 1, "be between -1 and 1")
         if many and len(rho) != len(mean) - 1:
             raise InputError(f"rho has length {len(rho)}, but must have length {len(mean) - 1}")
-        links = chain.links_from_neighbours(np.broadcast_to(rho, len(mean) - 1), std)
-        self._set(mean=mean, std=std, rho=rho if many else float(rho), _links=links)
+        lag_correlations = markov_chain.lag_correlations_from(
+            np.broadcast_to(rho, len(mean) - 1), std
+        )
+        self._set(
+            mean=mean, std=std, rho=rho if many else float(rho), _lag_correlations=lag_correlations
+        )
 
-    def _arguments(self) -> dict[str, Any]:
+    @property
+    def lag_correlations(self) -> Floats:
+        return self._lag_correlations
+
+    def arguments(self) -> dict[str, Any]:
         return {"mean": self.mean, "std": self.std, "rho": self.rho}
 
     @property
     def cov(self) -> Floats:
         check_dense_size(self.n)
-        return chain.covariance(self.std, self._links)
+        return markov_chain.covariance(self.std, self._lag_correlations)
 
-    def _from_scores(self, scores: Floats) -> Floats:
-        from skpgym.model.laws.compiled_chain import chain_weights
+    def from_scores(self, scores: Floats) -> Floats:
+        from skpgym.model.laws.compiled_markov_chain import chain_weights
 
-        return chain_weights(self.mean, self.std, self._links, scores)
+        return chain_weights(self.mean, self.std, self._lag_correlations, scores)
 
     def _load_variance(self, selection: Bools) -> float:
-        from skpgym.model.laws.compiled_chain import chain_variance
+        from skpgym.model.laws.compiled_markov_chain import chain_variance
 
-        return chain_variance(self.std * selection, self._links)
+        return chain_variance(self.std * selection, self._lag_correlations)
 
-    def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
+    def forecast(self, seen: Floats) -> tuple[Floats, Floats]:
         rows, k = seen.shape
         mean, std = np.empty((2, rows, self.n - k))
         for known, group in self._by_known_length(seen):
-            response, deviations, _ = chain.remainder(self.std, self._links, known)
-            scores = chain.last_score(self.mean, self.std, seen[group, :known])
+            response, deviations, _ = markov_chain.remainder(
+                self.std, self._lag_correlations, known
+            )
+            scores = markov_chain.last_score(self.mean, self.std, seen[group, :known])
             mean[group] = self.mean[k:] + np.outer(scores, response[k - known :])
             std[group] = deviations[k - known :]
         return mean, std
 
-    def _next_moments(self, seen: Floats) -> tuple[Floats, Floats]:
-        k = seen.shape[1]
-        link, score = self._links[k], chain.last_score(self.mean, self.std, seen)
-        if np.isnan(score).any():
-            return super()._next_moments(seen)
-        std = self.std[k] * np.sqrt(1 - link**2)
-        return self.mean[k] + self.std[k] * link * score, np.full(len(seen), std)
+    def next_moments(self, seen: Floats) -> tuple[Floats, Floats]:
+        k: int = seen.shape[1]
+        scores = markov_chain.last_score(self.mean, self.std, seen)
+        if np.isnan(scores).any():
+            return super().next_moments(seen)
+        mean, std = markov_chain.next_moments(
+            self.mean[k], self.std[k], self._lag_correlations[k], scores
+        )
+        return mean, np.full(len(seen), std)
 
-    def _later_total(self, seen: Floats) -> Floats:
-        k, score = seen.shape[1], chain.last_score(self.mean, self.std, seen)
+    def later_total(self, seen: Floats) -> Floats:
+        k = seen.shape[1]
+        score = markov_chain.last_score(self.mean, self.std, seen)
         if np.isnan(score).any():
-            return super()._later_total(seen)
-        response = self.std[k + 1 :] @ np.cumprod(self._links[k:])[1:]
+            return super().later_total(seen)
+        response = self.std[k + 1 :] @ np.cumprod(self._lag_correlations[k:])[1:]
         return self.mean[k + 1 :].sum() + response * score
 
-    def _condition(self, seen: Floats) -> "AR1Normal":
+    @checks_seen
+    def condition(self, seen: Floats) -> "AR1Normal":
         ((known, _),) = self._by_known_length(seen[None])
-        _, std, links = chain.remainder(self.std, self._links, known)
+        _, std, lag_correlations = markov_chain.remainder(self.std, self._lag_correlations, known)
         skipped = len(seen) - known
-        return AR1Normal(self._forecast(seen[None])[0][0], std[skipped:], links[skipped + 1 :])
+        return AR1Normal(
+            self.forecast(seen[None])[0][0], std[skipped:], lag_correlations[skipped + 1 :]
+        )
 
     def _by_known_length(self, seen: Floats) -> list[tuple[int, Any]]:
         """Only the latest seen weight with variance matters. Group the rows by where that is."""
         k = seen.shape[1]
-        if not np.isnan(chain.last_score(self.mean, self.std, seen)).any():
+        if not np.isnan(markov_chain.last_score(self.mean, self.std, seen)).any():
             return [(k, slice(None))]
         lengths = ((~np.isnan(seen) & (self.std[:k] > 0)) * np.arange(1, k + 1)).max(axis=1)
         return [(int(length), lengths == length) for length in np.unique(lengths)]

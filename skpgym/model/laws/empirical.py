@@ -10,25 +10,25 @@ from scipy.special import ndtr
 from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.atoms import rounding_margin
-from skpgym.model.laws.base import MAX_ITEMS, WeightLaw
+from skpgym.model.laws.base import MAX_ITEMS, BuiltInLaw, WeightLaw, checks_load, checks_seen
 from skpgym.model.laws.multivariate import MultivariateNormal
 from skpgym.model.laws.normal import Normal, check_dense_size
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.model.marginal import Marginal
 
 
-class _Table(WeightLaw):
+class _Table(BuiltInLaw):
     scenarios: Floats
-    _discrete = True
+    has_atoms = True
 
     def __init__(self, scenarios: ArrayLike) -> None:
         table = _checks.numbers("scenarios", scenarios, ndim=2)
         _checks.integer("the number of scenarios", len(table), low=1)
         _checks.integer("the number of items", table.shape[1], low=1, high=MAX_ITEMS)
         mean, std = _moments(table)
-        self._set(scenarios=table, mean=mean, std=std, _links=None)
+        self._set(scenarios=table, mean=mean, std=std, _lag_correlations=None)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"scenarios": self.scenarios}
 
     def _positions(self, scores: Floats) -> Ints:
@@ -48,37 +48,43 @@ class Empirical(_Table):
     array([6.])
     """
 
+    structure = "scenarios"
+    shock_std = 0.0  # Of a last, normal weight that the scenarios leave out: see `capacity_shock`.
+
     def without_correlation(self) -> "EmpiricalMarginals":
         return EmpiricalMarginals(self.scenarios)
 
-    def _normal_approximation(self) -> MultivariateNormal:
+    def normal_approximation(self) -> MultivariateNormal:
         check_dense_size(self.n)
         deviations = self.scenarios - self.mean
         return MultivariateNormal(self.mean, deviations.T @ deviations / len(deviations))
 
-    def _from_scores(self, scores: Floats) -> Floats:
+    def from_scores(self, scores: Floats) -> Floats:
         return self.scenarios[self._positions(scores[:, 0])]
 
-    def _overflow(self, selection: Bools, capacity: float) -> float:
+    @checks_load
+    def expected_overflow(self, selection: Bools, capacity: float) -> float:
         return float(np.maximum(self.scenarios @ selection - capacity, 0).mean())
 
-    def _overflow_probability(self, selection: Bools, capacity: float) -> float:
+    @checks_load
+    def overflow_probability(self, selection: Bools, capacity: float) -> float:
         weights = self.scenarios[:, selection]
         return float(np.mean(weights.sum(axis=1) - capacity > rounding_margin(weights, capacity)))
 
-    def _load_exceeded(self, selection: Bools, chance: float) -> float:
+    def load_exceeded(self, selection: Bools, chance: float) -> float:
         return float(np.quantile(self.scenarios @ selection, 1 - chance, method="inverted_cdf"))
 
-    def _condition(self, seen: Floats) -> WeightLaw:
+    @checks_seen
+    def condition(self, seen: Floats) -> WeightLaw:
         rest = Empirical(self._remaining(seen))
         return rest if rest.std.any() else Normal(rest.mean, rest.std)
 
-    def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
+    def forecast(self, seen: Floats) -> tuple[Floats, Floats]:
         histories, which = _distinct(seen)
         moments = np.array([_moments(self._remaining(history)) for history in histories])
         return moments[which, 0], moments[which, 1]
 
-    def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
+    def next_loss(self, seen: Floats, levels: Floats) -> Floats:
         histories, which = _distinct(seen)
         outcomes = [self._remaining(history)[:, 0] for history in histories]
         pairs = zip(which, levels, strict=True)
@@ -101,13 +107,14 @@ class EmpiricalMarginals(TabulatedLaw, _Table):
         super().__init__(scenarios)
         self._set_moments(self.mean, self.std)
 
-    def _condition(self, seen: Floats) -> "EmpiricalMarginals":
+    @checks_seen
+    def condition(self, seen: Floats) -> "EmpiricalMarginals":
         return EmpiricalMarginals(self.scenarios[:, len(seen) :])
 
-    def _shape(self, item: int) -> Hashable:
+    def shape_key(self, item: int) -> Hashable:
         return np.sort(self.scenarios[:, item]).tobytes()
 
-    def _marginal(self, item: int) -> Marginal:
+    def marginal(self, item: int) -> Marginal:
         atoms = np.sort(self.scenarios[:, item])
 
         def survival(levels: Floats) -> Floats:
@@ -115,7 +122,7 @@ class EmpiricalMarginals(TabulatedLaw, _Table):
 
         return Marginal(self.mean[item], self.std[item], atoms, survival, discrete=True)
 
-    def _from_scores(self, scores: Floats) -> Floats:
+    def from_scores(self, scores: Floats) -> Floats:
         return np.take_along_axis(np.sort(self.scenarios, axis=0), self._positions(scores), axis=0)
 
 

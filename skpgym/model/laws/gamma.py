@@ -18,8 +18,10 @@ class Gamma(PositiveLaw):
 
     @staticmethod
     def _unit_quantiles(cv: Any, scores: Floats) -> Floats:
-        shape, upper = np.broadcast_to(cv**-2.0, scores.shape), scores > 0
-        quantiles, tails = np.empty(scores.shape), ndtr(-np.abs(scores))
+        shape = np.broadcast_to(cv**-2.0, scores.shape)
+        upper = scores > 0
+        quantiles = np.empty(scores.shape)
+        tails = ndtr(-np.abs(scores))
         quantiles[upper] = gammainccinv(shape[upper], tails[upper])
         quantiles[~upper] = gammaincinv(shape[~upper], tails[~upper])
         return quantiles / shape

@@ -20,7 +20,8 @@ class Independent(TabulatedLaw):
 
     Args:
         laws: for each item a frozen scipy law with a finite variance, continuous or discrete; or
-            a number, for a weight that is certain.
+            one of scipy's newer objects, such as `stats.Normal` or `stats.Mixture`; or a number,
+            for a weight that is certain.
 
     >>> from scipy import stats
     >>> Independent([stats.uniform(2, 4), stats.poisson(3), 7]).mean
@@ -28,6 +29,7 @@ class Independent(TabulatedLaw):
     """
 
     laws: tuple[Any, ...]
+    _frozen: tuple[Any, ...]
 
     def __init__(self, laws: Iterable[Any]) -> None:
         if isinstance(laws, str | dict) or not isinstance(laws, Iterable):
@@ -36,13 +38,14 @@ class Independent(TabulatedLaw):
         _checks.integer("the number of items", len(frozen), low=1, high=MAX_ITEMS)
         mean, std = np.array([_moments(f"laws[{k}]", law) for k, law in enumerate(frozen)]).T
         self._set_moments(mean.copy(), std.copy())
-        self._set(laws=frozen, _discrete=any(map(_is_discrete, frozen)))
+        given = tuple(law.law if isinstance(law, _NewStyleLaw) else law for law in frozen)
+        self._set(laws=given, _frozen=frozen, has_atoms=any(map(_is_discrete, frozen)))
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"laws": self.laws}
 
-    def _stored(self) -> dict[str, Any]:
-        described = [_description(law) for law in self.laws]
+    def stored_arguments(self) -> dict[str, Any]:
+        described = [_description(law) for law in self._frozen]
         if None in described:
             raise InputError(
                 f"laws[{described.index(None)}] cannot be saved: it is not one of the named laws "
@@ -57,17 +60,17 @@ class Independent(TabulatedLaw):
         return hash(self.mean.tobytes())
 
     def _identities(self) -> list[Hashable]:
-        return [self._shape(item) for item in range(self.n)]
+        return [self.shape_key(item) for item in range(self.n)]
 
-    def _shape(self, item: int) -> Hashable:
-        description = _description(self.laws[item])
+    def shape_key(self, item: int) -> Hashable:
+        description = _description(self._frozen[item])
         return id(self.laws[item]) if description is None else repr(description)
 
-    def _marginal(self, item: int) -> Marginal:
-        law = self.laws[item]
+    def marginal(self, item: int) -> Marginal:
+        law = self._frozen[item]
         nodes = _quantiles(law, NODE_SCORES)
         nodes = nodes[np.isfinite(nodes)]
-        if hasattr(law.dist, "xk"):
+        if hasattr(getattr(law, "dist", None), "xk"):
             nodes = law.dist.xk + (law.support()[0] - law.dist.xk.min())
         elif _is_discrete(law):
             count = round(nodes.max() - nodes.min()) + 1
@@ -78,11 +81,28 @@ class Independent(TabulatedLaw):
             nodes = np.append(nodes, np.linspace(low, high, 1025))
         return Marginal(self.mean[item], self.std[item], nodes, law.sf, _is_discrete(law))
 
-    def _from_scores(self, scores: Floats) -> Floats:
+    def from_scores(self, scores: Floats) -> Floats:
         weights = np.tile(self.mean, (len(scores), 1))
         for item in np.flatnonzero(self.std):
-            weights[:, item] = _quantiles(self.laws[item], scores[:, item])
+            weights[:, item] = _quantiles(self._frozen[item], scores[:, item])
         return weights
+
+
+class _NewStyleLaw:
+    """One of scipy's newer distribution objects, with the methods of a frozen law."""
+
+    def __init__(self, law: Any) -> None:
+        self.law = law
+        self.is_discrete = any("Discrete" in kind.__name__ for kind in type(law).__mro__)
+        self.mean = law.mean
+        self.std = law.standard_deviation
+        self.ppf = law.icdf
+
+    def sf(self, levels: Floats) -> Floats:
+        return self.law.ccdf(np.floor(levels) if self.is_discrete else levels)
+
+    def interval(self, confidence: float) -> Floats:
+        return self.law.icdf(0.5 + confidence * np.array([-0.5, 0.5]))
 
 
 def _quantiles(law: Any, scores: Floats) -> Floats:
@@ -91,7 +111,7 @@ def _quantiles(law: Any, scores: Floats) -> Floats:
 
 
 def _is_discrete(law: Any) -> bool:
-    return hasattr(law, "pmf")
+    return law.is_discrete if isinstance(law, _NewStyleLaw) else hasattr(law, "pmf")
 
 
 def _frozen(place: str, law: Any) -> Any:
@@ -99,6 +119,8 @@ def _frozen(place: str, law: Any) -> Any:
 
     if isinstance(law, numbers.Real):
         return _checks.number(place, law)
+    if hasattr(law, "icdf") and hasattr(law, "ccdf"):
+        return _NewStyleLaw(law)
     families = stats.rv_continuous | stats.rv_discrete
     try:
         if isinstance(law, dict):  # The stored form.
@@ -134,6 +156,8 @@ def _description(law: Any) -> Any:
 
     if isinstance(law, float):
         return law
+    if isinstance(law, _NewStyleLaw):
+        return None
     name = law.dist.name
     if not isinstance(getattr(stats, name, None), type(law.dist)):
         return None

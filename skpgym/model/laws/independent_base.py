@@ -2,54 +2,56 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from skpgym._types import Floats
 from skpgym.model.atoms import Atoms
-from skpgym.model.laws.base import WeightLaw
+from skpgym.model.laws.base import BuiltInLaw, WeightLaw, checks_seen
 
 
-class IndependentLaw(WeightLaw):
+class IndependentLaw(BuiltInLaw):
     """Independent weights: what was seen says nothing about what is to come."""
 
     def _set_moments(self, mean: Floats, std: Floats) -> None:
-        self._set(mean=mean, std=std, _links=np.where(std > 0, 0.0, 1.0))
+        self._set(mean=mean, std=std, _lag_correlations=np.where(std > 0, 0.0, 1.0))
 
     def without_correlation(self) -> Self:
         return self
 
-    def _condition(self, seen: Floats) -> Self:
-        return type(self)(**{name: data[len(seen) :] for name, data in self._arguments().items()})
+    @checks_seen
+    def condition(self, seen: Floats) -> WeightLaw:
+        kind: Any = next(one for one in type(self).__mro__ if getattr(one, "is_built_in", False))
+        return kind(**{name: data[len(seen) :] for name, data in kind.arguments(self).items()})
 
-    def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
+    def forecast(self, seen: Floats) -> tuple[Floats, Floats]:
         rows, k = seen.shape
         shape = (rows, self.n - k)
         return np.broadcast_to(self.mean[k:], shape), np.broadcast_to(self.std[k:], shape)
 
-    def _later_total(self, seen: Floats) -> Floats:
+    def later_total(self, seen: Floats) -> Floats:
         return np.full(len(seen), self.mean[seen.shape[1] + 1 :].sum())
 
-    def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
-        return self._item_loss(seen.shape[1], levels)
+    def next_loss(self, seen: Floats, levels: Floats) -> Floats:
+        return self.item_loss(seen.shape[1], levels)
 
     @cached_property
-    def _atoms(self) -> list[Atoms | None]:
+    def atoms(self) -> list[Atoms | None]:
         """Of each weight; None for one with a density."""
         return [
             None if std else Atoms(np.array([mean]), np.ones(1))
             for mean, std in zip(self.mean.tolist(), self.std.tolist(), strict=True)
         ]
 
-    def _lattice(self, item: int, step: float, first: int, last: int) -> Floats:
+    def lattice_chances(self, item: int, step: float, first: int, last: int) -> Floats:
         """The probabilities of first·step, …, last·step for one weight, clipped to that range.
 
         A weight between two points is shared between them so that its mean is kept.
         """
-        loss = self._item_loss(item, step * np.arange(first, last + 1, dtype=np.float64))
+        loss = self.item_loss(item, step * np.arange(first, last + 1, dtype=np.float64))
         return -np.diff(-np.diff(loss) / step, prepend=1.0, append=0.0)
 
     @abstractmethod
-    def _item_loss(self, item: int, levels: Floats) -> Floats:
+    def item_loss(self, item: int, levels: Floats) -> Floats:
         """E max(weight − level, 0) of one item, for each level."""

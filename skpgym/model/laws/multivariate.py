@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
-from skpgym.model.laws import chain, time_series
+from skpgym.model.laws import markov_chain, time_series
 from skpgym.model.laws.ar1 import AR1Normal
-from skpgym.model.laws.base import WeightLaw, checked_mean, checked_moments
+from skpgym.model.laws.base import WeightLaw, checked_mean, checked_moments, checks_seen
 from skpgym.model.laws.normal import NormalLaw, check_dense_size
 
 # All tolerances apply to correlations, so they do not depend on the units.
 _ROUNDING = 1e-9
 _MARKOV_MATCH = 1e-12
-_NO_NEWS = 1e-7
+_NO_INNOVATION = 1e-7
 
 
 class MultivariateNormal(NormalLaw):
@@ -41,8 +41,8 @@ class MultivariateNormal(NormalLaw):
         markov = _as_chain(mean, std, cov)
         if markov is None:
             _check_semidefinite(correlation(cov))
-        links = None if markov is None else markov._links
-        self._set(mean=mean, std=std, _cov=cov, _chain=markov, _links=links)
+        lag_correlations = None if markov is None else markov.lag_correlations
+        self._set(mean=mean, std=std, _cov=cov, _chain=markov, _lag_correlations=lag_correlations)
 
     @classmethod
     def arma(
@@ -67,7 +67,8 @@ class MultivariateNormal(NormalLaw):
         change by a normal vector with the H × H covariance `updates`, and its own is then its
         weight. Policies see the weights, not the changes.
         """
-        mean, matrix = checked_mean(mean), _checks.numbers("updates", updates, ndim=2)
+        mean = checked_mean(mean)
+        matrix = _checks.numbers("updates", updates, ndim=2)
         check_dense_size(len(mean))
         try:
             changes = cls(np.zeros(len(matrix)), matrix).cov
@@ -75,7 +76,7 @@ class MultivariateNormal(NormalLaw):
             raise InputError(f"updates is not a covariance matrix: {error}") from None
         return cls(mean, time_series.accumulated_covariance(len(mean), changes))
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"mean": self.mean, "cov": self._cov}
 
     @property
@@ -83,76 +84,83 @@ class MultivariateNormal(NormalLaw):
         return self._cov
 
     @cached_property
-    def _factor(self) -> Floats:
-        """Lower triangular L with LL' = cov. Column k is the news that weight k brings."""
+    def cholesky_factor(self) -> Floats:
+        """Lower triangular L with LL' = cov. Column k is the innovation that weight k brings."""
         return self.std[:, None] * _triangular_factor(correlation(self._cov))
 
     @cached_property
     def _whitener(self) -> Floats:
-        """Lower triangular W such that W(weights − mean) is the news, zero where there is none."""
+        """Lower triangular W such that W(weights − mean) is the innovations, or else zeros."""
         from scipy.linalg import solve_triangular
 
-        news = np.flatnonzero(self._factor.diagonal())
-        block = np.ix_(news, news)
+        innovation = np.flatnonzero(self.cholesky_factor.diagonal())
+        block = np.ix_(innovation, innovation)
         whitener = np.zeros((self.n, self.n))
-        whitener[block] = solve_triangular(self._factor[block], np.eye(len(news)), lower=True)
+        whitener[block] = solve_triangular(
+            self.cholesky_factor[block], np.eye(len(innovation)), lower=True
+        )
         return whitener
 
     @cached_property
     def _regressions(self) -> tuple[Floats, Floats]:
         """Row k: the regression of weight k, and of the total after it, on earlier weights."""
-        later = np.cumsum(self._factor[::-1], axis=0)[::-1] - self._factor
-        return np.tril(self._factor, -1) @ self._whitener, np.tril(later, -1) @ self._whitener
+        later = np.cumsum(self.cholesky_factor[::-1], axis=0)[::-1] - self.cholesky_factor
+        return np.tril(self.cholesky_factor, -1) @ self._whitener, np.tril(
+            later, -1
+        ) @ self._whitener
 
-    def _from_scores(self, scores: Floats) -> Floats:
+    def from_scores(self, scores: Floats) -> Floats:
         if self._chain is not None:
-            return self._chain._from_scores(scores)
+            return self._chain.from_scores(scores)
         # Unlike a BLAS product, this rounds each row the same way in a batch of any size.
-        return self.mean + np.einsum("rj,ij->ri", scores, self._factor)
+        return self.mean + np.einsum("rj,ij->ri", scores, self.cholesky_factor)
 
     def _load_variance(self, selection: Bools) -> float:
         return float(selection @ self._cov @ selection)
 
-    def _forecast(self, seen: Floats) -> tuple[Floats, Floats]:
+    def forecast(self, seen: Floats) -> tuple[Floats, Floats]:
         if self._chain is not None:
-            return self._chain._forecast(seen)
+            return self._chain.forecast(seen)
         if np.isnan(seen).any():
-            laws = [self._condition(row) for row in seen]
+            laws = [self.condition(row) for row in seen]
             return np.array([law.mean for law in laws]), np.array([law.std for law in laws])
         k = seen.shape[1]
-        news = (seen - self.mean[:k]) @ self._whitener[:k, :k].T
-        mean = self.mean[k:] + news @ self._factor[k:, :k].T
-        return mean, np.broadcast_to(np.linalg.norm(self._factor[k:, k:], axis=1), mean.shape)
+        innovation = (seen - self.mean[:k]) @ self._whitener[:k, :k].T
+        mean = self.mean[k:] + innovation @ self.cholesky_factor[k:, :k].T
+        return mean, np.broadcast_to(
+            np.linalg.norm(self.cholesky_factor[k:, k:], axis=1), mean.shape
+        )
 
-    def _next_moments(self, seen: Floats) -> tuple[Floats, Floats]:
+    def next_moments(self, seen: Floats) -> tuple[Floats, Floats]:
         if self._chain is not None:
-            return self._chain._next_moments(seen)
+            return self._chain.next_moments(seen)
         if np.isnan(seen).any():
-            return super()._next_moments(seen)
+            return super().next_moments(seen)
         k = seen.shape[1]
         mean = self.mean[k] + (seen - self.mean[:k]) @ self._regressions[0][k, :k]
-        return mean, np.full(len(seen), self._factor[k, k])
+        return mean, np.full(len(seen), self.cholesky_factor[k, k])
 
-    def _later_total(self, seen: Floats) -> Floats:
+    def later_total(self, seen: Floats) -> Floats:
         if self._chain is not None:
-            return self._chain._later_total(seen)
+            return self._chain.later_total(seen)
         if np.isnan(seen).any():
-            return super()._later_total(seen)
+            return super().later_total(seen)
         k = seen.shape[1]
         return self.mean[k + 1 :].sum() + (seen - self.mean[:k]) @ self._regressions[1][k, :k]
 
-    def _remaining_cov(self, k: int) -> Floats:
+    def remaining_cov(self, k: int) -> Floats:
         """The covariance of items k, k + 1, … once the earlier weights are known."""
-        return self._factor[k:, k:] @ self._factor[k:, k:].T if k else self._cov
+        return self.cholesky_factor[k:, k:] @ self.cholesky_factor[k:, k:].T if k else self._cov
 
-    def _condition(self, seen: Floats) -> WeightLaw:
+    @checks_seen
+    def condition(self, seen: Floats) -> WeightLaw:
         if self._chain is not None:
-            return self._chain._condition(seen)
+            return self._chain.condition(seen)
         if np.isnan(seen).any():  # An item whose weight was not seen might as well not exist.
             kept = np.append(np.flatnonzero(~np.isnan(seen)), np.arange(len(seen), self.n))
             shorter = MultivariateNormal(self.mean[kept], self._cov[np.ix_(kept, kept)])
             return shorter.condition(seen[~np.isnan(seen)])
-        return MultivariateNormal(self._forecast(seen[None])[0][0], self._remaining_cov(len(seen)))
+        return MultivariateNormal(self.forecast(seen[None])[0][0], self.remaining_cov(len(seen)))
 
 
 def correlation(cov: Floats) -> Floats:
@@ -193,7 +201,7 @@ def _as_chain(mean: Floats, std: Floats, cov: Floats) -> AR1Normal | None:
     rho[after - 1] = (cov[before, after] / (std[before] * std[after])).clip(-1, 1)
     rho = np.where(1 - np.abs(rho) < 1e-14, np.sign(rho), rho)
     candidate = AR1Normal(mean, std, rho)
-    mismatch = np.abs(chain.covariance(std, candidate._links) - cov)
+    mismatch = np.abs(markov_chain.covariance(std, candidate.lag_correlations) - cov)
     return candidate if (mismatch <= _MARKOV_MATCH * np.outer(std, std)).all() else None
 
 
@@ -214,6 +222,6 @@ def _triangular_factor(matrix: Floats) -> Floats:
         for _ in range(2):  # The second pass removes the first one's rounding.
             row = row - directions[:k].T @ (directions[:k] @ row)
         length = np.linalg.norm(row)
-        if length > _NO_NEWS:
+        if length > _NO_INNOVATION:
             directions[k] = row / length
     return np.tril(root @ directions.T)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.model.atoms import rounding_margin
-from skpgym.model.laws.base import WeightLaw, checked_moments
+from skpgym.model.laws.base import BuiltInLaw, checked_moments, checks_load
 from skpgym.model.laws.independent_base import IndependentLaw
 from skpgym.model.loss import normal_loss, normal_survival, safety_factor
 
@@ -21,8 +21,10 @@ def check_dense_size(n: int) -> None:
     _checks.integer("the number of items in a covariance matrix", n, high=MAX_DENSE_ITEMS)
 
 
-class NormalLaw(WeightLaw):
+class NormalLaw(BuiltInLaw):
     """Jointly normal weights. They can be negative, and are never clipped."""
+
+    structure = "covariance"
 
     @property
     @abstractmethod
@@ -35,19 +37,21 @@ class NormalLaw(WeightLaw):
     def without_correlation(self) -> "Normal":
         return Normal(self.mean, self.std)
 
-    def _normal_approximation(self) -> "NormalLaw":
+    def normal_approximation(self) -> "NormalLaw":
         return self
 
-    def _overflow(self, selection: Bools, capacity: float) -> float:
+    @checks_load
+    def expected_overflow(self, selection: Bools, capacity: float) -> float:
         mean, std = self._load_moments(selection)
         return float(normal_loss(mean - capacity, std))
 
-    def _overflow_probability(self, selection: Bools, capacity: float) -> float:
+    @checks_load
+    def overflow_probability(self, selection: Bools, capacity: float) -> float:
         mean, std = self._load_moments(selection)
         margin = 0.0 if std else rounding_margin(self.mean[selection], capacity)
         return float(normal_survival(mean - capacity - margin, std))
 
-    def _load_exceeded(self, selection: Bools, chance: float) -> float:
+    def load_exceeded(self, selection: Bools, chance: float) -> float:
         mean, std = self._load_moments(selection)
         return mean + safety_factor(chance) * std
 
@@ -55,8 +59,8 @@ class NormalLaw(WeightLaw):
         variance = max(self._load_variance(selection), 0.0)
         return float(self.mean[selection].sum()), math.sqrt(variance)
 
-    def _next_loss(self, seen: Floats, levels: Floats) -> Floats:
-        mean, std = self._next_moments(seen)
+    def next_loss(self, seen: Floats, levels: Floats) -> Floats:
+        mean, std = self.next_moments(seen)
         return normal_loss(mean - levels, std)
 
 
@@ -70,7 +74,7 @@ class Normal(IndependentLaw, NormalLaw):
     def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:
         self._set_moments(*checked_moments(mean, std))
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"mean": self.mean, "std": self.std}
 
     @property
@@ -78,11 +82,11 @@ class Normal(IndependentLaw, NormalLaw):
         check_dense_size(self.n)
         return np.diag(self.std**2)
 
-    def _from_scores(self, scores: Floats) -> Floats:
+    def from_scores(self, scores: Floats) -> Floats:
         return self.mean + self.std * scores
 
     def _load_variance(self, selection: Bools) -> float:
         return float(np.square(self.std[selection]).sum())
 
-    def _item_loss(self, item: int, levels: Floats) -> Floats:
+    def item_loss(self, item: int, levels: Floats) -> Floats:
         return normal_loss(self.mean[item] - levels, self.std[item])

@@ -11,7 +11,7 @@ from scipy.special import ndtr, pdtr, pdtrc
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.model.atoms import ROUNDING
-from skpgym.model.laws.base import checked_mean
+from skpgym.model.laws.base import checked_mean, checks_load
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.model.marginal import Marginal
 
@@ -21,7 +21,7 @@ _MAX_MEAN = 1e8
 class Poisson(TabulatedLaw):
     """Independent Poisson weights with the given means."""
 
-    _discrete = True
+    has_atoms = True
 
     def __init__(self, mean: ArrayLike) -> None:
         mean = checked_mean(mean)
@@ -29,39 +29,43 @@ class Poisson(TabulatedLaw):
         _checks.require("mean", mean, (mean >= 0) & (mean <= _MAX_MEAN), rule)
         self._set_moments(mean, np.sqrt(mean))
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"mean": self.mean}
 
-    def _shape(self, item: int) -> Hashable:
+    def shape_key(self, item: int) -> Hashable:
         return self.mean[item]
 
-    def _marginal(self, item: int) -> Marginal:
+    def marginal(self, item: int) -> Marginal:
         mean, std = self.mean[item], self.std[item]
         atoms = np.arange(max(np.floor(mean - 8 * std), 0), mean + 8 * std + 16)
         return Marginal(mean, std, atoms, lambda x: pdtrc(np.floor(x), mean), discrete=True)
 
-    def _from_scores(self, scores: Floats) -> Floats:
+    def from_scores(self, scores: Floats) -> Floats:
         """Start from the Cornish–Fisher quantile, and walk to the exact one."""
         scores = scores.clip(-8, 8)
         guess = self.mean + self.std * scores + (scores**2 - 1) / 6
-        counts, chances = np.round(guess).clip(0), ndtr(scores)
+        counts = np.round(guess).clip(0)
+        chances = ndtr(scores)
         while (low := pdtr(counts, self.mean) < chances).any():
             counts += low
         while (high := (counts > 0) & (pdtr((counts - 1).clip(0), self.mean) >= chances)).any():
             counts -= high
         return counts
 
-    def _overflow(self, selection: Bools, capacity: float) -> float:
+    @checks_load
+    def expected_overflow(self, selection: Bools, capacity: float) -> float:
         """A sum of Poisson weights is Poisson."""
-        mean, whole = float(self.mean[selection].sum()), math.floor(capacity)
+        mean = float(self.mean[selection].sum())
+        whole = math.floor(capacity)
         at_least, above = (pdtrc(float(k), mean) if k >= 0 else 1.0 for k in (whole - 1, whole))
         return max(float(mean * at_least - capacity * above), 0.0)
 
-    def _overflow_probability(self, selection: Bools, capacity: float) -> float:
+    @checks_load
+    def overflow_probability(self, selection: Bools, capacity: float) -> float:
         whole = np.floor(capacity + ROUNDING * abs(capacity))
         return float(pdtrc(whole, self.mean[selection].sum())) if whole >= 0 else 1.0
 
-    def _load_exceeded(self, selection: Bools, chance: float) -> float:
+    def load_exceeded(self, selection: Bools, chance: float) -> float:
         from scipy.stats import poisson
 
         mean = self.mean[selection].sum()

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.atoms import Atoms, Sum, common_step, rounding_margin, sum_of
-from skpgym.model.laws.base import checked_moments
+from skpgym.model.laws.base import checked_moments, checks_load
 from skpgym.model.laws.independent_base import IndependentLaw
 from skpgym.model.laws.normal import Normal
 from skpgym.model.marginal import NODE_SCORES, Marginal, atoms_of, tabulate
@@ -24,15 +24,17 @@ STANDARD_NORMAL = Marginal(0.0, 1.0, NODE_SCORES, lambda x: ndtr(-x), discrete=F
 
 
 class TabulatedLaw(IndependentLaw):
+    structure = "independent"
+
     @abstractmethod
-    def _shape(self, item: int) -> Hashable:
+    def shape_key(self, item: int) -> Hashable:
         """A key that is equal for items whose laws differ only in location and scale.
 
         Laws with atoms may share a key only if they are the same.
         """
 
     @abstractmethod
-    def _marginal(self, item: int) -> Marginal:
+    def marginal(self, item: int) -> Marginal:
         """The law of an item with variance, at any location and scale."""
 
     @cached_property
@@ -40,77 +42,91 @@ class TabulatedLaw(IndependentLaw):
         """The loss tables, and each standardised weight's two Hermite coefficients."""
         from skpgym.model.convolution import LossTables
 
-        spans, hermite = np.zeros((self.n, 2), np.int64), np.zeros((self.n, 2))
+        spans = np.zeros((self.n, 2), np.int64)
+        hermite = np.zeros((self.n, 2))
         first_with: dict[Hashable, int] = {}
         tables, length = [np.empty((0, 6))], 0
         for item in np.flatnonzero(self.std).tolist():
-            twin = first_with.setdefault(self._shape(item), item)
+            twin = first_with.setdefault(self.shape_key(item), item)
             if twin == item:
-                table, hermite[item] = tabulate(self._marginal(item))
+                table, hermite[item] = tabulate(self.marginal(item))
                 tables.append(table)
                 spans[item] = length, length + len(table)
                 length += len(table)
-            spans[item], hermite[item] = spans[twin], hermite[twin]
-        rows, mean, std = np.concatenate(tables), self.mean.copy(), self.std.copy()
+            spans[item] = spans[twin]
+            hermite[item] = hermite[twin]
+        rows = np.concatenate(tables)
+        mean = self.mean.copy()
+        std = self.std.copy()
         return LossTables(rows, spans, mean, std, self._lattice_unit()), hermite
+
+    @property
+    def loss_tables(self) -> "LossTables":
+        return self._tabulation[0]
+
+    @property
+    def hermite_coefficients(self) -> Floats:
+        return self._tabulation[1]
 
     def _lattice_unit(self) -> float:
         """A step that has every atom on its lattice, or else 1."""
-        if not self._discrete:
+        if not self.has_atoms:
             return 1.0
-        values = [one.values for one in self._atoms if one is not None and len(one.values) > 1]
+        values = [one.values for one in self.atoms if one is not None and len(one.values) > 1]
         return common_step(np.concatenate([[0.0], *values])) or 1.0
 
     @cached_property
-    def _atoms(self) -> list[Atoms | None]:
-        atoms = super()._atoms
+    def atoms(self) -> list[Atoms | None]:
+        atoms = super().atoms
         by_shape: dict[Hashable, Atoms | None] = {}
-        for item in np.flatnonzero(self.std).tolist() if self._discrete else ():
-            shape = self._shape(item)
+        for item in np.flatnonzero(self.std).tolist() if self.has_atoms else ():
+            shape = self.shape_key(item)
             if shape not in by_shape:
-                by_shape[shape] = atoms_of(self._marginal(item))
+                by_shape[shape] = atoms_of(self.marginal(item))
             atoms[item] = by_shape[shape]
         return atoms
 
     def _split_load(self, selection: Bools) -> tuple[Sum, Ints]:
         """The sum of the selected weights that have atoms, and the other selected items."""
         items = np.flatnonzero(selection)
-        atoms = [self._atoms[item] for item in items]
+        atoms = [self.atoms[item] for item in items]
         smooth = items[np.array([one is None for one in atoms], np.bool_)]
         return sum_of([one for one in atoms if one is not None]), smooth
 
-    def _overflow_probability(self, selection: Bools, capacity: float) -> float:
+    @checks_load
+    def overflow_probability(self, selection: Bools, capacity: float) -> float:
         """Where outcomes are too many to list, those too near the capacity to tell count too."""
         from skpgym.model.load_tails import chance_above
 
         (atoms, blur), smooth = self._split_load(selection)
         if len(smooth):
-            return chance_above(self._tabulation[0], smooth, atoms, capacity - blur)
+            return chance_above(self.loss_tables, smooth, atoms, capacity - blur)
         margin = rounding_margin(np.abs(self.mean[selection]) + self.std[selection], capacity)
         return min(float(atoms.chances[atoms.values + blur > capacity + margin].sum()), 1.0)
 
-    def _load_exceeded(self, selection: Bools, chance: float) -> float:
-        if self._discrete:
+    def load_exceeded(self, selection: Bools, chance: float) -> float:
+        if self.has_atoms:
             total, smooth = self._split_load(selection)
             if not len(smooth):
                 return total.level_exceeded(chance)
-        return super()._load_exceeded(selection, chance)
+        return super().load_exceeded(selection, chance)
 
-    def _item_tails(self, item: int, levels: Floats) -> Floats:
+    def item_tails(self, item: int, levels: Floats) -> Floats:
         """P(weight > level) and E max(weight − level, 0), for each level."""
         from skpgym.model.convolution import item_tails
 
-        return item_tails(self._tabulation[0], item, np.array(levels, np.float64))
+        return item_tails(self.loss_tables, item, np.array(levels, np.float64))
 
-    def _item_loss(self, item: int, levels: Floats) -> Floats:
-        return self._item_tails(item, levels)[1]
+    def item_loss(self, item: int, levels: Floats) -> Floats:
+        return self.item_tails(item, levels)[1]
 
-    def _overflow(self, selection: Bools, capacity: float) -> float:
+    @checks_load
+    def expected_overflow(self, selection: Bools, capacity: float) -> float:
         from skpgym.model.convolution import exact_overflow
 
-        return exact_overflow(self._tabulation[0], selection.copy(), capacity)
+        return exact_overflow(self.loss_tables, selection.copy(), capacity)
 
-    def _normal_approximation(self) -> Normal:
+    def normal_approximation(self) -> Normal:
         return Normal(self.mean, self.std)
 
 
@@ -131,16 +147,16 @@ class PositiveLaw(TabulatedLaw):
         self._set_moments(mean, std)
         self._set(_cv=cv)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {"mean": self.mean, "std": self.std}
 
-    def _shape(self, item: int) -> Hashable:
+    def shape_key(self, item: int) -> Hashable:
         return f"{self._cv[item]:.12e}"
 
-    def _from_scores(self, scores: Floats) -> Floats:
+    def from_scores(self, scores: Floats) -> Floats:
         return self.mean * np.where(self.std > 0, self._unit_quantiles(self._cv, scores), 1)
 
-    def _marginal(self, item: int) -> Marginal:
+    def marginal(self, item: int) -> Marginal:
         cv = self._cv[item]
         nodes = self._unit_quantiles(cv, NODE_SCORES)
         return Marginal(1.0, cv, nodes, lambda x: self._unit_survival(cv, x), discrete=False)
@@ -155,6 +171,13 @@ class PositiveLaw(TabulatedLaw):
     def _unit_survival(cv: float, levels: Floats) -> Floats: ...
 
 
+def normal_loss_tables(mean: Floats, std: Floats) -> "LossTables":
+    from skpgym.model.convolution import LossTables
+
+    rows = _standard_normal_table()
+    return LossTables(rows, np.tile([0, len(rows)], (len(mean), 1)), mean.copy(), std.copy(), 1.0)
+
+
 @cache
-def standard_normal_table() -> Floats:
+def _standard_normal_table() -> Floats:
     return tabulate(STANDARD_NORMAL)[0]

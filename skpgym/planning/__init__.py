@@ -1,0 +1,1 @@
+"""For planners: reading and fitting their data, `plan` and `decide`."""

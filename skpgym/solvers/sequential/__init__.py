@@ -1,0 +1,1 @@
+"""The sequential problem: the exact programmes, the lookahead, and the penalised bound."""

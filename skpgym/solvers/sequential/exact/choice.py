@@ -1,0 +1,188 @@
+"""Choosing the programme that can be trusted on an instance, and holding it to a tolerance."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from skpgym._types import Floats
+from skpgym.errors import NotApplicableError
+from skpgym.model.estimates import estimate
+from skpgym.model.instance import Instance
+from skpgym.solvers.sequential.exact.grid_programme import (
+    GridProgramme,
+    allowed_error,
+    grid_kind,
+    settling_error,
+)
+from skpgym.solvers.sequential.exact.grids import MAX_CELLS
+from skpgym.solvers.sequential.exact.sharpness import is_sharp, lattice_step
+from skpgym.solvers.static.methods import solve
+
+if TYPE_CHECKING:
+    from skpgym.solvers.sequential.exact.tracing import Accuracy
+
+TRACING_BUDGET = 2e9  # About twenty seconds.
+_MOST_ITEMS_WITHOUT_A_GRID = 200
+_LEVELS_BEFORE_TRACING = 7
+_FIRST_ERROR = 1e-2  # Over all items, as a share of their rewards.
+_BRACKET_PATHS = 500
+
+
+class Purchases(Protocol):
+    purchase: float
+
+    def worth(self, purchases: Floats) -> Floats: ...
+
+
+class Programme(Protocol):
+    """A solved sequential problem: see `GridProgramme`."""
+
+    value: float
+    error: float
+
+    @property
+    def start(self) -> Purchases: ...
+
+    def advantage(self, seen: Floats, room: Floats) -> Floats: ...
+
+    def known_advantage(self, seen: Floats, room: Floats) -> Floats: ...
+
+
+def solve_sequential(instance: Instance, tolerance: float, reveal: str) -> tuple[Programme, bool]:
+    """The programme, and whether its error is within the tolerance. If not, it warns."""
+    programme = _best_programme(instance, tolerance, reveal)
+    if programme is None:
+        raise NotApplicableError(
+            f"the dynamic programme for these {instance.n:,} items would need more than "
+            f"its limit of {4 * MAX_CELLS // 2**20} MiB: use the policy rh"
+        )
+    programme.error += _rounding_error(instance)
+    converged = bool(programme.error <= allowed_error(instance, programme.value, tolerance))
+    if not converged:
+        warnings.warn(
+            f"the dynamic programme reached its size limit with the value {programme.value:.6g} "
+            f"± {programme.error:.2g}: pass a larger tolerance to accept that",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return programme, converged
+
+
+def _best_programme(instance: Instance, tolerance: float, reveal: str) -> Programme | None:
+    kind = grid_kind(instance, reveal)
+    weight_first = reveal == "before"
+    level = GridProgramme.first_level(kind, instance, weight_first)
+    if level is None and instance.n > _MOST_ITEMS_WITHOUT_A_GRID:
+        return None
+    step = lattice_step(instance)
+    if step is not None and (exact := GridProgramme.on_lattice(instance, step, weight_first)):
+        return exact
+    if level is None:
+        return _traced(instance, tolerance, weight_first)
+
+    def on_grid(most_levels: int) -> Programme:
+        return GridProgramme.refined(kind, instance, weight_first, tolerance, level, most_levels)
+
+    if is_sharp(instance, weight_first):
+        return _traced(instance, tolerance, weight_first) or _bracketed(instance, on_grid(4))
+    gridded = on_grid(_LEVELS_BEFORE_TRACING)
+    if gridded.error <= allowed_error(instance, gridded.value, tolerance):
+        return gridded
+    gridded.error *= 2  # A grid that is slow to settle may have further to go than its last step.
+    traced = _traced(instance, tolerance, weight_first)
+    return traced if traced is not None and traced.error < gridded.error else gridded
+
+
+def _traced(instance: Instance, tolerance: float, weight_first: bool) -> Programme | None:
+    """Ever finer passes, until one is within the tolerance or the next is past the budget."""
+    from skpgym.solvers.sequential.exact.tracing import Accuracy, TooFineError
+
+    law = instance.weights
+    kind = _traced_kind(instance)
+    rates = np.abs(instance.objective.earnings[1] - instance.salvage_value)
+    rewards = float(instance.objective.rewards.clip(0).sum() + rates @ law.std)
+    rewards = (
+        rewards or float(np.abs(instance.objective.rewards).sum()) or instance.objective.net_cost
+    )
+    constant = instance.salvage_value * instance.capacity
+    error = _FIRST_ERROR * rewards / (law.n + 1)
+    depth = 8 * rewards
+    budget = TRACING_BUDGET
+    # What no policy can avoid losing sets the scale, if that is more than the rewards.
+    unavoidable = abs(instance.expected_profit(law.mean < 0) - constant)
+    error = max(error, tolerance * unavoidable / (law.n + 1))
+    depth = depth + 4 * unavoidable
+    best = None
+    last_error = 0.0
+    values = []
+    score_error = error
+    while budget > 0:
+        accuracy = Accuracy(instance, error, depth, budget, score_error)
+        try:
+            best = kind(instance, weight_first, accuracy)
+            last_error = error
+        except TooFineError:
+            if last_error <= 2 * error:
+                break
+            error = math.sqrt(error * last_error)
+            budget = accuracy.budget
+            continue
+        values.append(best.value)
+        best.error += min(accuracy.suspected, settling_error(values))
+        wanted = allowed_error(instance, best.value, tolerance)
+        if best.error <= max(wanted - _rounding_error(instance), wanted / 2):
+            break
+        # A pass that only a suspicion calls for need not be much finer to clear it.
+        needed = max(
+            0.8 * wanted / best.error, min(wanted / (4 * accuracy.incurred + wanted), 1 / 4)
+        )
+        # The work grows about as the root of the accuracy.
+        affordable = (1.2 * (budget - accuracy.budget) / (accuracy.budget + 1)) ** 2
+        if affordable > 1 / 3:
+            break
+        error *= min(max(needed, affordable, 1 / 30), 1 / 3)
+        if accuracy.suspected > accuracy.incurred * error / last_error:
+            score_error = error
+        depth = 4 * (2 * rewards + abs(best.value - constant))
+        budget = accuracy.budget
+    return best
+
+
+def _traced_kind(instance: Instance) -> Callable[[Instance, bool, "Accuracy"], Programme]:
+    if instance.weights.independent:
+        from skpgym.solvers.sequential.exact.traced_independent import TracedIndependent
+
+        return TracedIndependent
+    from skpgym.solvers.sequential.exact.perfectly_correlated import (
+        PerfectlyCorrelated,
+        is_perfectly_correlated,
+    )
+    from skpgym.solvers.sequential.exact.traced_markov import TracedMarkov
+
+    return PerfectlyCorrelated if is_perfectly_correlated(instance) else TracedMarkov
+
+
+def _bracketed(instance: Instance, programme: Programme) -> Programme:
+    """A grid proves nothing here, so its error reaches to the static optimum and to hindsight."""
+    from skpgym.solvers.static.native.exact import hindsight_bounds
+
+    rng = np.random.default_rng(0)
+    capacities = rng.normal(instance.capacity, instance.capacity_std, _BRACKET_PATHS)
+    weights = instance.weights.sample(_BRACKET_PATHS, rng)
+    upper = estimate(hindsight_bounds(instance, weights, capacities, 1e-6), 0.9999).ci.high
+    lower = solve(instance.replace(capacity_price=None), node_limit=1000, time_limit=None).value
+    programme.error = max(
+        programme.error, abs(programme.value - lower), abs(upper - programme.value)
+    )
+    return programme
+
+
+def _rounding_error(instance: Instance) -> float:
+    """What it can cost that sums of weights are rounded, where they can meet the capacity."""
+    law = instance.weights
+    total = float(np.abs(law.mean).sum())
+    ample = instance.capacity > 2 * total + 10 * law.std.sum()
+    return 0.0 if ample else 2e-16 * instance.objective.net_cost * total

@@ -1,0 +1,131 @@
+"""The programme on an even grid, refined until the optimal value is known to a tolerance."""
+
+from typing import Self
+
+import numpy as np
+
+from skpgym._types import Floats
+from skpgym.errors import NotApplicableError
+from skpgym.model.instance import Instance
+from skpgym.solvers.sequential.exact.grids import Grid
+from skpgym.solvers.sequential.exact.sharpness import settles_erratically
+from skpgym.solvers.sequential.start_value import StartValue
+
+_FEWEST_LEVELS = 3
+_MOST_LATTICE_ROOMS = 2**18
+
+
+def allowed_error(instance: Instance, value: float, tolerance: float) -> float:
+    """A relative tolerance as an amount. It keeps a meaning for a value at or near zero."""
+    return tolerance * max(abs(value), 1e-3 * float(np.median(np.abs(instance.values))))
+
+
+def settling_error(values: list[float], erratic: bool = False) -> float:
+    """That of the last of ever finer results. One small move could be luck, so two count."""
+    if len(values) < _FEWEST_LEVELS:
+        return np.inf
+    coarse, middle, fine = values[-3:]
+    return max(abs(fine - middle), abs(middle - coarse) / (1 if erratic else 8))
+
+
+class GridProgramme:
+    """The sequential problem, solved on one grid.
+
+    Attributes:
+        value: the optimal expected profit.
+        error: an estimate of the absolute error of `value`.
+        start: how `value` depends on the capacity bought.
+    """
+
+    def __init__(self, instance: Instance, grid: Grid, weight_first: bool) -> None:
+        self._instance, self._grid = instance, grid
+        first_values = grid.solve_weight_first() if weight_first else grid.solve()
+        self.start = StartValue(instance, grid.rooms, first_values, not instance.weights.has_atoms)
+        self.value, self.error = self.start.value, 0.0
+
+    @staticmethod
+    def first_level(kind: type[Grid], instance: Instance, weight_first: bool) -> int | None:
+        """The level from which enough finer ones are affordable, if there is one."""
+        for level in range(0, kind.COARSEST_LEVEL - 1, -1):
+            if kind(instance, level + _FEWEST_LEVELS - 1).affordable(weight_first):
+                return level
+        return None
+
+    @classmethod
+    def refined(
+        cls,
+        kind: type[Grid],
+        instance: Instance,
+        weight_first: bool,
+        tolerance: float,
+        first_level: int,
+        most_levels: int,
+    ) -> Self:
+        """On ever finer grids, until the value settles. Its last moves are its error."""
+        values: list[float] = []
+        erratic = settles_erratically(instance)
+        for level in range(first_level, first_level + most_levels):
+            grid = kind(instance, level)
+            if not grid.affordable(weight_first):
+                break
+            programme = None  # Frees the coarser table before the finer one is filled.
+            programme = cls(instance, grid, weight_first)
+            values.append(programme.value)
+            programme.error = settling_error(values, erratic)
+            if programme.error <= allowed_error(instance, programme.value, tolerance):
+                break
+        assert programme is not None
+        return programme
+
+    @classmethod
+    def on_lattice(cls, instance: Instance, step: float, weight_first: bool) -> Self | None:
+        """Exactly, for weights that are whole multiples of the step; None if it is too fine."""
+        from skpgym.solvers.sequential.exact.independent_grid import IndependentGrid
+
+        grid = IndependentGrid(instance, 0, step)
+        if grid.size > _MOST_LATTICE_ROOMS or not grid.affordable(weight_first):
+            return None
+        return cls(instance, grid, weight_first)
+
+    def advantage(self, seen: Floats, room: Floats) -> Floats:
+        """What accepting the next item is worth over rejecting it, if play is optimal after it."""
+        return self._instance.objective.expected_gain(seen, room) + self._grid.read(seen, room)
+
+    def known_advantage(self, seen: Floats, room: Floats) -> Floats:
+        """The same where weights are seen before their decisions: `seen` ends with this item's."""
+        instance = self._instance
+        k = seen.shape[1] - 1
+        weights = seen[:, -1]
+        gain = instance.objective.gain(k, weights, room)
+        if k + 1 == instance.n:
+            return (
+                gain
+                + instance.objective.closing_value(room - weights)
+                - instance.objective.closing_value(room)
+            )
+        return gain + self._grid.read(seen, room - weights) - self._grid.read(seen, room)
+
+
+def grid_kind(instance: Instance, reveal: str) -> type[Grid]:
+    if instance.weights.structure is None:
+        raise NotApplicableError(
+            f"{type(instance.weights).__name__} states no structure, so it has no exact dynamic "
+            "programme: use the policy rh, and its certificate in place of a gap"
+        )
+    if instance.weights.independent:
+        from skpgym.solvers.sequential.exact.independent_grid import IndependentGrid
+
+        return IndependentGrid
+    if reveal == "accepted":
+        raise NotApplicableError(
+            'there is no exact dynamic programme for correlated weights with reveal="accepted": '
+            "use the policy rh, and its certificate in place of a gap"
+        )
+    if instance.weights.lag_correlations is not None:
+        from skpgym.solvers.sequential.exact.markov_grid import MarkovGrid
+
+        return MarkovGrid
+    raise NotApplicableError(
+        "no exact dynamic programme is known for these weights, which are neither independent "
+        "nor AR(1): use the policy lookahead, and its certificate in place of a gap"
+    )

@@ -1,0 +1,137 @@
+"""The programme where the first weight gives all the others away, as it does at rho = ±1.
+
+What follows the first item is then a static problem with known weights, for each score.
+"""
+
+import numpy as np
+
+from skpgym._types import Floats
+from skpgym.model.instance import Instance
+from skpgym.model.loss import normal_density, normal_loss
+from skpgym.model.subproblems import with_known_capacity
+from skpgym.solvers.sequential.exact.tracing import Accuracy, traced
+from skpgym.solvers.static.constraints import no_constraints
+from skpgym.solvers.static.native import separable
+from skpgym.solvers.static.native.batch import solve_rows
+
+_SCORES = np.linspace(-8, 8, 33)
+_NODE_LIMIT = 20_000
+_SOLVE = 100.0  # The work of one static solve, for each item.
+
+
+def is_perfectly_correlated(instance: Instance) -> bool:
+    law = instance.weights
+    settled = law.lag_correlations is not None and (np.abs(law.lag_correlations[1:]) == 1).all()
+    return bool(law.n > 1 and law.std[0] > 0 and settled)
+
+
+class PerfectlyCorrelated:
+    """It has the attributes of `GridProgramme`, and is its own `StartValue`."""
+
+    def __init__(self, instance: Instance, weight_first: bool, accuracy: Accuracy) -> None:
+        law = instance.weights
+        assert law.lag_correlations is not None
+        self._instance = instance
+        self._weight_first = weight_first
+        self._model = with_known_capacity(instance.replace(capacity_price=None))
+        self._slopes = law.std * np.cumprod(np.append(1, law.lag_correlations[1:]))
+        self._error = accuracy.error * law.n / 2
+        self._depth = accuracy.depth
+        self._first_choices: dict[float, tuple[Floats, float]] = {}
+        self._accuracy: Accuracy | None = accuracy
+        self.purchase, search_error = self._best_purchase(accuracy.highest)
+        self.value = self.worth(np.array([self.purchase])).item()
+        self.error = search_error + self._choices(instance.capacity + self.purchase)[1]
+        self._accuracy = None  # Questions that come later are not held to its budget.
+
+    @property
+    def start(self) -> "PerfectlyCorrelated":
+        return self
+
+    def worth(self, purchases: Floats) -> Floats:
+        instance = self._instance
+        ahead = [self._choices(instance.capacity + bought)[0].max() for bought in purchases]
+        return ahead + (
+            instance.salvage_value * instance.capacity - instance.objective.net_price * purchases
+        )
+
+    def advantage(self, seen: Floats, room: Floats) -> Floats:
+        law, k = self._instance.weights, seen.shape[1]
+        if k == 0:
+            return np.array([np.diff(self._choices(one)[0]).item() for one in room.tolist()])
+        scores = (seen[:, 0] - law.mean[0]) / law.std[0]
+        return np.diff(self._outcomes(k, scores, room)[0])[:, 0]
+
+    def known_advantage(self, seen: Floats, room: Floats) -> Floats:
+        law = self._instance.weights
+        scores = (seen[:, 0] - law.mean[0]) / law.std[0]
+        return np.diff(self._outcomes(seen.shape[1] - 1, scores, room)[0])[:, 0]
+
+    def _best_purchase(self, highest_room: float) -> tuple[float, float]:
+        """The amount, and how much better another could be."""
+        if not self._instance.objective.buying_can_pay or highest_room <= self._instance.capacity:
+            return 0.0, 0.0
+        best = -np.inf
+
+        def allowed(_: Floats, worths: Floats) -> Floats:
+            nonlocal best
+            best = max(best, worths.max())
+            return self._error + (best - worths) / 4  # Poor amounts need only be ruled out.
+
+        seeds = np.linspace(0, highest_room - self._instance.capacity, 5)
+        amounts, worths, misses = traced(lambda some: self.worth(some)[:, None], seeds, allowed, 0)
+        # A peak can lie between two amounts, above both.
+        peaks = np.maximum(worths[:-1], worths[1:]) + 2 * np.maximum(misses[:-1], misses[1:])
+        return float(amounts[worths.argmax()]), float(peaks.max() - worths.max())
+
+    def _choices(self, room: float) -> tuple[Floats, float]:
+        """The expected profits to go from rejecting and accepting the first item; their error."""
+        if room not in self._first_choices:
+            unproved = [0.0]
+
+            def outcomes(scores: Floats) -> Floats:
+                profits, gaps = self._outcomes(0, scores, np.full(len(scores), room))
+                unproved.append(float((gaps / allowed(scores, profits)).max()))
+                return profits.max(axis=1, keepdims=True) if self._weight_first else profits
+
+            def allowed(scores: Floats, profits: Floats) -> Floats:
+                rarity = np.exp(scores**2 / 2 - 4).clip(1)[:, None]
+                return self._error * rarity * (1 + np.maximum(-profits, 0) / self._depth)
+
+            scores, profits, misses = traced(outcomes, _SCORES, allowed, self._error / self._depth)
+            slopes = np.diff(profits, axis=0) / np.diff(scores)[:, None]
+            means = profits[0] - np.diff(normal_loss(-scores, 1)) @ slopes
+            missed = np.trapezoid(misses[:, means.argmax()] * normal_density(scores), scores)
+            self._first_choices[room] = means, float(missed) + 1.5 * self._error * max(unproved)
+        return self._first_choices[room]
+
+    def _outcomes(self, k: int, scores: Floats, rooms: Floats) -> tuple[Floats, Floats]:
+        """Shape (scores, 2): the best profit without item k and with it, and what is unproved."""
+        instance = self._instance
+        weights = instance.weights.mean[k:] + np.outer(scores, self._slopes[k:])
+        left = np.concatenate([rooms, rooms - weights[:, 0]])
+        profits, gaps = self._best_profits(np.tile(weights[:, 1:], (2, 1)), left)
+        profits[len(scores) :] += instance.objective.rewards_at(k, weights[:, 0])
+        return profits.reshape(2, -1).T, gaps.reshape(2, -1).T
+
+    def _best_profits(self, weights: Floats, rooms: Floats) -> tuple[Floats, Floats]:
+        instance = self._instance
+        (rows, count) = weights.shape
+        if count == 0:
+            return -instance.objective.net_cost * normal_loss(
+                -rooms, instance.capacity_std
+            ), np.zeros(rows)
+        if self._accuracy is not None:
+            self._accuracy.spend(_SOLVE * weights.size)
+        constraints = no_constraints(count)
+        deviations = np.zeros(count)
+        if instance.capacity_std:
+            constraints = constraints.with_shock()
+            deviations = np.append(deviations, instance.capacity_std)
+            weights = np.pad(weights, ((0, 0), (0, 1)))
+        structure = separable.build(deviations)
+        gap = self._error / self._depth / 2
+        _, values, bounds = solve_rows(
+            self._model, structure, constraints, weights, rooms, gap, _NODE_LIMIT
+        )
+        return values - instance.salvage_value * rooms, bounds - values

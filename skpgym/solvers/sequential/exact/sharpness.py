@@ -1,0 +1,77 @@
+"""Telling whether an even grid of rooms can be trusted on an instance.
+
+The value function steps up wherever one more item fits. A grid blurs steps that are narrower than
+its spacing, and finer grids may all blur them alike. That is harmless if the load reaches those
+rooms only with a density, which averages over the steps. So it takes a load that is nearly certain,
+or has atoms, and that can come near the capacity, to mislead a grid.
+"""
+
+import numpy as np
+
+from skpgym._types import Bools
+from skpgym.model.atoms import common_step
+from skpgym.model.instance import Instance
+from skpgym.model.laws.markov_chain import innovation_share
+from skpgym.model.laws.structures import (
+    marginals_of,
+)
+from skpgym.solvers.sequential.exact.grids import room_range, typical_weight
+
+_NARROW = 1 / 64  # Of a typical weight: about the spacing of the first grid that is believed.
+_LEAST_INNOVATION = 0.1
+_FEW_ITEMS = 6
+_HIGH_COST = 50  # That of overflowing by a typical weight, in typical rewards.
+
+
+def settles_erratically(instance: Instance) -> bool:
+    """Whether the errors of a grid fail to average out, so that they need not fall steadily."""
+    typical_reward = float(np.abs(instance.objective.rewards).mean())
+    costly = instance.objective.net_cost * typical_weight(instance) > _HIGH_COST * typical_reward
+    few = np.count_nonzero(~_narrow(instance)) <= _FEW_ITEMS
+    return bool(costly or few or _least_innovation(instance) < _LEAST_INNOVATION)
+
+
+def is_sharp(instance: Instance, weight_first: bool) -> bool:
+    law = instance.weights
+    if _least_innovation(instance) == 0:
+        return True
+    low, high = law.extremes
+    if instance.capacity >= room_range(instance)[2] > 0 and instance.capacity >= high.clip(0).sum():
+        return True  # The grid would cut the tails off, and those count at a high cost.
+    narrow = _narrow(instance)
+    # A weight with an upper end is safe at once, above it: that is a step too.
+    nearly_highest = law.without_correlation().from_scores(np.full((1, law.n), 5.0))[0]
+    bounded = ~narrow & (high - nearly_highest < 0.1 * law.std)
+    reach = np.maximum(high, -low)[narrow].sum() + high[bounded].max(initial=0)
+    margin = 4 * _NARROW * typical_weight(instance)
+    for_sale = instance.objective.buying_can_pay
+    if weight_first and np.count_nonzero(~narrow) < 2:
+        return True
+    nearest = max(instance.capacity, 0) if for_sale else abs(instance.capacity)
+    return bool(reach and nearest <= reach + margin)
+
+
+def lattice_step(instance: Instance) -> float | None:
+    """A step that moves the room from point to point of one grid, whatever the weights."""
+    law = instance.weights
+    if not law.independent or instance.objective.buying_can_pay:
+        return None
+    values = [one.values for one in marginals_of(law).atoms if one is not None]
+    return common_step(np.concatenate(values)) if len(values) == law.n else None
+
+
+def _least_innovation(instance: Instance) -> float:
+    """The least deviation of a score, given the one before."""
+    law = instance.weights
+    lag_correlations = (
+        np.zeros(0) if law.lag_correlations is None else law.lag_correlations[law.std > 0]
+    )
+    return float(innovation_share(np.abs(lag_correlations).max(initial=0)))
+
+
+def _narrow(instance: Instance) -> Bools:
+    law = instance.weights
+    narrow = law.std < _NARROW * typical_weight(instance)
+    if law.independent and law.has_atoms:
+        narrow |= [one is not None for one in marginals_of(law).atoms]
+    return narrow

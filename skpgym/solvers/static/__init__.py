@@ -1,0 +1,1 @@
+"""The static problem: all items are chosen before any weight is seen."""

@@ -1,0 +1,183 @@
+"""`solve`: the one entry to every static method."""
+
+import dataclasses
+import functools
+import importlib
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from skpgym import _checks, _clock
+from skpgym.errors import InputError, NotApplicableError
+from skpgym.model.estimates import Interval
+from skpgym.model.instance import Instance, checked_instance
+from skpgym.model.laws.base import Structure
+from skpgym.model.laws.structures import has_own_cuts
+from skpgym.model.simulation import simulate
+from skpgym.model.subproblems import with_built_in_law, with_known_capacity
+from skpgym.solvers.static.constraints import Constraints, Items, checked_constraints
+from skpgym.solvers.static.solution import Outcome, Solution, Task, relative_gap
+
+Structures = tuple[Structure, ...]
+_STATED: Structures = ("covariance", "independent", "scenarios")
+_ANY: Structures = (*_STATED, None)
+_NORMAL: Structures = ("covariance",)
+
+
+class _Method(NamedTuple):
+    module: str  # It holds `solve_<name>`, and is imported on first use.
+    needs: str = ""
+    structures: Structures = _ANY
+    independent_only: bool = False
+    # The structures for which it takes a price, a limit on the overflow probability, or both.
+    price: Structures = ()
+    limit: Structures = ()
+    both: Structures = ()
+
+
+# "auto" takes the first that applies.
+_METHODS = {
+    "exact": _Method("native.exact", "normal or independent weights", _STATED[:2], price=_NORMAL),
+    "search": _Method(
+        "local_search",
+        "a law without a structure",
+        (None,),
+        price=(None,),
+        limit=(None,),
+        both=(None,),
+    ),
+    "lc": _Method("mip.lazy_cuts", price=_STATED, limit=_STATED, both=_NORMAL),
+    "pwl": _Method("mip.pwl", price=_ANY),
+    "saa": _Method("mip.saa"),
+    "kkt": _Method("kkt", "independent weights", independent_only=True),
+    "rng": _Method("label_setting", "independent weights", independent_only=True, limit=_NORMAL),
+}
+METHODS = ("auto", *_METHODS)
+
+
+def solve(
+    instance: Instance,
+    method: str = "auto",
+    *,
+    gap: float = 1e-4,
+    time_limit: float | None = 60.0,
+    include: Items = None,
+    exclude: Items = None,
+    max_overflow_probability: float | None = None,
+    **options: Any,
+) -> Solution:
+    """Choose the items all at once, for the highest expected profit.
+
+    Args:
+        method: "auto" picks an exact method. The others are "exact" (the native solver), "pwl",
+            "lc", "saa", "kkt" and "rng"; and "search", for a law of your own without a structure.
+        gap: stop once (upper bound − value) / |value| is proved to be at most this.
+        time_limit: in seconds; None for no limit. Loading and compiling a method do not count.
+        include, exclude: items that must be in, or out, by name or by index.
+        max_overflow_probability: only selections that keep to this count. It is at most 0.5.
+        **options: the method's own.
+
+    >>> from skpgym import Instance, Normal
+    >>> solve(Instance([111, 111, 21], Normal([44, 42, 73], [4.4, 4.2, 7.3]), 100, 10)).selection
+    array([ True,  True, False])
+    """
+    constraints = checked_constraints(
+        checked_instance(instance), include, exclude, max_overflow_probability
+    )
+    solution = solve_reusing({}, instance, constraints, method, gap, time_limit, options)
+    if instance.objective.load_law.has_exact_overflow:
+        return solution
+    # The sample that chose the selection flatters it, so a new one values it.
+    bought = instance.replace(capacity=instance.capacity + solution.purchase, capacity_price=None)
+    profit = simulate(bought, solution.selection)
+    spent = solution.purchase * (instance.capacity_price or 0)
+    interval = Interval(profit.ci.low - spent, profit.ci.high - spent)
+    return dataclasses.replace(solution, value=profit.mean - spent, value_ci=interval)
+
+
+def solve_reusing(
+    cache: dict[Any, Any],
+    instance: Instance,
+    constraints: Constraints,
+    method: str,
+    gap: float,
+    time_limit: float | None,
+    options: dict[str, Any],
+) -> Solution:
+    """`solve`, with the models that earlier calls with the same options left in `cache`."""
+    name = resolve_method(instance, method, constraints.limit is not None)
+    gap = _checks.number("gap", gap, low=0, high=1)
+    unlimited = time_limit is None or time_limit == math.inf
+    limit = math.inf if unlimited else _checks.number("time_limit", time_limit, low=0)
+    function, known = _implementation(name)
+    for option in options:
+        if option not in known:
+            offered = f"it takes {', '.join(known)}" if known else "it takes none"
+            raise InputError(f"the method {name!r} has no option {option!r}: {offered}")
+    started = _clock.now()
+    if not instance.weights.is_built_in:
+        instance = with_built_in_law(instance)
+    task = Task(instance, constraints, gap, started + limit, cache)
+    if instance.capacity_std:
+        task = task._replace(
+            instance=with_known_capacity(instance), constraints=constraints.with_shock()
+        )
+    selection, value, bound, timed_out, details = function(task, **options)
+    if value == -math.inf:
+        raise constraints.nothing_found(timed_out)
+    selection = selection[:-1] if instance.capacity_std else selection
+    purchase = instance.objective.best_purchase(selection, constraints.limit)
+    status: Literal["optimal", "feasible", "time_limit"] = "optimal"
+    if relative_gap(value, bound) > gap:
+        status = "time_limit" if timed_out else "feasible"
+    return Solution(
+        selection, purchase, value, bound, status, name, _clock.now() - started, details
+    )
+
+
+def resolve_method(instance: Instance, method: str, limited: bool = False) -> str:
+    """The method that will run, or an error that names those that could."""
+    law = instance.weights
+    priced = instance.capacity_price is not None
+    usable = _usable_methods(law.structure, law.independent, priced, limited)
+    if method in usable:
+        return method
+    if usable and method == "auto":
+        return "lc" if "lc" in usable and has_own_cuts(instance.objective.load_law) else usable[0]
+    _checks.choice("method", method, METHODS)
+    kind = type(law).__name__
+    if not usable:
+        raise NotApplicableError(
+            "no exact method takes both a capacity price and a limit on the overflow probability "
+            f"for {kind} weights: use normal weights, or only one of the two"
+        )
+    cause = f"needs {_METHODS[method].needs}, but these are {kind}"
+    if method in _usable_methods(law.structure, law.independent, False, False):
+        extras = ["a capacity price"] * priced + ["a limit on the overflow probability"] * limited
+        cause = f"does not take {' with '.join(extras)} for {kind} weights"
+    raise NotApplicableError(f"the method {method!r} {cause}: use one of {', '.join(usable)}")
+
+
+def options_of(name: str) -> list[str]:
+    return _implementation(name)[1]
+
+
+@functools.cache
+def _usable_methods(
+    structure: Structure, independent: bool, priced: bool, limited: bool
+) -> list[str]:
+    return [
+        name
+        for name, method in _METHODS.items()
+        if structure in method.structures
+        and structure in (_ANY, method.price, method.limit, method.both)[priced + 2 * limited]
+        and (independent or not method.independent_only)
+    ]
+
+
+@functools.cache
+def _implementation(name: str) -> tuple[Callable[..., Outcome], list[str]]:
+    module = importlib.import_module(f"skpgym.solvers.static.{_METHODS[name].module}")
+    function = getattr(module, f"solve_{name}")
+    return function, list(inspect.signature(function).parameters)[1:]

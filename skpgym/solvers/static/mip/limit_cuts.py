@@ -1,0 +1,119 @@
+"""Inequalities that keep the overflow probability within a limit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skpgym import _clock
+from skpgym._checks import MAX_MAGNITUDE
+from skpgym._types import Bools, Floats
+from skpgym.model.laws.structures import (
+    is_normal,
+    is_tabulated,
+    normal_form,
+)
+from skpgym.model.loss import safety_factor
+from skpgym.solvers.static.mip.lattice import Lattice
+from skpgym.solvers.static.mip.overflow import weight_unit
+from skpgym.solvers.static.mip.overflow_cuts import deviation_slopes
+from skpgym.solvers.static.mip.scaled import Best
+from skpgym.solvers.static.solution import Task
+
+_CLEARLY = 1e-4  # A violation that a MIP solver cannot put down to its tolerance.
+_MOST_DOUBLINGS = 24
+_BISECTIONS = 10
+_START_NODES = 300
+
+
+class Inequality(NamedTuple):
+    """factors'x ≤ most."""
+
+    factors: Floats
+    most: float
+
+
+class LimitCuts:
+    def __init__(self, task: Task, limit: float) -> None:
+        self._task = task
+        self._limit = limit
+        law = task.instance.weights
+        self._slopes = deviation_slopes(law) if is_normal(law) else None
+        self._lattice = Lattice(law, task.instance.capacity) if is_tabulated(law) else None
+        self._verdicts: dict[bytes, bool] = {}
+
+    def allows(self, selection: Bools) -> bool:
+        key = selection.tobytes()
+        if key not in self._verdicts:
+            refuted = self._refuted(selection)
+            self._verdicts[key] = not refuted and self._task.keeps_to_limit(selection)
+        return self._verdicts[key]
+
+    def tangent(self, amounts: Floats) -> Inequality | None:
+        """A tangent of mean + z·deviation ≤ capacity, if that is violated.
+
+        For normal weights this is the limit itself. For others, Cantelli's inequality gives a
+        negative z, and the deviation is taken from above.
+        """
+        law = self._task.instance.weights
+        capacity = self._task.instance.capacity
+        if self._slopes is not None:
+            factors = law.mean + safety_factor(self._limit) * self._slopes(amounts)
+        else:
+            factors = law.mean
+            odds = math.sqrt(self._limit / (1 - self._limit))
+            if law.independent and (std := math.sqrt(law.std**2 @ amounts.clip(0))):
+                factors = factors - odds * law.std**2 / (2 * std)
+                capacity = capacity + odds * std / 2
+            else:
+                factors = factors - odds * law.std
+        cut = Inequality(factors / weight_unit(law), capacity / weight_unit(law))
+        return cut if cut.factors @ amounts > cut.most + _CLEARLY * max(abs(cut.most), 1) else None
+
+    def cover(self, selection: Bools) -> tuple[Inequality, Bools]:
+        """An inequality that this refused selection violates, and a lighter one to try instead.
+
+        Adding a weight that is never negative cannot help. So such items are dropped for as long
+        as the rest is still refused, and not all of what is left may be in again.
+        """
+        law = self._task.instance.weights
+        constraints = self._task.constraints
+        monotone = (law.extremes[0] >= 0) & (self._slopes is None)
+        core = selection.copy()
+        for item in np.argsort(law.mean, kind="stable"):
+            if core[item] and monotone[item] and constraints.free[item]:
+                core[item] = False
+                core[item] = not self._refuted(core)
+        factors = np.where(core, 1.0, np.where(monotone, 0.0, -1.0))
+        rewards = np.where(core & constraints.free, self._task.instance.objective.rewards, np.inf)
+        lighter = core.copy()
+        lighter[rewards.argmin()] &= np.isinf(rewards.min())
+        return Inequality(factors, core.sum() - 1.0), lighter
+
+    def _refuted(self, selection: Bools) -> bool:
+        """Quick, and True only if the selection breaks the limit."""
+        if self._lattice is None:
+            return not self._task.keeps_to_limit(selection)
+        return self._lattice.least_chance(selection) > self._limit
+
+
+def offer_cautious_starts(task: Task, best: Best) -> None:
+    """Offer the normal approximation's answers as overflow gets dearer, until the limit holds."""
+    from skpgym.solvers.static.native.exact import solve_exact
+
+    instance = task.instance
+    low = 0.0
+    high = float(_MOST_DOUBLINGS)
+    law = normal_form(instance.weights)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        cost = min(instance.salvage_value + instance.objective.net_cost * 2**middle, MAX_MAGNITUDE)
+        dearer = task._replace(instance=instance.replace(weights=law, shortage_cost=cost))
+        selection = solve_exact(dearer, node_limit=_START_NODES).selection
+        if task.keeps_to_limit(selection):
+            best.offer(selection)
+            high = middle
+        else:
+            low = middle
+        if _clock.now() >= task.deadline:
+            return

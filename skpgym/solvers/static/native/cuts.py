@@ -1,0 +1,83 @@
+"""The linear functions that bound the profit from above.
+
+For every t, and for a deviation S = √V in [low, high],
+
+    L(M, S) ≥ (1 − Φ(t))·(M − C) + φ(t)·S          (a tangent of a convex function)
+    S ≥ (V + low·high) / (low + high)              (a chord of a concave one)
+
+so profit ≤ reward − c·((1 − Φ(t))·(M − C) + φ(t)·chord(V)), which is linear in M and V.
+
+If capacity can be bought, the cost of buying and overflowing together is the maximum over those t
+alone whose slope c·(1 − Φ(t)) is at most the net price.
+"""
+
+import math
+
+from skpgym._compile import inner, vectorised
+from skpgym._types import Floats
+from skpgym.model.compiled_loss import density, tail
+from skpgym.solvers.static.native.data import LAST_STEP, STEPS, Cut, Node, Point, Workspace
+
+
+@inner
+def cut_at(t: float) -> Cut:
+    small, height = tail(abs(t)), density(t)
+    rest = math.sqrt(max(small * (1 - small) - height * height * (1 + t * t / 2), 0.0))
+    return Cut(t, small if t > 0 else 1 - small, height, rest, 0.0)
+
+
+@inner
+def chord(node: Node, variance: float) -> float:
+    return (variance + node.low * node.high) / (node.low + node.high) if node.high > 0 else 0.0
+
+
+@inner
+def variance_price(node: Node, cut: Cut) -> float:
+    return node.cost * cut.density / (node.low + node.high) if node.high > 0 else 0.0
+
+
+@inner
+def cut_value(node: Node, point: Point, cut: Cut) -> float:
+    spread = cut.density * (point.spread + cut.t * point.skew) - cut.rest * point.rest
+    return point.reward - node.cost * (cut.tail * point.excess + spread)
+
+
+@vectorised
+def fill_gains(workspace: Workspace, node: Node, cut: Cut) -> None:
+    """What each free item adds to the cut's value if it is the only one picked."""
+    per_mean = node.cost * cut.tail
+    per_variance = variance_price(node, cut)
+    for k in range(node.size):
+        charge = per_mean * workspace.mean[k] + per_variance * workspace.variance[k] + cut.price
+        workspace.gain[k] = workspace.reward[k] - charge
+    workspace.work[STEPS] += 50 + node.size
+
+
+@vectorised
+def totals(workspace: Workspace, node: Node, amounts: Floats) -> tuple[float, float, float]:
+    """Reward, excess and variance, leaving out covariances between free items."""
+    reward = excess = variance = 0.0
+    for k in range(node.size):
+        reward += amounts[k] * workspace.reward[k]
+        excess += amounts[k] * workspace.mean[k]
+        variance += amounts[k] * workspace.variance[k]
+    return node.reward + reward, node.excess + excess, node.variance + variance
+
+
+@inner
+def picked_point(workspace: Workspace, node: Node, covariance: float, slack: float) -> Point:
+    """The totals of `workspace.pick`, given what covariances between free items add."""
+    reward, excess, variance = totals(workspace, node, workspace.pick)
+    variance += covariance
+    return Point(reward, excess, variance, chord(node, variance), 0.0, 0.0, slack)
+
+
+@inner
+def copy(source: Floats, target: Floats, size: int) -> None:
+    for k in range(size):
+        target[k] = source[k]
+
+
+@inner
+def out_of_time(workspace: Workspace) -> bool:
+    return workspace.work[STEPS] > workspace.work[LAST_STEP]
