@@ -1,6 +1,7 @@
 """The policy that plans afresh at every item."""
 
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from skpgym.policies.base import Policy
 from skpgym.policies.static import planning_model
 from skpgym.solvers.static.constraints import no_constraints
 from skpgym.solvers.static.methods import resolve_method, solve_reusing
+
+if TYPE_CHECKING:
+    from skpgym.solvers.static.native.structure import Structure
 
 _MOST_ITEMS_TO_CACHE = 200
 _MOST_REMEMBERED_BYTES = 2**26
@@ -50,8 +54,8 @@ class RecedingHorizon(Policy):
         self._model = model.replace(capacity_price=None)  # Nothing is for sale once play begins.
         self._settings = (method, _checks.number("gap", gap, low=0, high=1), time_limit, options)
         self._native = resolve_method(self._model, method) == "exact" and time_limit is None
-        self._structures: dict[int, Any] = {}
-        self._models: dict[Any, Any] = {}
+        self._structures: dict[int, Structure] = {}
+        self._models: dict[Hashable, Any] = {}
         self._plans: dict[tuple[int, bytes, float], tuple[Bools, float]] = {}
         first = solve_reusing(self._models, model, no_constraints(instance.n), *self._settings)
         self.purchase = first.purchase

@@ -17,14 +17,20 @@ SHARED = ROOT.parent / "shared"
 NORMAL_KINDS = ("independent", "ar1", "chain", "factor", "singular", "equicorrelated")
 
 
-def reference_rows(table, bed=None):
-    """Pairs of a test-bed instance and its row in a reference table."""
+def reference_rows(table, bed=None, published=False):
+    """Pairs of a test-bed instance and its known figures: all, or else the few kept here."""
     path = SHARED / "reference" / f"{table}.csv"
     if not path.exists():
-        pytest.skip("the reference tables are not beside the checkout")
+        if published:
+            pytest.skip("the published figures are not beside the checkout")
+        path = ROOT / "tests" / "known_optima.csv"
     bed = bed or table.removeprefix("static_")
     with path.open() as file:
-        rows = [row for row in csv.DictReader(file) if row.get("testbed", bed) == bed]
+        rows = [
+            row
+            for row in csv.DictReader(file)
+            if (row.get("table", table), row.get("testbed", bed)) == (table, bed)
+        ]
 
     def key(tags):
         return tags["family"], *(float(tags.get(name) or 0) for name in ("n", "cv", "rho", "h"))

@@ -6,6 +6,7 @@ import pkgutil
 import re
 import shlex
 
+import pandas as pd
 import pytest
 from support import ROOT
 
@@ -20,12 +21,14 @@ MODULES = [module.name for module in pkgutil.walk_packages(skpgym.__path__, "skp
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     text, names = page.read_text(), {"__name__": "example"}
     for language, file, code in re.findall(
         r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
     ):
         if file:
             (tmp_path / file).write_text(code)
+            importlib.invalidate_caches()
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "pycon":
@@ -36,6 +39,8 @@ def test_page(page, tmp_path, monkeypatch):
             for line in re.findall(r"^skpgym (.*)", code, re.MULTILINE):
                 with pytest.raises(SystemExit, match=r"^0$"):
                     main(shlex.split(line, comments=True))
+    for results in tmp_path.glob("*/results.csv"):  # A study goes on when its tasks fail.
+        assert set(pd.read_csv(results)["outcome"]) == {"done"}
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), f"{page.name} links to {target}"
 

@@ -18,7 +18,7 @@ from skpgym.cli.options import (
     check_plot,
     reads_instance,
 )
-from skpgym.evaluation.players import is_player
+from skpgym.evaluation.players import PolicyArgument, PolicyArguments, is_player
 from skpgym.evaluation.tables import bounds_of, policy_rows, profit_fields
 from skpgym.io.writing import document, json_text
 from skpgym.policies.names import NAMED_POLICIES
@@ -76,10 +76,10 @@ def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:
     _show(report, False, plot)
 
 
-def _candidates(names: list[str], folders: list[Path], agents: list[str]) -> Any:
+def _candidates(names: list[str], folders: list[Path], agents: list[str]) -> PolicyArguments | None:
     if not folders and not agents:
         return names or None
-    candidates: dict[str, Any] = {name: name for name in names}
+    candidates: dict[str, PolicyArgument] = {name: name for name in names}
     for folder in folders:
         from skpgym.training import load_model
 
@@ -90,7 +90,9 @@ def _candidates(names: list[str], folders: list[Path], agents: list[str]) -> Any
     return candidates
 
 
-def _run(instance: skpgym.Instance, candidates: Any, plot: Plot, **options: Any) -> skpgym.Report:
+def _run(
+    instance: skpgym.Instance, candidates: PolicyArguments | None, plot: Plot, **options: Any
+) -> skpgym.Report:
     check_plot(plot)
     with harness_compiled_alongside(instance, options["penalty"]):
         return skpgym.evaluate(instance, candidates, progress=sys.stderr.isatty(), **options)

@@ -1,7 +1,5 @@
 """The default observation: a few scaled numbers, whatever the number of items."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,7 +27,7 @@ FEATURE_NAMES = (
 FEATURE_LIMIT = 10.0
 
 
-def could_be_features(rows: NDArray[Any]) -> bool:
+def could_be_features(rows: np.ndarray) -> bool:
     """False if these observations have been rescaled or shifted."""
     progress, deviation = rows[:, 0], rows[:, 6]
     squashed = np.abs(rows[:, [0, 2, 4, 8, 11, 12]]) <= 1

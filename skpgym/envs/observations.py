@@ -82,7 +82,7 @@ class Describer:
         return features
 
 
-def observation_of(space: Any, n: int) -> str | None:
+def observation_of(space: object, n: int) -> str | None:
     """The kind of observation that has this space, on n items."""
     if space == _feature_space():
         return "features"

@@ -1,12 +1,15 @@
 """Pictures of a state, as text and as pixels."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skpgym import _checks
 from skpgym._text import printable
 from skpgym.envs.state import State, forecast_moments
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 2}
 
@@ -25,7 +28,7 @@ def checked_mode(mode: str | None) -> str | None:
     return None if mode is None else _checks.choice("render_mode", mode, METADATA["render_modes"])
 
 
-def render(state: State, mode: str | None) -> Any:
+def render(state: State, mode: str | None) -> str | np.ndarray | None:
     if mode is None:
         return None
     return _text(state) if mode == "ansi" else _pixels(state)
@@ -68,7 +71,7 @@ def _pixels(state: State) -> np.ndarray:
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def _draw_items(axes: Any, state: State) -> None:
+def _draw_items(axes: "Axes", state: State) -> None:
     from matplotlib.patches import Patch
 
     law, k = state.instance.weights, state.item
@@ -96,7 +99,7 @@ def _draw_items(axes: Any, state: State) -> None:
     )
 
 
-def _draw_load(axes: Any, state: State) -> None:
+def _draw_load(axes: "Axes", state: State) -> None:
     capacity = state.instance.capacity + state.purchase
     load = state.load
     axes.barh(0, min(load, capacity), color=_ACCEPTED)

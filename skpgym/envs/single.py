@@ -112,7 +112,7 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
         if self._started:
             self._simulator.redraw([int(generator.integers(2**63))])
 
-    def _checked_start(self, state: Any) -> State:
+    def _checked_start(self, state: object) -> State:
         if isinstance(state, State) and state.batched:
             raise InputError("the option state is a batch: give one of its states, as state[i]")
         fixed = self.instance if self._simulator.fixed else None
@@ -199,7 +199,7 @@ class SSKPEnv(KnapsackEnv):
     def _buys_the_best(self) -> bool:
         return self.instance.capacity_price is not None and not self._told_to_buy
 
-    def _checked_start(self, state: Any) -> State:
+    def _checked_start(self, state: object) -> State:
         start = super()._checked_start(state)
         if start.item:
             raise NotApplicableError(

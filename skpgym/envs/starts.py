@@ -11,7 +11,7 @@ from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 
 
-def checked_options(options: Any, known: Collection[str]) -> Mapping[str, Any]:
+def checked_options(options: object, known: Collection[str]) -> Mapping[str, Any]:
     """Unknown options only warn, because a wrapper may pass its own on."""
     if options is None:
         return {}
@@ -26,7 +26,7 @@ def checked_options(options: Any, known: Collection[str]) -> Mapping[str, Any]:
     return options
 
 
-def checked_start(state: Any, instance: Instance | None, reveal: str) -> State:
+def checked_start(state: object, instance: Instance | None, reveal: str) -> State:
     """One episode's state, from which an environment with this instance and reveal can go on."""
     if not isinstance(state, State):
         raise InputError(
@@ -50,7 +50,7 @@ def checked_start(state: Any, instance: Instance | None, reveal: str) -> State:
     return state
 
 
-def checked_generator(generator: Any) -> np.random.Generator:
+def checked_generator(generator: object) -> np.random.Generator:
     if not isinstance(generator, np.random.Generator):
         raise InputError(
             f"np_random must be a numpy generator, from default_rng, not {generator!r:.60}"

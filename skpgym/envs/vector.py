@@ -127,7 +127,7 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
     def render(self) -> tuple[Any, ...]:
         return tuple(rendering.render(state, self.render_mode) for state in self.states)
 
-    def _starts(self, state: Any, mask: Bools) -> list[tuple[State, Ints]]:
+    def _starts(self, state: object, mask: Bools) -> list[tuple[State, Ints]]:
         """One state is for every copy, and a batch has one for each."""
         simulator = self._simulator
         rows = np.flatnonzero(mask)

@@ -109,11 +109,11 @@ class Comparison:
     def _runs(self, label: str) -> Floats:
         return self.gaps[_checks.choice("label", label, self.gaps)]
 
-    def _bootstrap(self, label: str, statistic: Callable[[Floats], Any]) -> Estimate:
+    def _bootstrap(self, label: str, statistic: Callable[[Floats], Floats | float]) -> Estimate:
         low, high = self._percentiles(label, statistic).tolist()
         return Estimate(float(statistic(self._runs(label))), Interval(low, high))
 
-    def _percentiles(self, label: str, statistic: Callable[[Floats], Any]) -> Floats:
+    def _percentiles(self, label: str, statistic: Callable[[Floats], Floats | float]) -> Floats:
         gaps = self._runs(label)
         rng = np.random.default_rng(self._seed)
         instances, seeds = gaps.shape
@@ -127,7 +127,7 @@ class Comparison:
             for _ in range(_RESAMPLES)
         ]
         return np.quantile(
-            resampled, [(1 - self.confidence) / 2, (1 + self.confidence) / 2], axis=0
+            np.array(resampled), [(1 - self.confidence) / 2, (1 + self.confidence) / 2], axis=0
         )
 
 

@@ -77,7 +77,7 @@ def assemble(
     return Lineup(players, optimal, reveal)
 
 
-def is_player(thing: Any) -> bool:
+def is_player(thing: object) -> bool:
     """Whether it can only be a candidate, and not a function that makes one."""
     acts = isinstance(thing, Agent) or hasattr(thing, "predict") or hasattr(thing, "act")
     return acts and not isinstance(thing, type)
@@ -187,10 +187,11 @@ def _common_reveal(players: dict[str, Player], asked: str | None) -> str:
     return reveal
 
 
-def _optimal(instance: Instance, policies: Iterable[Any], reveal: str) -> OptimalPolicy | None:
+def _optimal(instance: Instance, policies: Iterable[object], reveal: str) -> OptimalPolicy | None:
     for policy in policies:
-        exact = isinstance(policy, OptimalPolicy) and not policy.round_weights
-        if exact and (policy.instance, policy.reveal) == (instance, reveal):
+        if not isinstance(policy, OptimalPolicy) or policy.round_weights:
+            continue
+        if (policy.instance, policy.reveal) == (instance, reveal):
             return policy
     try:
         return OptimalPolicy(instance, reveal=reveal)

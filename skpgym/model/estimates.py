@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scipy.special import stdtrit
 
@@ -59,7 +59,7 @@ def estimate(samples: Floats, confidence: float) -> Estimate:
     return Estimate(mean, Interval(mean - margin, mean + margin))
 
 
-def half_widths(stds: Any, count: int, confidence: float) -> Any:
+def half_widths(stds: Floats | float, count: int, confidence: float) -> Floats:
     return stdtrit(count - 1, 0.5 + confidence / 2) * stds / math.sqrt(count)
 
 

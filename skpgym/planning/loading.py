@@ -1,12 +1,14 @@
 """`load`: an instance from a file or a table."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from skpgym import _checks
+from skpgym._files import PathLike
 from skpgym.errors import InputError, blamed_on
 from skpgym.io import documents
 from skpgym.io.by_name import read_history, read_matrix
@@ -20,7 +22,17 @@ from skpgym.model.laws.normal import check_dense_size
 from skpgym.planning import fitting
 
 
-def load(source: Any, *, index: int | None = None, **options: Any) -> Instance:
+class Frame(Protocol):
+    """A pandas DataFrame."""
+
+    @property
+    def columns(self) -> Iterable[object]: ...
+
+
+Source = PathLike | Frame
+
+
+def load(source: Source, *, index: int | None = None, **options: Any) -> Instance:
     """Read one instance. `index`, from 0, picks it from a file that holds several.
 
     The source and the options are those of `load_all`.
@@ -34,16 +46,16 @@ def load(source: Any, *, index: int | None = None, **options: Any) -> Instance:
 
 
 def load_all(
-    source: Any,
+    source: Source,
     *,
     capacity: float | None = None,
     shortage_cost: float | None = None,
     salvage_value: float | None = None,
     capacity_std: float | None = None,
     capacity_price: float | None = None,
-    correlation: Any = None,
-    covariance: Any = None,
-    history: Any = None,
+    correlation: Source | None = None,
+    covariance: Source | None = None,
+    history: Source | None = None,
     fit: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,

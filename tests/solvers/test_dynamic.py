@@ -141,7 +141,7 @@ def test_the_memory_limit(monkeypatch):
 
 @pytest.mark.parametrize("bed", ["normal", "correlated-small", "gamma", "lognormal"])
 def test_rounding_the_weights_gives_the_published_optima(bed):
-    for instance, row in reference_rows("dynamic", bed)[::5]:
+    for instance, row in reference_rows("dynamic", bed, published=True)[::5]:
         published = float(row["published_integer_grid_value"])
         policy = OptimalPolicy(instance, round_weights=True)
         assert policy.value == pytest.approx(published, rel=1e-6)

@@ -101,7 +101,7 @@ class AR1Normal(NormalLaw):
             self.forecast(seen[None])[0][0], std[skipped:], lag_correlations[skipped + 1 :]
         )
 
-    def _by_known_length(self, seen: Floats) -> list[tuple[int, Any]]:
+    def _by_known_length(self, seen: Floats) -> list[tuple[int, slice | Bools]]:
         """Only the latest seen weight with variance matters. Group the rows by where that is."""
         k = seen.shape[1]
         if not np.isnan(markov_chain.last_score(self.mean, self.std, seen)).any():

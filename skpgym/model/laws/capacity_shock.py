@@ -58,7 +58,7 @@ class _WithShock(BuiltInLaw):
     def arguments(self) -> dict[str, Any]:
         return {"law": self.law, "std": float(self.std[-1])}
 
-    def without_correlation(self) -> Any:
+    def without_correlation(self) -> Any:  # As narrow as in each subclass's other base.
         return with_capacity_shock(self.law.without_correlation(), self.std[-1])
 
     def normal_approximation(self) -> Any:
@@ -69,7 +69,7 @@ class _WithShock(BuiltInLaw):
         return np.column_stack([weights, self.std[-1] * scores[:, -1]])
 
     @checks_seen
-    def condition(self, seen: Floats) -> Any:
+    def condition(self, seen: Floats) -> WeightLaw:
         if len(seen) == self.law.n:
             return Normal([0], self.std[-1:])
         return with_capacity_shock(self.law.condition(seen), self.std[-1])

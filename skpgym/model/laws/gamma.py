@@ -1,7 +1,5 @@
 """Gamma weights."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr
 
@@ -17,7 +15,7 @@ class Gamma(PositiveLaw):
     """
 
     @staticmethod
-    def _unit_quantiles(cv: Any, scores: Floats) -> Floats:
+    def _unit_quantiles(cv: Floats, scores: Floats) -> Floats:
         shape = np.broadcast_to(cv**-2.0, scores.shape)
         upper = scores > 0
         quantiles = np.empty(scores.shape)

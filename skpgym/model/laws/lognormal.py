@@ -1,7 +1,5 @@
 """Lognormal weights."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtr
 
@@ -13,7 +11,7 @@ class LogNormal(PositiveLaw):
     """Independent lognormal weights. `mean` and `std` are the weights', not their logarithms'."""
 
     @staticmethod
-    def _unit_quantiles(cv: Any, scores: Floats) -> Floats:
+    def _unit_quantiles(cv: Floats, scores: Floats) -> Floats:
         log_variance = np.log1p(cv**2)
         return np.exp(np.sqrt(log_variance) * scores - log_variance / 2)
 

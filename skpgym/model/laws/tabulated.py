@@ -163,7 +163,7 @@ class PositiveLaw(TabulatedLaw):
 
     @staticmethod
     @abstractmethod
-    def _unit_quantiles(cv: Any, scores: Floats) -> Floats:
+    def _unit_quantiles(cv: Floats, scores: Floats) -> Floats:
         """Of the law with mean 1, at the probabilities of these normal scores."""
 
     @staticmethod

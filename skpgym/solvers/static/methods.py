@@ -5,7 +5,7 @@ import functools
 import importlib
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, Literal, NamedTuple
 
 from skpgym import _checks, _clock
@@ -97,7 +97,7 @@ def solve(
 
 
 def solve_reusing(
-    cache: dict[Any, Any],
+    cache: dict[Hashable, Any],
     instance: Instance,
     constraints: Constraints,
     method: str,

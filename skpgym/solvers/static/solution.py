@@ -1,7 +1,7 @@
 """What a static method returns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -31,7 +31,7 @@ class Task(NamedTuple):
     constraints: Constraints
     gap: float
     deadline: float  # On `_clock.now`.
-    cache: dict[Any, Any]  # For models that a later, similar task can reuse.
+    cache: dict[Hashable, Any]  # For models that a later, similar task can reuse.
 
     def value(self, selection: Bools) -> float:
         """The exact expected profit with the best purchase; −inf if an overflow is too likely."""

@@ -1,7 +1,7 @@
 """Expected overflow as part of a cvxpy model."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class PWLOverflow(NamedTuple):
 def pwl_overflow(
     x: "cvxpy.Expression",
     weights: WeightLaw,
-    capacity: Any,
+    capacity: "float | cvxpy.Expression",
     *,
     model: str = "edmundson-madanski",
     regions: int = 100,

@@ -1,7 +1,6 @@
 """The paper's piecewise linear method."""
 
 import math
-from typing import Any
 
 import cvxpy
 import numpy as np
@@ -142,7 +141,12 @@ def solve_pwl(
 
 
 def _given_sizes(
-    instance: Instance, epsilon: float | None, regions: Any, segments: Any, kind: str, scheme: str
+    instance: Instance,
+    epsilon: float | None,
+    regions: int | None,
+    segments: int | None,
+    kind: str,
+    scheme: str,
 ) -> PWLSizes | None:
     if regions is None and segments is None:
         if epsilon is None:
