@@ -7,7 +7,7 @@ import numpy as np
 from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.io.sheet import Dialect, Sheet, keyword, read_sheet, text_of
-from skpgym.planning.fitting import MARGINALS
+from skpgym.model.laws.by_family import MARGINALS
 
 _TITLES = {
     "name": ("name", "itemname", "item", "index"),

@@ -25,10 +25,8 @@ _HIGH_COST = 50  # That of overflowing by a typical weight, in typical rewards.
 
 def settles_erratically(instance: Instance) -> bool:
     """Whether the errors of a grid fail to average out, so that they need not fall steadily."""
-    typical_reward = float(np.abs(instance.objective.rewards).mean())
-    costly = instance.objective.net_cost * typical_weight(instance) > _HIGH_COST * typical_reward
-    few = np.count_nonzero(~_narrow(instance)) <= _FEW_ITEMS
-    return bool(costly or few or _least_innovation(instance) < _LEAST_INNOVATION)
+    unsteady = _least_innovation(instance) < _LEAST_INNOVATION
+    return unsteady or _is_costly(instance) or _has_few_items(instance)
 
 
 def is_sharp(instance: Instance, weight_first: bool) -> bool:
@@ -36,7 +34,7 @@ def is_sharp(instance: Instance, weight_first: bool) -> bool:
     if _least_innovation(instance) == 0:
         return True
     low, high = law.extremes
-    if instance.capacity >= room_range(instance)[2] > 0 and instance.capacity >= high.clip(0).sum():
+    if _is_ample(instance):
         return True  # The grid would cut the tails off, and those count at a high cost.
     narrow = _narrow(instance)
     # A weight with an upper end is safe at once, above it: that is a step too.
@@ -45,6 +43,8 @@ def is_sharp(instance: Instance, weight_first: bool) -> bool:
     reach = np.maximum(high, -low)[narrow].sum() + high[bounded].max(initial=0)
     margin = 4 * _NARROW * typical_weight(instance)
     for_sale = instance.objective.buying_can_pay
+    if for_sale and _is_costly(instance) and _has_few_items(instance):
+        return True  # The best purchase lies where the value is too steep to interpolate.
     if weight_first and np.count_nonzero(~narrow) < 2:
         return True
     nearest = max(instance.capacity, 0) if for_sale else abs(instance.capacity)
@@ -56,8 +56,25 @@ def lattice_step(instance: Instance) -> float | None:
     law = instance.weights
     if not law.independent or instance.objective.buying_can_pay:
         return None
+    if instance.capacity_std and _is_ample(instance):
+        return None
     values = [one.values for one in marginals_of(law).atoms if one is not None]
     return common_step(np.concatenate(values)) if len(values) == law.n else None
+
+
+def _is_ample(instance: Instance) -> bool:
+    """Whether the capacity is past the highest room of a grid."""
+    total = instance.weights.extremes[1].clip(0).sum()
+    return bool(instance.capacity >= max(room_range(instance)[2], total))
+
+
+def _is_costly(instance: Instance) -> bool:
+    typical_reward = float(np.abs(instance.objective.rewards).mean())
+    return instance.objective.net_cost * typical_weight(instance) > _HIGH_COST * typical_reward
+
+
+def _has_few_items(instance: Instance) -> bool:
+    return bool(np.count_nonzero(~_narrow(instance)) <= _FEW_ITEMS)
 
 
 def _least_innovation(instance: Instance) -> float:

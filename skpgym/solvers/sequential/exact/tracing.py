@@ -15,6 +15,7 @@ from skpgym.model.laws.structures import (
 
 # Irregular, so that evenly spaced steps cannot all meet a chord at these shares of an interval.
 _PROBES = np.array([0.2613, 0.5149, 0.7571])
+_WORST_MISS = 1.4  # A corner between an end and its probe is so many times as far from the line.
 _FURTHEST_SCORE = 8.0
 _MOST_CELLS = 2**24
 _MOST_CELLS_KEPT = 2**26
@@ -53,7 +54,7 @@ def traced(function: Function, seeds: Floats, allowed: Allowed, narrowest: float
         probes = ends[:, :1] + widths[:, None] * _PROBES
         probed = function(probes.ravel()).reshape(*probes.shape, -1)
         chords = heights[:, :1] + (heights[:, 1:] - heights[:, :1]) * _PROBES[:, None]
-        miss = np.abs(probed - chords).max(axis=1)
+        miss = _WORST_MISS * np.abs(probed - chords).max(axis=1)
         ends = np.concatenate([ends[:, :1], probes, ends[:, 1:]], axis=1)
         heights = np.concatenate([heights[:, :1], probed, heights[:, 1:]], axis=1)
         room = allowed(ends.ravel(), heights.reshape(ends.size, -1)).reshape(heights.shape)
