@@ -16,15 +16,19 @@ _MOVED = {
     "skpgym.solvers.mip.partitions": "skpgym.solvers.static.mip.partitions",
     "skpgym.solvers.solution": "skpgym.solvers.static.solution",
 }
-_GONE = ("skpgym.solvers.approximate", "skpgym.solvers.dynamic", "skpgym.solvers.mip")
+_GONE = (
+    "skpgym.evaluation.contenders",
+    "skpgym.solvers.approximate",
+    "skpgym.solvers.dynamic",
+    "skpgym.solvers.mip",
+)
 
 
 class Discarded:
+    """It keeps its attributes, and has no behaviour."""
+
     def __new__(cls, *fields: object) -> "Discarded":
         return super().__new__(cls)
-
-    def __setstate__(self, state: object) -> None:
-        pass
 
 
 class _OldModules:

@@ -52,6 +52,7 @@ class Diagnosis:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_items" not in state:  # Of release 0.1.0.
             fields = [state.pop(name) for name in ("_policy", "_optimal", "_by_item", "_rooms")]
+            fields[0] = getattr(fields[0], "_function", fields[0])  # It wrapped users' functions.
             state["_items"] = ItemMistakes(*fields)
         vars(self).update(state)
 

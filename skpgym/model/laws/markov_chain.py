@@ -6,7 +6,7 @@ from skpgym._types import Floats
 
 
 def lag_correlations_from(rho: Floats, std: Floats) -> Floats:
-    """The lag_correlations of a chain in which items k and k + 1 have correlation `rho[k]`."""
+    """Those of a chain in which items k and k + 1 have correlation `rho[k]`."""
     lag_correlations = np.ones(len(std))
     varying = np.flatnonzero(std > 0)
     if len(varying) > 1:
@@ -48,7 +48,7 @@ def next_moments(
 def remainder(std: Floats, lag_correlations: Floats, k: int) -> tuple[Floats, Floats, Floats]:
     """The chain of items k, k + 1, … once the earlier weights are known.
 
-    Returns each mean's response to the last score, and the new deviations and lag_correlations.
+    Returns each mean's response to the last score, and the new deviations and correlations.
     """
     reach = np.cumprod(lag_correlations[k:])
     unexplained = innovation_share(reach)

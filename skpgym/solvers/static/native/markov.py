@@ -26,7 +26,7 @@ _FORWARD, _BACKWARD = 0, 1
 class Markov(NamedTuple):
     std: Floats
     lag_correlations: Floats
-    free: Floats  # A row for each free item; its lag_correlation is to the free item before it.
+    free: Floats  # A row for each free item; its correlation is with the free item before it.
     points: Floats  # (direction, row, 2)
     hulls: Ints  # (direction, steps taken, start and end)
     slack: Floats  # (direction,): what thinning may have cost.
