@@ -46,7 +46,7 @@ class _OldModules:
         def find(name: str) -> object:
             if module.__name__ in _MOVED:
                 return getattr(importlib.import_module(_MOVED[module.__name__]), name)
-            if not name[0].isupper():
+            if not name.lstrip("_")[0].isupper():
                 raise AttributeError(f"{module.__name__} has moved: see docs/architecture.md")
             return Discarded
 
