@@ -6,7 +6,7 @@ from experiments.pages import Tables
 from experiments.runner import RESULTS, run
 
 # The programme was tuned on seeds below this.
-_FIRST_SEED = 200_000
+_FIRST_SEED = 300_000
 _EVALUATIONS = 2e7
 
 

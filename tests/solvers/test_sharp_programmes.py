@@ -17,7 +17,7 @@ from skpgym.solvers.sequential.exact import choice
 SIZES = np.array([10.1, 20.2, 30.3, 39.4])
 # On these an earlier draft, or the release, was wrong without a warning.
 ONCE_WRONG = [7, 95, 98, 184, 219, 221, 332, 442, 494, 545, 625, 640, 682, 746, 822]
-ONCE_WRONG += [100_007, 100_522, 100_617, 100_766]
+ONCE_WRONG += [100_007, 100_522, 100_617, 100_766, 200_881, 200_945]
 
 
 @pytest.mark.parametrize("capacity", [100, 500])

@@ -12,6 +12,7 @@ from skpgym.solvers.sequential.exact.sharpness import settles_erratically
 from skpgym.solvers.sequential.start_value import StartValue
 
 _FEWEST_LEVELS = 3
+_TAIL_LOSS = 2e-10  # E max(Z − 6, 0), rounded up.
 _MOST_LATTICE_ROOMS = 2**18
 
 
@@ -64,6 +65,8 @@ class GridProgramme:
         """On ever finer grids, until the value settles. Its last moves are its error."""
         values: list[float] = []
         erratic = settles_erratically(instance)
+        # Every grid leaves the same tails out, so refining it cannot show what they cost.
+        cut_off = _TAIL_LOSS * instance.objective.net_cost * float(instance.weights.std.max())
         for level in range(first_level, first_level + most_levels):
             grid = kind(instance, level)
             if not grid.affordable(weight_first):
@@ -71,7 +74,7 @@ class GridProgramme:
             programme = None  # Frees the coarser table before the finer one is filled.
             programme = cls(instance, grid, weight_first)
             values.append(programme.value)
-            programme.error = settling_error(values, erratic)
+            programme.error = settling_error(values, erratic) + cut_off
             if programme.error <= allowed_error(instance, programme.value, tolerance):
                 break
         assert programme is not None

@@ -251,7 +251,7 @@ class _Scores(NamedTuple):
             * innovation_std
             / 4
         )
-        rule = _Rule(nodes, errors, 0.04 * fineness**4, accuracy.depth)
+        rule = _Rule(nodes, errors, 0.1 * fineness**4, accuracy.depth)
         return cls(
             innovation_std,
             step,
