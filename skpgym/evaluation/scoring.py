@@ -22,6 +22,7 @@ from skpgym.evaluation.results import PolicyResult, Sample, Tail
 from skpgym.evaluation.tallies import Batch, Tally
 from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
 from skpgym.model.instance import Instance
+from skpgym.model.laws.structures import is_normal
 from skpgym.model.loss import normal_loss
 from skpgym.policies import OptimalPolicy, StaticPolicy
 
@@ -65,9 +66,15 @@ class Judge(NamedTuple):
         level = instance.capacity + purchase + tally.overflows.max()
         law = instance.objective.load_law
         with_shock = instance.objective.with_shock(selection)
+        offers = self._close_offers(tally)
+        is_fixed = np.isin(tally.times_accepted, (0, count)).all() and not np.ptp(tally.purchases)
+        if is_normal(law) and not is_fixed and offers.sum() > _FEW_EVENTS:
+            # It has often met the capacity, and changed course. Weights that drift up together
+            # give it warning, so only their own surprises count.
+            law = law.without_correlation()
         overflow = law.expected_overflow(with_shock, level)
         fixed_value = None
-        if np.isin(tally.times_accepted, (0, count)).all() and not np.ptp(tally.purchases):
+        if is_fixed:
             if law.has_exact_overflow:
                 fixed_value = instance.expected_profit(selection, purchase=purchase)
         elif step := 0.1 * float(np.linalg.norm(law.std[with_shock])):
@@ -80,7 +87,7 @@ class Judge(NamedTuple):
             luck = float(tally.returns.mean() - expected)
         item = 0.0 if _is_static(player) else self._item_value(tally.times_accepted)
         known = _is_static(player) or player.actor is self.optimal
-        gamble = 0.0 if known else self._gamble(tally)
+        gamble = 0.0 if known else self._gamble(offers)
         return Tail(item, gamble, instance.objective.net_cost * overflow, luck, fixed_value)
 
     def regret(self, regrets: Floats, player: Player, tail: Tail) -> Estimate:
@@ -178,23 +185,28 @@ class Judge(NamedTuple):
         mean = with_floors(returns, self.confidence, floor / len(returns), floor / len(returns))
         return Sample(returns, mean.mean, mean.ci)
 
-    def _gamble(self, tally: Tally) -> float:
-        """The cost of accepting an item that only just fits, unless such offers are common.
-
-        If they are, the episodes show what the policy does with them.
-        """
+    def _close_offers(self, tally: Tally) -> Floats:
+        """For each item, about how many episodes offered it when it only just fitted."""
         law = self.instance.weights
         count = len(tally.returns)
         rooms, squares = tally.room_sums / count
         spreads = np.hypot(np.sqrt((squares - rooms**2).clip(0)), 1e-9 * law.std + 1e-300)
         edges = law.mean + np.outer([0, 1], law.std)
-        offers = (
+        return (
             count
             * np.diff(ndtr((edges - rooms).clip(-40 * spreads, 40 * spreads) / spreads), axis=0)[0]
         )
+
+    def _gamble(self, offers: Floats) -> float:
+        """The cost of accepting an item that only just fits, unless such offers are common.
+
+        If they are, the episodes show what the policy does with them.
+        """
         if offers.sum() > _FEW_EVENTS:
             return 0.0
-        cost = self.instance.objective.net_cost * float(normal_loss(0, law.std) @ offers)
+        cost = self.instance.objective.net_cost * float(
+            normal_loss(0, self.instance.weights.std) @ offers
+        )
         return cost / max(offers.sum(), most_missed(self.confidence))
 
     def _item_value(self, times_accepted: np.ndarray) -> float:
