@@ -82,3 +82,5 @@ def test_mmfe_weights_are_the_last_of_the_evolving_forecasts():
 def test_an_explosive_series_is_refused():
     with pytest.raises(InputError, match="not stationary"):
         MultivariateNormal.arma([1, 1], [1, 1], ar=[0.6, 0.5])
+    with pytest.raises(InputError, match="the number of lags "):
+        MultivariateNormal.arma([1, 1], [1, 1], ma=np.zeros(101))

@@ -14,14 +14,8 @@ def arma_correlation(n: int, ar: ArrayLike, ma: ArrayLike) -> Floats:
     """From the stationary covariance of the process's state-space form."""
     from scipy.linalg import solve_discrete_lyapunov, toeplitz
 
-    own = _checks.numbers("ar", ar)
-    noise = _checks.numbers("ma", ma)
-    size = (
-        _checks.integer(
-            "the number of lag_correlations", max(len(own), len(noise)), high=_MOST_LAGS
-        )
-        + 1
-    )
+    own, noise = _checks.numbers("ar", ar), _checks.numbers("ma", ma)
+    size = _checks.integer("the number of lags", max(len(own), len(noise)), high=_MOST_LAGS) + 1
     step = np.eye(size, k=1)
     step[: len(own), 0] = own
     if np.abs(np.linalg.eigvals(step)).max() > 1 - 1e-9:
@@ -29,9 +23,8 @@ def arma_correlation(n: int, ar: ArrayLike, ma: ArrayLike) -> Floats:
     loading = np.pad(np.append(1, noise), (0, size - len(noise) - 1))
     with_first = solve_discrete_lyapunov(step, np.outer(loading, loading))[:, 0]
     covariances = np.empty(n)
-    for lag_correlation in range(n):
-        covariances[lag_correlation] = with_first[0]
-        with_first = step @ with_first
+    for lag in range(n):
+        covariances[lag], with_first = with_first[0], step @ with_first
     return toeplitz(covariances / covariances[0])
 
 

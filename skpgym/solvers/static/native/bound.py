@@ -20,7 +20,7 @@ _FURTHEST_T = 12.0
 _MAX_CUTS = 40
 
 
-class PenalisedBound(NamedTuple):
+class Relaxation(NamedTuple):
     bound: float
     cut: Cut  # The latest one, to which `workspace.pick` belongs.
     cut_bound: float  # That cut's own bound.
@@ -33,7 +33,7 @@ class PenalisedBound(NamedTuple):
 @not_inlined
 def relax(
     structure: Structure, workspace: Workspace, node: Node, t: float, stride: float, cutoff: float
-) -> PenalisedBound:
+) -> Relaxation:
     """Start at t. Until the lowest point is bracketed, move by at most a growing `stride`."""
     left, right = -np.inf, np.inf
     bound = np.inf
@@ -46,7 +46,7 @@ def relax(
         )
         bound = min(bound, cut_bound)
         if bound <= cutoff:
-            return PenalisedBound(bound, cut, cut_bound, slack, 0.0, 0.0, 0.0)
+            return Relaxation(bound, cut, cut_bound, slack, 0.0, 0.0, 0.0)
         if _overshoot(point, cut.t) > 0:
             right = cut.t
         else:
@@ -80,7 +80,7 @@ def relax(
         error += (
             2 * (1 - node.low / node.high) * (cut.density * unlike_normal + cut.rest * point.rest)
         )
-    return PenalisedBound(bound, cut, cut_bound, slack, share, std, node.cost * error)
+    return Relaxation(bound, cut, cut_bound, slack, share, std, node.cost * error)
 
 
 @inner

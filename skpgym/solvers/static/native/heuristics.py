@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skpgym._compile import inner, not_inlined
-from skpgym.solvers.static.native.bound import PenalisedBound, mixture
+from skpgym.solvers.static.native.bound import Relaxation, mixture
 from skpgym.solvers.static.native.cuts import totals
 from skpgym.solvers.static.native.data import Cut, Node, Statuses, Workspace
 from skpgym.solvers.static.native.incumbent import Incumbent, offer_trial
@@ -21,7 +21,7 @@ def offer_roundings(
     node: Node,
     status: Statuses,
     best: Incumbent,
-    relaxed: PenalisedBound,
+    relaxed: Relaxation,
     thorough: bool,
 ) -> None:
     """Round the relaxed optimum to about its own load, and improve that by exchanges."""

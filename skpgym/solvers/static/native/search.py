@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from skpgym._compile import inner, not_inlined
-from skpgym.solvers.static.native.bound import PenalisedBound, mixture, relax
+from skpgym.solvers.static.native.bound import Relaxation, mixture, relax
 from skpgym.solvers.static.native.data import (
     FREE,
     IN,
@@ -184,7 +184,7 @@ def _branch(
     structure: Structure,
     workspace: Workspace,
     node: Node,
-    relaxed: PenalisedBound,
+    relaxed: Relaxation,
     queue: Queue,
     status: Statuses,
     child: Region,
