@@ -138,7 +138,7 @@ class Rollouts:
         """`listener` hears each item's number, the decisions on it and their regrets."""
         instance = self.instance
         optimal = self.optimal
-        n = self.instance.n
+        n = instance.n
         plays_optimally = isinstance(entrant, Player) and entrant.actor is optimal
         regrets, expected = np.zeros((2, len(episodes)))
         tightest_rooms = np.empty(n)

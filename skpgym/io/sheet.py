@@ -95,7 +95,7 @@ class Sheet:
 
     def _number(self, row: Row, column: int, marks: set[str]) -> float:
         cell = row.cell(column)
-        text = text_of(row.cell(column))
+        text = text_of(cell)
         if isinstance(cell, numbers.Real) and not isinstance(cell, bool) and text:
             found = {".": float(cell)}
         else:

@@ -50,7 +50,7 @@ class Plan:
     def save(self, path: PathLike) -> None:
         """Write .json, .xlsx, or .csv, which holds the items alone."""
         instance = self.instance
-        law = self.instance.weights
+        law = instance.weights
         chosen = np.where(self.solution.selection, "yes", "no")
         columns = (column.tolist() for column in (chosen, instance.values, law.mean, law.std))
         items = [
@@ -72,7 +72,7 @@ class Plan:
 
     def __str__(self) -> str:
         instance = self.instance
-        law = self.instance.weights
+        law = instance.weights
         chance = self.overflow_probability
         items = [
             [
