@@ -1,16 +1,18 @@
-"""Synthetic covariances for which no exact dynamic programme is known."""
+"""Synthetic covariances that are not AR(1)."""
 
 import numpy as np
 
 import skpgym
 
 
-def factor_model(instance: skpgym.Instance, rng: np.random.Generator) -> skpgym.Instance:
-    """Three factors explain 60% of each variance. The first loads positively on every item."""
-    loadings = rng.normal(size=(instance.n, 3))
+def factor_model(
+    instance: skpgym.Instance, rng: np.random.Generator, factors: int = 3, share: float = 0.6
+) -> skpgym.Instance:
+    """The factors explain this share of each variance. The first loads positively on every item."""
+    loadings = rng.normal(size=(instance.n, factors))
     loadings[:, 0] = 1 + np.abs(loadings[:, 0])
-    loadings *= np.sqrt(0.6) / np.linalg.norm(loadings, axis=1, keepdims=True)
-    matrix = loadings @ loadings.T + 0.4 * np.eye(instance.n)
+    loadings *= np.sqrt(share) / np.linalg.norm(loadings, axis=1, keepdims=True)
+    matrix = loadings @ loadings.T + (1 - share) * np.eye(instance.n)
     law = instance.weights
     cov = matrix * np.outer(law.std, law.std)
     return instance.replace(weights=skpgym.MultivariateNormal(law.mean, cov))

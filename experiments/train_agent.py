@@ -51,7 +51,7 @@ def labelled_states(seed: list[int], layers: Layers | None) -> Floats:
     rows = []
     for k in range(instance.n):
         state = simulator.batch_state()
-        inputs = features(instance, state.seen[:, :k], state.remaining_capacity)
+        inputs = features(instance, k, state.seen[:, :k], state.remaining_capacity)
         advantage = optimal.advantage(state)
         rows.append(np.column_stack([inputs, advantage / unit]))
         actions = (advantage if layers is None else scores(layers, inputs)) > 0

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym.envs.state import State, stages
-from skpgym.errors import InputError, NotApplicableError
+from skpgym.errors import InputError
 from skpgym.model.instance import Instance, checked_instance
 
 
@@ -24,7 +24,6 @@ class Policy:
 
     instance: Instance
     purchase: float = 0.0
-    _needs_every_weight = False  # If the weights are correlated.
 
     def __init__(self, instance: Instance) -> None:
         self.instance = checked_instance(instance)
@@ -55,15 +54,6 @@ class Policy:
             raise InputError(
                 f"the policy was built for {self.instance.n} items, "
                 f"but the state has {state.instance.n}"
-            )
-        if (
-            self._needs_every_weight
-            and state.reveal == "accepted"
-            and not self.instance.weights.independent
-        ):
-            raise NotApplicableError(
-                f"{type(self).__name__} needs to see rejected items' weights too, when they are "
-                "correlated: use rh, static or greedy"
             )
 
     def _by_stage(

@@ -1,5 +1,6 @@
 """The general agent: a small network, trained once over random instances."""
 
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from skpgym._files import PathLike, atomic_write
 from skpgym._types import Bools, Floats
-from skpgym.envs.state import State
+from skpgym.envs.state import State, known_weights
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy
+from skpgym.policies.learned_range import unlike_training
 from skpgym.solvers.static.methods import solve
 
 SHIPPED = Path(__file__).with_name("learned.npz")
@@ -23,23 +25,39 @@ Layers = list[tuple[Floats, Floats]]
 class LearnedPolicy(Policy):
     """One network for every instance, which imitates the optimal policy. It needs no torch.
 
+    The one that ships warns if the instance or the reveal is unlike those that it was trained on.
+
     Args:
         weights: a file from `python -m experiments.train_agent`; by default the one that ships.
     """
 
-    _needs_every_weight = True
+    _is_shipped = False
 
     def __init__(self, instance: Instance, *, weights: PathLike = SHIPPED) -> None:
         super().__init__(instance)
         self._layers = read_layers(weights)
+        self._is_shipped = weights is SHIPPED
+        if self._is_shipped and (reasons := unlike_training(instance)):
+            _warn(reasons)
         if instance.capacity_price is not None:  # The network only accepts and rejects.
             self.purchase = solve(instance).purchase
 
     def accepts(self, batch: State) -> Bools:
         from skpgym.policies.learned_features import features
 
-        seen = batch.seen[:, : batch.item[0]]
-        return scores(self._layers, features(self.instance, seen, batch.remaining_capacity)) > 0
+        k, room = batch.item[0], batch.remaining_capacity
+        hides = batch.reveal == "accepted" and not self.instance.weights.independent
+        if self._is_shipped and (batch.reveal == "before" or hides):
+            _warn([f'the reveal is "{batch.reveal}"'])
+        return scores(self._layers, features(self.instance, k, known_weights(batch), room)) > 0
+
+
+def _warn(reasons: list[str]) -> None:
+    warnings.warn(
+        f"the agent that ships was not trained on such problems ({'; '.join(reasons)}), and may "
+        "lose far more than 2%: the policy lookahead holds for them",
+        stacklevel=3,
+    )
 
 
 def scores(layers: Layers, inputs: Floats) -> Floats:

@@ -46,25 +46,30 @@ class _Items(NamedTuple):
     ranked: Ints  # The later ones, best ratio of reward to weight first.
 
 
-def features(instance: Instance, seen: Floats, room: Floats) -> Floats:
-    """Shape (rows, FEATURES), for a batch of episodes at the same item."""
+def features(instance: Instance, k: int, seen: Floats, room: Floats) -> Floats:
+    """Shape (rows, FEATURES), for a batch of episodes at item k. `seen` may include its weight."""
     law = instance.weights
     objective = instance.objective
-    k = seen.shape[1]
     weight_unit = np.abs(law.mean).mean() or law.std.mean() or 1.0
     money_unit = np.abs(objective.rewards).mean() or 1.0
-    means, stds = law.forecast(seen)
+    if seen.shape[1] == k:
+        means, stds = law.forecast(seen)
+        gains = objective.expected_gain(seen, room)
+    else:
+        means, stds = law.forecast(seen) if k + 1 < law.n else np.empty((2, len(seen), 0))
+        means, stds = np.column_stack([seen[:, k], means]), np.pad(stds, ((0, 0), (1, 0)))
+        gains = objective.gain(k, seen[:, k], room)
     rewards = objective.rewards_at(slice(k, None), means) / money_unit
     means = np.maximum(means / weight_unit, 1e-3)
     order = 1 + np.argsort(-rewards[:, 1:] / means[:, 1:], axis=1, kind="stable")
     resolved = 0.0
     if k + 1 < law.n and law.std[k + 1] > 0:
-        _, next_std = law.next_moments(np.append(seen[0], law.mean[k])[None])
+        _, next_std = law.next_moments(law.mean[None, : k + 1])
         resolved = float(1 - next_std[0] / law.std[k + 1])
     return _features(
         _Items(rewards, means, stds / weight_unit, order),
         room / weight_unit,
-        objective.expected_gain(seen, room) / money_unit,
+        gains / money_unit,
         objective.net_cost * weight_unit / money_unit,
         resolved,
     )

@@ -1,5 +1,6 @@
 """The optimal sequential policy."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,25 @@ from skpgym._types import Bools, Floats
 from skpgym.envs.state import State, known_weights
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
+from skpgym.model.laws.structures import is_scenarios
 from skpgym.model.reveals import checked_reveal
 from skpgym.model.subproblems import with_built_in_law
 from skpgym.policies.base import Policy
 from skpgym.solvers.sequential.exact.choice import Programme, solve_sequential
 from skpgym.solvers.sequential.exact.rounded import RoundedProgramme
 
+_GIVEN_AWAY = 0.9  # The distinct first weights, as a share of the distinct scenarios.
+
 
 class OptimalPolicy(Policy):
-    """The optimal policy, by dynamic programming, for independent and AR(1) weights.
+    """The optimal policy, by dynamic programming, where the past matters as one number.
+
+    That holds for independent weights, a hidden factor, and normal weights that are AR(1), MA(1),
+    ARMA(1, 1) or have one factor. Scenarios have a programme too.
 
     Args:
         tolerance: it is refined until the estimated relative error of `value` is below this.
-        reveal: as for the environment. "accepted" has a programme only for independent weights.
+        reveal: as for the environment.
         round_weights: solve the problem whose weights are rounded to whole numbers, as the paper
             does. `value` is then that problem's optimum, and no gap is measured against it.
 
@@ -39,7 +46,6 @@ class OptimalPolicy(Policy):
     converged: bool
     reveal: str
     round_weights: bool
-    _needs_every_weight = True
 
     def __init__(
         self,
@@ -62,6 +68,7 @@ class OptimalPolicy(Policy):
             self.converged = True
         else:
             self._programme, self.converged = solve_sequential(instance, tolerance, reveal)
+        _warn_of_given_away_future(instance)
         self.value = self._programme.value
         self.error = self._programme.error
         self.purchase = self._programme.start.purchase
@@ -104,3 +111,22 @@ class OptimalPolicy(Policy):
             raise InputError(
                 f'this policy is optimal for reveal="{self.reveal}", not for "{state.reveal}"'
             )
+        hides_more = (self.reveal, state.reveal) == ("all", "accepted")
+        if hides_more and not self.instance.weights.independent:
+            raise NotApplicableError(
+                "this policy needs to see rejected items' weights too, because they are "
+                'correlated: use OptimalPolicy(instance, reveal="accepted")'
+            )
+
+
+def _warn_of_given_away_future(instance: Instance) -> None:
+    law = instance.weights
+    if not is_scenarios(law) or np.count_nonzero(law.std) < 2:
+        return
+    table = law.scenarios[:, law.std > 0]
+    if len(np.unique(table[:, 0])) > _GIVEN_AWAY * len(np.unique(table, axis=0)):
+        warnings.warn(
+            "the first weight tells which scenario this is, so a sequential policy knows all the "
+            "later weights and its profit is too high for real use: fit a smooth law to the data",
+            stacklevel=3,
+        )

@@ -1,7 +1,7 @@
 """The policy that plans afresh at every item."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -10,11 +10,15 @@ from skpgym._types import Bools, Floats
 from skpgym.envs.state import State, known_weights
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import (
+    is_factor,
+    is_normal,
+    is_scenarios,
+    is_tabulated,
     normal_form,
 )
 from skpgym.model.subproblems import remainder, with_built_in_law, with_known_capacity
 from skpgym.policies.base import Policy
-from skpgym.policies.static import planning_model
+from skpgym.policies.static import planning_model, quick_solution
 from skpgym.solvers.static.constraints import no_constraints
 from skpgym.solvers.static.methods import resolve_method, solve_reusing
 
@@ -25,10 +29,18 @@ _MOST_ITEMS_TO_CACHE = 200
 _MOST_REMEMBERED_BYTES = 2**26
 
 
+class Planner(Protocol):
+    first: int  # Before this item, the weights may be taken for normal.
+
+    def plans(self, seen: Floats, room: Floats) -> tuple[Bools, Floats]: ...
+
+
 class RecedingHorizon(Policy):
     """At each item, solves the static problem on what remains and takes its first decision.
 
-    With the native solver a whole batch of states is solved in compiled code.
+    With the native solver a whole batch of states is solved in compiled code. For weights that are
+    not normal, "auto" searches for the plans after the first without proving them, which is far
+    quicker. Name a method to have each one proved.
 
     Args:
         method, gap, **options: as for `skpgym.solve`.
@@ -36,6 +48,8 @@ class RecedingHorizon(Policy):
             update of the forecasts.
         time_limit: in seconds, for each solve. A limit that is reached makes runs unrepeatable.
     """
+
+    _planner: Planner | None = None
 
     def __init__(
         self,
@@ -57,9 +71,15 @@ class RecedingHorizon(Policy):
         self._structures: dict[int, Structure] = {}
         self._models: dict[Hashable, Any] = {}
         self._plans: dict[tuple[int, bytes, float], tuple[Bools, float]] = {}
-        first = solve_reusing(self._models, model, no_constraints(instance.n), *self._settings)
+        quick = method == "auto" and time_limit is None and not options
+        if quick and not is_normal(model.weights):
+            first = quick_solution(model, gap)
+        else:
+            first = solve_reusing(self._models, model, no_constraints(instance.n), *self._settings)
         self.purchase = first.purchase
         self._first_decision = first.selection[0]
+        if quick:
+            self._planner = _planner(self._model, self.purchase, gap)
         spent = self.purchase * (instance.capacity_price or 0)
         self._plans[0, b"", instance.capacity + self.purchase] = (
             first.selection,
@@ -93,14 +113,21 @@ class RecedingHorizon(Policy):
 
     def _solve(self, seen: Floats, room: Floats) -> tuple[Bools, Floats]:
         """For each row, the first decision and the value of the best plan for the unseen items."""
+        if self._planner is not None and seen.shape[1] >= self._planner.first:
+            decisions, profits = self._planner.plans(seen, room)
+            return decisions, profits + self._model.salvage_value * room
         # Hidden weights give each row its own covariance, and a batch must share one.
-        if not self._native or not (self._model.weights.independent or np.isfinite(seen).all()):
+        shared = self._model.weights.independent or np.isfinite(seen).all()
+        if self._planner is None and not (self._native and shared):
             plans = [self._plan(*state) for state in zip(seen, room.tolist(), strict=True)]
             return np.array([plan[0] for plan, _ in plans]), np.array([value for _, value in plans])
         from skpgym.solvers.static.native.batch import solve_rows
         from skpgym.solvers.static.native.exact import structure_of
 
-        model = with_known_capacity(self._model)
+        model = self._model
+        if self._planner is not None:
+            model = model.replace(weights=normal_form(model.weights))
+        model = with_known_capacity(model)
         k = seen.shape[1]
         (_, gap, _, options) = self._settings
         law = model.weights
@@ -131,3 +158,16 @@ class RecedingHorizon(Policy):
         if law.independent and not plan[0]:  # Nothing will have changed, so the plan stays best.
             self._plans.setdefault((k + 1, b"", room), (plan[1:], value))
         return plan, value
+
+
+def _planner(model: Instance, purchase: float, gap: float) -> Planner | None:
+    law = model.weights
+    if is_factor(law) or is_scenarios(law):
+        from skpgym.solvers.sequential.receding.by_sample import FactorPlans, ScenarioPlans
+
+        return FactorPlans(model) if is_factor(law) else ScenarioPlans(model, gap)
+    if not is_tabulated(law):
+        return None
+    from skpgym.solvers.sequential.receding import by_room
+
+    return by_room.PlansByRoom(model, purchase) if by_room.suits(model) else None

@@ -1,5 +1,6 @@
 """The policy that never revises its plan."""
 
+from dataclasses import replace
 from typing import Any
 
 from skpgym import _checks
@@ -7,11 +8,14 @@ from skpgym._types import Bools
 from skpgym.envs.state import State
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import (
+    is_tabulated,
     normal_form,
 )
 from skpgym.policies.base import Policy
-from skpgym.solvers.static.methods import solve
+from skpgym.solvers.static.methods import resolve_method, solve
 from skpgym.solvers.static.solution import Solution
+
+_SKEWED_NODES = 3_000
 
 
 class StaticPolicy(Policy):
@@ -36,11 +40,26 @@ class StaticPolicy(Policy):
         **options: Any,
     ) -> None:
         super().__init__(instance)
-        self.solution = solve(planning_model(instance, ignore_correlation), method, **options)
+        model = planning_model(instance, ignore_correlation)
+        quick = method == "auto" and not options
+        self.solution = quick_solution(model) if quick else solve(model, method, **options)
         self.purchase = self.solution.purchase
 
     def accepts(self, batch: State) -> Bools:
         return self.solution.selection[batch.item]
+
+
+def quick_solution(instance: Instance, gap: float = 1e-4) -> Solution:
+    """`solve`, but a proof that stalls far from normal weights is cut short, and repeatably."""
+    if not is_tabulated(instance.weights) or resolve_method(instance, "auto") != "exact":
+        return solve(instance, gap=gap)
+    solution = solve(instance, gap=gap, node_limit=_SKEWED_NODES)
+    if solution.status == "optimal":
+        return solution
+    found = solve(instance, "search")
+    if found.value <= solution.value:
+        return solution
+    return replace(found, upper_bound=max(solution.upper_bound, found.value))
 
 
 def planning_model(instance: Instance, ignore_correlation: bool) -> Instance:

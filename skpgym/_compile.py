@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
-from numba.extending import overload
+from numba.extending import is_jitted, overload
 
 from skpgym import _clock
 
@@ -78,19 +79,34 @@ def by_type(name: str, module: str, versions: dict[type, Callable[..., Any]]) ->
     # The module is what `_stamp` follows to the versions' sources.
     dispatch.__qualname__ = name
     dispatch.__module__ = module
+    vars(dispatch)["versions"] = versions
     overload(dispatch, jit_options=_INNER, strict=False)(select)
     return dispatch
 
 
 @functools.cache
 def _stamp(module_name: str) -> int:
-    """A checksum of a module's source and of every skpgym module that it draws on."""
+    """A checksum of all that a module's kernels can be compiled from.
+
+    That is the source of each module whose compiled functions or named tuples it draws on, and
+    the constants that those hold, wherever they were defined.
+    """
     pending, found = [module_name], {module_name}
     while pending:
-        for value in list(vars(sys.modules[pending.pop()]).values()):
-            name = str(getattr(value, "__module__", None) or getattr(value, "__name__", ""))
+        for value in filter(_reaches_kernels, list(vars(sys.modules[pending.pop()]).values())):
+            name = value.__name__ if inspect.ismodule(value) else value.__module__
             if name.startswith("skpgym.") and name not in found:
                 found.add(name)
                 pending.append(name)
-    files = (Path(str(sys.modules[name].__file__)) for name in sorted(found))
-    return zlib.crc32(b"".join(file.read_bytes() for file in files))
+    stamp = 0
+    for module in (sys.modules[name] for name in sorted(found | {__name__})):
+        stamp = zlib.crc32(Path(str(module.__file__)).read_bytes(), stamp)
+        for name, value in vars(module).items():
+            if name.isupper() and isinstance(value, int | float | np.ndarray):
+                stamp = zlib.crc32(np.asarray(value, np.float64).tobytes(), stamp)
+    return stamp
+
+
+def _reaches_kernels(value: Any) -> bool:
+    is_tuple = isinstance(value, type) and issubclass(value, tuple)
+    return is_tuple or inspect.ismodule(value) or is_jitted(value) or hasattr(value, "versions")

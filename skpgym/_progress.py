@@ -5,15 +5,29 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(label: str, total: float, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Yields a function that advances the bar, or does nothing if the bar is not shown."""
+def progress_bar(label: str, total: float | None, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Yields a function that advances the bar, or does nothing if the bar is not shown.
+
+    It shows the time left. Without a total it shows the time so far.
+    """
     if not shown:
         yield lambda amount: None
         return
+    from rich import progress
     from rich.console import Console
-    from rich.progress import Progress
 
     console = Console(stderr=True)
-    with Progress(console=console, transient=console.is_terminal, redirect_stdout=False) as bar:
+    clock: tuple[progress.ProgressColumn | str, ...] = (progress.TimeElapsedColumn(), "so far")
+    if total is not None:
+        clock = progress.TaskProgressColumn(), progress.TimeRemainingColumn(), "left"
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        *clock,
+        console=console,
+        transient=console.is_terminal,
+        redirect_stdout=False,
+        speed_estimate_period=600,  # Early items take far longer than late ones.
+    ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount: bar.advance(task, amount)

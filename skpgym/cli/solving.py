@@ -1,12 +1,14 @@
 """`skpgym solve` and `skpgym decide`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 import skpgym
-from skpgym.cli.options import Json, Plot, Source, check_plot, reads_instance
+from skpgym._progress import progress_bar
+from skpgym.cli.options import REVEAL_HELP, Json, Plot, Source, check_plot, reads_instance
 from skpgym.errors import InputError
 from skpgym.io.by_name import read_seen
 from skpgym.io.sheet import Dialect
@@ -51,7 +53,8 @@ def solve(
         table_format(out)
     rules = {"include": include, "exclude": exclude}
     options = {"max_overflow_probability": max_overflow_probability, "time_limit": time_limit}
-    plans = [skpgym.plan(one, method, gap=gap, **rules, **options) for one in instances]
+    with progress_bar(f"solving, for at most {time_limit:g} s", None, sys.stderr.isatty()):
+        plans = [skpgym.plan(one, method, gap=gap, **rules, **options) for one in instances]
     if len(plans) == 1:
         print(json_text(plans[0].to_document()) if as_json else plans[0])
     elif as_json:
@@ -72,6 +75,12 @@ def decide(
         float | None,
         Option(help="The capacity bought, with --capacity-price. Advised at the start."),
     ] = None,
+    reveal: Annotated[
+        str | None, Option(help=f"{REVEAL_HELP} By default all, or before with --offered.")
+    ] = None,
+    offered: Annotated[
+        float | None, Option(metavar="WEIGHT", help="The weight of the item on offer, if known.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Accept or reject the next item, given what has happened so far.
@@ -79,10 +88,11 @@ def decide(
     Items are offered in the order of FILE.
     """
     instance = source.load()
-    past = (
-        ()
-        if seen is None
-        else read_seen(seen, instance.names, Dialect(source.encoding, source.decimal))
-    )
-    advice = skpgym.decide(instance, *past, purchase=purchase)
+    dialect = Dialect(source.encoding, source.decimal)
+    decisions, weights = ((), ()) if seen is None else read_seen(seen, instance.names, dialect)
+    if reveal == "before" and offered is None:
+        raise InputError("with --reveal before, give the weight of the item on offer as --offered")
+    known = [*weights, *([] if offered is None else [offered])]
+    with progress_bar("planning", None, sys.stderr.isatty()):
+        advice = skpgym.decide(instance, decisions, known, purchase=purchase, reveal=reveal)
     print(json_text(advice.to_document()) if as_json else advice)

@@ -19,7 +19,7 @@ from skpgym.model.estimates import Estimate, Interval, percent
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.policies import OptimalPolicy
 from skpgym.policies.names import NAMED_POLICIES
-from skpgym.solvers.sequential.exact.grid_programme import grid_kind
+from skpgym.solvers.sequential.exact.choice import require_programme
 
 if TYPE_CHECKING:
     import pandas
@@ -163,7 +163,7 @@ def compare(
     options: dict[str, Any] = {"episodes": episodes, "reveal": reveal, "purchase": purchase}
     with progress_bar("comparing", len(listed), progress) as advance:
         for index, instance in enumerate(listed):
-            grid_kind(instance, reveal or "all")  # Refuses before any maker has trained.
+            require_programme(instance)  # Before any maker has trained.
             runs = {
                 (label, run): policy
                 for label, maker in makers.items()

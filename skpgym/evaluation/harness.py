@@ -14,9 +14,6 @@ from skpgym.evaluation.rollout import Entrant, Rollouts, batches, entered, part_
 from skpgym.evaluation.scoring import Judge
 from skpgym.evaluation.tallies import Batch, joined
 from skpgym.model.instance import Instance, checked_instance
-from skpgym.model.laws.structures import (
-    is_normal,
-)
 from skpgym.policies import LookaheadPolicy, OptimalPolicy
 
 if TYPE_CHECKING:
@@ -66,10 +63,10 @@ def evaluate(
     seed = _checks.integer("seed", seed)
     confidence = _checks.fraction("confidence", confidence)
     jobs = -1 if jobs == -1 else _checks.integer("jobs", jobs, low=1, high=1024)
-    players, optimal, reveal = assemble(instance, policies, optimum, reveal, purchase)
-    rollouts = Rollouts(
-        instance, optimal, *penalised_problem(instance, penalty, reveal), seed, reveal
-    )
+    with progress_bar("planning", None, progress):
+        players, optimal, reveal = assemble(instance, policies, optimum, reveal, purchase)
+        relaxation, penalised_episodes = penalised_problem(instance, penalty, reveal)
+    rollouts = Rollouts(instance, optimal, relaxation, penalised_episodes, seed, reveal)
     with progress_bar("rolling out", len(players) * episodes * instance.n, progress) as advance:
         match = Match(instance, episodes, seed, reveal, None, advance)
         entrants = {}
@@ -84,13 +81,13 @@ def penalised_problem(
     instance: Instance, penalty: bool | LookaheadPolicy, reveal: str
 ) -> tuple["PenalisedBound | None", int]:
     """The penalised problem, and on how many episodes it is affordable."""
-    applies = is_normal(instance.weights) or instance.weights.independent
+    applies = instance.weights.structure in ("covariance", "independent", "factor")
     applies &= reveal != "before"  # A policy that sees a weight first can dodge its bad luck.
     given = isinstance(penalty, LookaheadPolicy)
     if given and not (applies and penalty.instance.n == instance.n):  # type: ignore[union-attr]
         raise InputError(
-            "a penalty needs normal or independent weights that are not seen before their "
-            "decisions, and the same number of items"
+            "a penalty needs weights that are normal or independent or have a hidden factor, "
+            "that are not seen before their decisions, and the same number of items"
         )
     if not given and not (penalty and applies and instance.n <= _MOST_PENALISED_ITEMS):
         return None, 0
@@ -100,9 +97,11 @@ def penalised_problem(
     values = (
         penalty.value_function
         if isinstance(penalty, LookaheadPolicy)
-        else LookaheadValues(instance, 1024)
+        else LookaheadValues(instance)
     )
-    episodes = max(_PENALTY_CELLS // (instance.n * (values.tables.shape[2] + 100)), 32)
+    summaries = max(stage.kept for stage in values.summaries.stages)
+    work = instance.n * (len(values.rooms) + 100) * max(summaries, 1)
+    episodes = max(_PENALTY_CELLS // work, 32)
     return PenalisedBound(instance, values), episodes
 
 

@@ -64,7 +64,7 @@ def assemble(
     for label, name in labelled.items():
         if isinstance(name, str):
             policy = NAMED_POLICIES[name](
-                instance, **({"reveal": reveal} if name == "optimal" else {})
+                instance, **({"reveal": reveal} if name in ("optimal", "lookahead") else {})
             )
             players[label] = _player(instance, policy, reveal, purchase)
     if isinstance(optimum, OptimalPolicy) and optimum.instance != instance:

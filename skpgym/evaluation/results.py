@@ -55,7 +55,7 @@ class PolicyResult(Sample):
         gap, gap_ci: (optimum − value) / |optimum|, from the regrets. None where the optimum is
             unknown or zero.
         certificate: the paper's bound on the distance from the optimum, which needs no optimum.
-        paired_certificate: the same from the penalised bound, episode by episode; None without it.
+        paired_certificate: the same episode by episode, from the tighter of the two bounds.
         seconds_per_decision: the time in `act`, on batches.
         purchase: the capacity that it bought in each episode, or the mean of those.
         value: the sharpest estimate of its expected profit. `mean` is the plain mean of `returns`.

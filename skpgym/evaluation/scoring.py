@@ -22,7 +22,7 @@ from skpgym.evaluation.results import PolicyResult, Sample, Tail
 from skpgym.evaluation.tallies import Batch, Tally
 from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
 from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import is_normal
+from skpgym.model.laws.structures import is_factor, is_normal
 from skpgym.model.loss import normal_loss
 from skpgym.policies import OptimalPolicy, StaticPolicy
 
@@ -68,7 +68,7 @@ class Judge(NamedTuple):
         with_shock = instance.objective.with_shock(selection)
         offers = self._close_offers(tally)
         is_fixed = np.isin(tally.times_accepted, (0, count)).all() and not np.ptp(tally.purchases)
-        if is_normal(law) and not is_fixed and offers.sum() > _FEW_EVENTS:
+        if (is_normal(law) or is_factor(law)) and not is_fixed and offers.sum() > _FEW_EVENTS:
             # It has often met the capacity, and changed course. Weights that drift up together
             # give it warning, so only their own surprises count.
             law = law.without_correlation()
@@ -115,7 +115,7 @@ class Judge(NamedTuple):
         )
         widenings = ["ci"] * (profit != estimate(tally.returns, confidence))
         values = [*self._values_without_optimum(player, tally, tail), profit]
-        gap = gap_ci = paired = None
+        gap = gap_ci = None
         if optimal is not None:
             regret = self.regret(tally.regrets, player, tail)
             low = max(regret.ci.low - optimal.error, 0)
@@ -126,10 +126,20 @@ class Judge(NamedTuple):
                 gap = regret.mean / scale
                 gap_ci = Interval(low / scale, high / scale)
                 widenings += ["gap_ci"] * (regret != estimate(tally.regrets, confidence))
+        pairings = [self._shortfall(tally, tail, hindsight.returns - tally.returns)]
+        lowest = profit.ci.low
         if penalised is not None:
-            paired, steadied, is_wider = self._paired(tally, tail, penalised.returns)
-            widenings += ["paired_certificate"] * is_wider
-            values.append(steadied)
+            # A policy's penalty has mean zero, and takes the luck out of its returns.
+            steadied = tally.returns[: len(penalised.returns)] - tally.penalties
+            pairings.append(self._shortfall(tally, tail, penalised.returns - steadied))
+            unseen = self._unseen(tally, tail, len(steadied))
+            item = Unseen(tail.item or self._item_value(tally.times_accepted))
+            values.append(cautious_estimate(steadied, confidence, unseen, item))
+            lowest = max(lowest, widened(estimate(steadied, confidence), *values[-1].ci).ci.low)
+        # Each fails with half of the chance allowed, so the lower of the two holds.
+        shortfall, is_wider = min(pairings)
+        paired = PairedCertificate(shortfall, shortfall / lowest if lowest > 0 else None)
+        widenings += ["paired_certificate"] * is_wider
         if "ci" in widenings or hindsight.ci.high > estimate(hindsight.returns, confidence).ci.high:
             widenings.append("certificate")
         return PolicyResult(
@@ -162,23 +172,18 @@ class Judge(NamedTuple):
             values.append(cautious_estimate(constant, self.confidence, Unseen(below.event), saved))
         return values
 
-    def _paired(
-        self, tally: Tally, tail: Tail, bounds: Floats
-    ) -> tuple[PairedCertificate, Estimate, bool]:
-        """The certificate, the policy's value by the same penalty, and whether it was widened."""
-        # A policy's penalty has mean zero, and takes the luck out of its returns.
-        steadied = tally.returns[: len(bounds)] - tally.penalties
-        item = tail.item or self._item_value(tally.times_accepted)
-        unseen = Unseen(
-            max(item, tail.gamble), tail.overflow_cost * len(tally.returns) / len(bounds)
-        )
-        student = estimate(bounds - steadied, self.confidence)
-        margin = skewed_margin(bounds - steadied, self.confidence, unseen)
+    def _shortfall(self, tally: Tally, tail: Tail, differences: Floats) -> tuple[float, bool]:
+        """The high end of the mean of a bound less the profit, and whether it was widened."""
+        student = estimate(differences, self.confidence)
+        unseen = self._unseen(tally, tail, len(differences))
+        margin = skewed_margin(differences, self.confidence, unseen)
         shortfall = widened(student, student.ci.low, student.mean + margin).ci.high
-        value = cautious_estimate(steadied, self.confidence, unseen, Unseen(item))
-        lowest = widened(estimate(steadied, self.confidence), *value.ci).ci.low
-        certificate = PairedCertificate(shortfall, shortfall / lowest if lowest > 0 else None)
-        return certificate, value, shortfall > student.ci.high
+        return shortfall, shortfall > student.ci.high
+
+    def _unseen(self, tally: Tally, tail: Tail, count: int) -> Unseen:
+        """What the first `count` episodes may have missed."""
+        item = tail.item or self._item_value(tally.times_accepted)
+        return Unseen(max(item, tail.gamble), tail.overflow_cost * len(tally.returns) / count)
 
     def _bound(self, returns: Floats) -> Sample:
         floor = most_missed(self.confidence) * self._item_value(np.ones(self.instance.n))

@@ -68,6 +68,9 @@ def _law(data: Any) -> WeightLaw:
     name = fields.pop("law", None)
     name = name.strip().lower() if isinstance(name, str) else name
     law = STORED_LAWS[_checks.choice("weight law", name, STORED_LAWS)]
+    for key, value in fields.items():
+        if isinstance(value, dict) and "law" in value and (law.is_built_in or key == "marginals"):
+            fields[key] = _law(value)
     if not law.is_built_in:
         fields = {name: _as_array(value) for name, value in fields.items()}
     return _construct(law, fields, '"weights"')

@@ -1,6 +1,6 @@
 """`decide`: accept or reject the next item, given what has happened so far."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from skpgym.envs.state import State, as_batch, forecast_moments
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.io.writing import document
 from skpgym.model.instance import Instance
+from skpgym.model.reveals import checked_reveal
 from skpgym.model.subproblems import remainder
 from skpgym.policies import LookaheadPolicy, OptimalPolicy
 
@@ -80,35 +81,49 @@ def decide(
     weights: ArrayLike = (),
     *,
     purchase: float | None = None,
+    reveal: str | None = None,
 ) -> Advice:
     """Advise on the next item, after these decisions on the first ones, which had these weights.
 
-    The history is as for `State.after`. The advice takes it that later weights will all be seen.
-    Where capacity is for sale, `purchase` is what was bought. Left out at the start, it is advised.
+    The history is as for `State.after`.
+
+    Args:
+        purchase: what was bought, where capacity is for sale. Left out at the start, it is advised.
+        reveal: how the later weights will be seen, as for the environment. By default "before" if
+            the weight on offer is given, and otherwise "all".
     """
     state = State.after(instance, decisions, weights, purchase=purchase or 0.0)
+    is_offer_known = state.reveal == "before"
+    reveal = checked_reveal(reveal or ("before" if is_offer_known else "all"))
+    if is_offer_known and reveal != "before":
+        raise InputError(
+            f'with reveal="{reveal}" the weight on offer is not known: give as many weights as '
+            'decisions, or use reveal="before"'
+        )
+    if state.done:
+        raise InputError(f"all {instance.n} items are already decided")
+    if reveal == "before" and not is_offer_known:
+        raise InputError(
+            f'with reveal="before" the weight of {instance.names[state.item]!r}, which is on '
+            "offer, is needed too: give one more weight than there are decisions"
+        )
     if purchase is None and instance.capacity_price is not None:
         if np.size(weights):
             raise InputError(
                 "the instance has a capacity price, so give the purchase that was made"
             )
-        state = State.after(instance, purchase=_best_policy(instance).purchase)
-    if state.done:
-        raise InputError(f"all {instance.n} items are already decided")
-    if state.reveal == "before":
-        advantage = OptimalPolicy(instance, reveal="before").advantage(state)
-        policy = "optimal"
-        return Advice(state, instance.names[state.item], advantage > 0, abs(advantage), policy)
+        state = State.after(instance, purchase=_best_policy(instance, reveal).purchase)
     # Solving what remains keeps the answer accurate after the most surprising weights.
     rest = remainder(instance, state.seen[: state.item], state.remaining_capacity)
-    best = _best_policy(rest)
-    advantage = best.advantages(as_batch(State.after(rest))).item()
+    best = _best_policy(rest, reveal)
+    offer = State.after(rest, (), state.seen[state.item :][: int(is_offer_known)])
+    advantage = best.advantages(as_batch(replace(offer, reveal=reveal))).item()
     policy = "optimal" if isinstance(best, OptimalPolicy) else "lookahead"
     return Advice(state, instance.names[state.item], advantage > 0, abs(advantage), policy)
 
 
-def _best_policy(instance: Instance) -> OptimalPolicy | LookaheadPolicy:
+def _best_policy(instance: Instance, reveal: str) -> OptimalPolicy | LookaheadPolicy:
     try:
-        return OptimalPolicy(instance)
+        return OptimalPolicy(instance, reveal=reveal)
     except NotApplicableError:
-        return LookaheadPolicy(instance)
+        return LookaheadPolicy(instance, reveal=reveal)

@@ -8,7 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,11 +17,13 @@ from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.frozen import Frozen
+from skpgym.model.laws.score_chain import ScoreChain, of_lag_correlations
 from skpgym.model.loss import normal_loss
 
 MAX_ITEMS = 1_000_000
+CURVE_SCORES = np.linspace(-8, 8, 2049)
 
-Structure = Literal["independent", "covariance", "scenarios"] | None
+Structure = Literal["independent", "factor", "covariance", "scenarios"] | None
 Law = TypeVar("Law", bound="WeightLaw")
 
 # For each structure, what makes the built-in law that stands in for a user's: see `structures`.
@@ -45,6 +47,8 @@ _DERIVED = (
     "later_total",
     "next_loss",
     "lag_correlations",
+    "score_chain",
+    "curves",
     "stand_in",
 )
 
@@ -59,7 +63,8 @@ class WeightLaw(Frozen):
     Attributes:
         mean, std: the weights' means and standard deviations, shape (n,).
         structure: None; or "independent", if each weight is an increasing function of its own
-            score alone; or "covariance", for jointly normal weights with an attribute `cov`; or
+            score alone; or "factor", for the weights of a `HiddenFactor` whose arguments are
+            attributes; or "covariance", for jointly normal weights with an attribute `cov`; or
             "scenarios", for the equally likely rows of an attribute `scenarios`.
     """
 
@@ -77,7 +82,7 @@ class WeightLaw(Frozen):
         cls.is_built_in = cls.__module__.startswith("skpgym.")
         if cls.is_built_in:
             return
-        _checks.choice("structure", cls.structure, (None, "independent", "covariance", "scenarios"))
+        _checks.choice("structure", cls.structure, (None, *get_args(get_args(Structure)[0])))
         if "__init__" in vars(cls) and "arguments" not in vars(cls):
             cls.arguments = WeightLaw.arguments  # type: ignore[method-assign]
         if "structure" not in vars(cls) and any(name in vars(cls) for name in _DEFINING):
@@ -188,6 +193,31 @@ class WeightLaw(Frozen):
         return self.stand_in.lag_correlations if self.structure else None
 
     @property
+    def score_chain(self) -> ScoreChain | None:
+        """That of the normal scores behind the weights, if their past matters as one number."""
+        return self.stand_in.score_chain if self.structure else None
+
+    @cached_property
+    def curves(self) -> Floats:
+        """A row for each weight, as a function of its normal score: see `skpgym.model.curves`."""
+        scores = np.repeat(CURVE_SCORES[:, None], self.n, axis=1)
+        weights = self.without_correlation().from_scores(scores)
+        return np.maximum.accumulate(np.ascontiguousarray(weights.T), axis=1)
+
+    def scores_of(self, seen: Floats) -> Floats:
+        """The normal scores of the first weights. NaN for one that is certain, or was not seen."""
+        from skpgym.model.curves import scores_of
+
+        return scores_of(self.curves, np.array(seen, np.float64, order="C"))
+
+    def beliefs(self, seen: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of the state of `score_chain`, for each row of `seen`."""
+        from skpgym.model.laws.compiled_score_chain import beliefs
+
+        assert self.score_chain is not None
+        return beliefs(self.score_chain, self.scores_of(seen))
+
+    @property
     def has_exact_overflow(self) -> bool:
         return self.structure is not None or self.defines("expected_overflow")
 
@@ -229,7 +259,10 @@ class WeightLaw(Frozen):
         return self.forecast(seen)[0][:, 1:].sum(axis=1)
 
     def next_loss(self, seen: Floats, levels: Floats) -> Floats:
-        """E max(next weight − level, 0), for each row of `seen` and its level."""
+        """E max(next weight − level, 0), for each row of `seen` and its level.
+
+        A law with a structure also takes a row of levels for each.
+        """
         if self.structure:
             return self.stand_in.next_loss(seen, levels)
         if self.defines("condition"):
@@ -274,6 +307,11 @@ class BuiltInLaw(WeightLaw):
     @property
     def lag_correlations(self) -> Floats | None:
         return self._lag_correlations
+
+    @cached_property
+    def score_chain(self) -> ScoreChain | None:
+        correlations = self.lag_correlations
+        return None if correlations is None else of_lag_correlations(correlations)
 
 
 def checks_load(method: Callable[[Law, Bools, float], float]) -> Callable[..., float]:

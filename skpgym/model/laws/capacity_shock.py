@@ -11,11 +11,13 @@ import numpy as np
 
 from skpgym._types import Bools, Floats
 from skpgym.model.laws.ar1 import AR1Normal
-from skpgym.model.laws.base import BuiltInLaw, WeightLaw, checks_load, checks_seen
+from skpgym.model.laws.base import CURVE_SCORES, BuiltInLaw, WeightLaw, checks_load, checks_seen
 from skpgym.model.laws.empirical import Empirical
+from skpgym.model.laws.hidden_factor import FactorLaw
 from skpgym.model.laws.multivariate import MultivariateNormal
 from skpgym.model.laws.normal import Normal, NormalLaw
-from skpgym.model.laws.structures import is_normal, is_tabulated, normal_form
+from skpgym.model.laws.score_chain import ScoreChain
+from skpgym.model.laws.structures import is_factor, is_normal, is_tabulated, normal_form
 from skpgym.model.laws.tabulated import STANDARD_NORMAL, TabulatedLaw
 from skpgym.model.loss import normal_density, normal_loss, normal_survival
 from skpgym.model.marginal import Marginal
@@ -30,6 +32,8 @@ def with_capacity_shock(law: WeightLaw, std: float) -> WeightLaw:
         return UnstructuredWithShock(law, std)
     if is_normal(law := law.stand_in):
         return _normal_with_shock(law, std)
+    if is_factor(law):
+        return FactorWithShock(law, std)
     return TabulatedWithShock(law, std) if is_tabulated(law) else ScenariosWithShock(law, std)
 
 
@@ -83,6 +87,15 @@ class TabulatedWithShock(_WithShock, TabulatedLaw):
 
     def marginal(self, item: int) -> Marginal:
         return self.law.marginal(item) if item < self.law.n else STANDARD_NORMAL
+
+
+class FactorWithShock(_WithShock, FactorLaw):
+    law: FactorLaw
+
+    def __init__(self, law: FactorLaw, std: float) -> None:
+        super().__init__(law, std)
+        chain = ScoreChain(*map(np.append, law.score_chain, (0.0, 0.0, 1.0, 0.0, 0.0)))
+        self._set(_curves=np.vstack([law.curves, std * CURVE_SCORES]), _chain=chain)
 
 
 class ScenariosWithShock(_WithShock):

@@ -76,28 +76,41 @@ class Empirical(_Table):
 
     @checks_seen
     def condition(self, seen: Floats) -> WeightLaw:
-        rest = Empirical(self._remaining(seen))
+        rest = Empirical(self.scenarios[self._agreeing(seen), len(seen) :])
         return rest if rest.std.any() else Normal(rest.mean, rest.std)
 
     def forecast(self, seen: Floats) -> tuple[Floats, Floats]:
-        histories, which = _distinct(seen)
-        moments = np.array([_moments(self._remaining(history)) for history in histories])
+        groups, which = self.groups(seen)
+        moments = np.array([_moments(self.scenarios[rows, seen.shape[1] :]) for rows in groups])
         return moments[which, 0], moments[which, 1]
 
     def next_loss(self, seen: Floats, levels: Floats) -> Floats:
-        histories, which = _distinct(seen)
-        outcomes = [self._remaining(history)[:, 0] for history in histories]
-        pairs = zip(which, levels, strict=True)
-        return np.array([np.maximum(outcomes[i] - level, 0).mean() for i, level in pairs])
+        groups, which = self.groups(seen)
+        losses = np.empty(levels.shape)
+        for group, rows in enumerate(groups):
+            own = which == group
+            outcomes = self.scenarios[rows, seen.shape[1]]
+            losses[own] = (outcomes - levels[own][..., None]).clip(0).mean(axis=-1)
+        return losses
 
-    def _remaining(self, seen: Floats) -> Floats:
-        rows = np.arange(len(self.scenarios))
-        for item, weight in enumerate(seen):
-            agreeing = rows[self.scenarios[rows, item] == weight]
+    def groups(self, seen: Floats) -> tuple[list[Ints], Ints]:
+        """The sets of scenarios that agree with the rows of `seen`, and which one each row has."""
+        places: dict[bytes, int] = {}
+        by_history: dict[bytes, int] = {}
+        for history in seen:
+            if (key := history.tobytes()) not in by_history:
+                by_history[key] = places.setdefault(self._agreeing(history).tobytes(), len(places))
+        which = np.array([by_history[history.tobytes()] for history in seen], np.int64)
+        return [np.frombuffer(rows, np.int64) for rows in places], which
+
+    def _agreeing(self, seen: Floats) -> Ints:
+        rows = np.arange(len(self.scenarios), dtype=np.int64)
+        for item in np.flatnonzero(~np.isnan(seen)).tolist():
+            agreeing = rows[self.scenarios[rows, item] == seen[item]]
             rows = agreeing if len(agreeing) else rows
             if len(rows) == 1:
                 break
-        return self.scenarios[rows, len(seen) :]
+        return rows
 
 
 class EmpiricalMarginals(TabulatedLaw, _Table):
@@ -130,10 +143,3 @@ def _moments(table: Floats) -> tuple[Floats, Floats]:
     """Measured from the first row, so that a constant column has no variance at all."""
     offsets = table - table[0]
     return table[0] + offsets.mean(axis=0), offsets.std(axis=0)
-
-
-def _distinct(rows: Floats) -> tuple[Floats, Ints]:
-    if rows.shape[1] == 0:
-        return rows[:1], np.zeros(len(rows), np.int64)
-    histories, which = np.unique(rows, axis=0, return_inverse=True)
-    return histories, which.ravel()

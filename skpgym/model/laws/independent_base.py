@@ -34,7 +34,7 @@ class IndependentLaw(BuiltInLaw):
         return np.full(len(seen), self.mean[seen.shape[1] + 1 :].sum())
 
     def next_loss(self, seen: Floats, levels: Floats) -> Floats:
-        return self.item_loss(seen.shape[1], levels)
+        return self.item_loss(seen.shape[1], levels.ravel()).reshape(levels.shape)
 
     @cached_property
     def atoms(self) -> list[Atoms | None]:

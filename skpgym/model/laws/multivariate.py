@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
-from skpgym.model.laws import markov_chain, time_series
+from skpgym.model.laws import markov_chain, score_chain, time_series
 from skpgym.model.laws.ar1 import AR1Normal
 from skpgym.model.laws.base import WeightLaw, checked_mean, checked_moments, checks_seen
 from skpgym.model.laws.normal import NormalLaw, check_dense_size
+from skpgym.model.laws.score_chain import ScoreChain
 
 # All tolerances apply to correlations, so they do not depend on the units.
 _ROUNDING = 1e-9
@@ -89,6 +90,13 @@ class MultivariateNormal(NormalLaw):
         return self.std[:, None] * _triangular_factor(correlation(self._cov))
 
     @cached_property
+    def score_chain(self) -> ScoreChain | None:
+        if self._chain is not None:
+            return self._chain.score_chain
+        scale = np.where(self.std > 0, self.std, 1)
+        return score_chain.of_cholesky_factor(self.cholesky_factor / scale[:, None])
+
+    @cached_property
     def _whitener(self) -> Floats:
         """Lower triangular W such that W(weights − mean) is the innovations, or else zeros."""
         from scipy.linalg import solve_triangular
@@ -122,8 +130,7 @@ class MultivariateNormal(NormalLaw):
         if self._chain is not None:
             return self._chain.forecast(seen)
         if np.isnan(seen).any():
-            laws = [self.condition(row) for row in seen]
-            return np.array([law.mean for law in laws]), np.array([law.std for law in laws])
+            return self._forecast_past_gaps(seen, self.n - seen.shape[1])
         k = seen.shape[1]
         innovation = (seen - self.mean[:k]) @ self._whitener[:k, :k].T
         mean = self.mean[k:] + innovation @ self.cholesky_factor[k:, :k].T
@@ -135,7 +142,8 @@ class MultivariateNormal(NormalLaw):
         if self._chain is not None:
             return self._chain.next_moments(seen)
         if np.isnan(seen).any():
-            return super().next_moments(seen)
+            mean, std = self._forecast_past_gaps(seen, 1)
+            return mean[:, 0], std[:, 0]
         k = seen.shape[1]
         mean = self.mean[k] + (seen - self.mean[:k]) @ self._regressions[0][k, :k]
         return mean, np.full(len(seen), self.cholesky_factor[k, k])
@@ -147,6 +155,23 @@ class MultivariateNormal(NormalLaw):
             return super().later_total(seen)
         k = seen.shape[1]
         return self.mean[k + 1 :].sum() + (seen - self.mean[:k]) @ self._regressions[1][k, :k]
+
+    def _forecast_past_gaps(self, seen: Floats, count: int) -> tuple[Floats, Floats]:
+        """Of the next `count` weights, where some earlier ones were not seen."""
+        from skpgym.model.laws.compiled_regression import regressions
+        from skpgym.model.laws.compiled_score_chain import score_forecasts
+
+        k = seen.shape[1]
+        if (chain := self.score_chain) is not None:
+            centres, spreads = score_forecasts(chain, k, count, *self.beliefs(seen))
+        else:
+            centres, spreads = regressions(self._correlations, self.scores_of(seen), count)
+        items = slice(k, k + count)
+        return self.mean[items] + self.std[items] * centres, self.std[items] * spreads
+
+    @cached_property
+    def _correlations(self) -> Floats:
+        return correlation(self._cov)
 
     def remaining_cov(self, k: int) -> Floats:
         """The covariance of items k, k + 1, … once the earlier weights are known."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.model.atoms import rounding_margin
-from skpgym.model.laws.base import BuiltInLaw, checked_moments, checks_load
+from skpgym.model.laws.base import CURVE_SCORES, BuiltInLaw, checked_moments, checks_load
 from skpgym.model.laws.independent_base import IndependentLaw
 from skpgym.model.loss import normal_loss, normal_survival, safety_factor
 
@@ -61,7 +62,11 @@ class NormalLaw(BuiltInLaw):
 
     def next_loss(self, seen: Floats, levels: Floats) -> Floats:
         mean, std = self.next_moments(seen)
-        return normal_loss(mean - levels, std)
+        return normal_loss(mean - levels.T, std).T
+
+    @cached_property
+    def curves(self) -> Floats:
+        return self.mean[:, None] + np.outer(self.std, CURVE_SCORES[[0, -1]])
 
 
 class Normal(IndependentLaw, NormalLaw):

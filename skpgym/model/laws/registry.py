@@ -5,6 +5,7 @@ from skpgym.model.laws.ar1 import AR1Normal
 from skpgym.model.laws.base import WeightLaw
 from skpgym.model.laws.empirical import Empirical, EmpiricalMarginals
 from skpgym.model.laws.gamma import Gamma
+from skpgym.model.laws.hidden_factor import HiddenFactor
 from skpgym.model.laws.independent import Independent
 from skpgym.model.laws.lognormal import LogNormal
 from skpgym.model.laws.multivariate import MultivariateNormal
@@ -19,6 +20,7 @@ STORED_LAWS: dict[str, type[WeightLaw]] = {
     "lognormal": LogNormal,
     "poisson": Poisson,
     "independent": Independent,
+    "hidden_factor": HiddenFactor,
     "empirical": Empirical,
     "empirical_marginals": EmpiricalMarginals,
 }

@@ -13,6 +13,7 @@ from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.model.laws.base import STAND_INS, WeightLaw
 from skpgym.model.laws.empirical import Empirical
+from skpgym.model.laws.hidden_factor import FactorLaw, HiddenFactor
 from skpgym.model.laws.independent_base import IndependentLaw
 from skpgym.model.laws.multivariate import MultivariateNormal, correlation
 from skpgym.model.laws.normal import NormalLaw
@@ -33,6 +34,11 @@ def is_tabulated(law: WeightLaw) -> TypeGuard[TabulatedLaw]:
     return law.structure == "independent"
 
 
+def is_factor(law: WeightLaw) -> TypeGuard[FactorLaw]:
+    """Whether the weights have a hidden factor, and are not normal."""
+    return law.structure == "factor"
+
+
 def is_scenarios(law: WeightLaw) -> TypeGuard[Empirical]:
     return law.structure == "scenarios"
 
@@ -50,6 +56,10 @@ def normal_form(law: WeightLaw) -> NormalLaw:
 def dense_form(law: WeightLaw) -> MultivariateNormal:
     """Of a normal law that has no lag correlations."""
     return cast(MultivariateNormal, law)
+
+
+def scenarios_of(law: WeightLaw) -> Empirical:
+    return cast(Empirical, law.stand_in)
 
 
 def marginals_of(law: WeightLaw) -> IndependentLaw:
@@ -87,7 +97,7 @@ def checked_sample(law: WeightLaw, rows: int, seed: int) -> Floats:
     return weights
 
 
-def _attribute(law: WeightLaw, name: str) -> Floats:
+def _attribute(law: WeightLaw, name: str) -> Any:
     if not hasattr(law, name):
         raise InputError(
             f'{type(law).__name__} states the structure "{law.structure}", so it needs the '
@@ -98,5 +108,10 @@ def _attribute(law: WeightLaw, name: str) -> Floats:
 
 STAND_INS[None] = SampleOfLaw
 STAND_INS["independent"] = QuantileLaw
+STAND_INS["factor"] = lambda law: (
+    HiddenFactor(
+        *(_attribute(law, name) for name in ("marginals", "share", "persistence"))
+    ).stand_in
+)
 STAND_INS["covariance"] = lambda law: MultivariateNormal(law.mean, _attribute(law, "cov"))
 STAND_INS["scenarios"] = lambda law: Empirical(_attribute(law, "scenarios"))

@@ -15,37 +15,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import inner, kernel, not_inlined
+from skpgym._compile import kernel, not_inlined
 from skpgym._types import Bools, Floats
-from skpgym.model.convolution import LossTables, losses
 from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import (
-    is_tabulated,
-)
-from skpgym.model.laws.tabulated import normal_loss_tables
 from skpgym.model.loss import normal_survival
 from skpgym.model.subproblems import with_built_in_law
 from skpgym.solvers.sequential.lookahead.interpolation import expectations, read_at, read_row
-from skpgym.solvers.sequential.lookahead.summary import outlook, summary_of
-from skpgym.solvers.sequential.lookahead.values import INNOVATIONS, LookaheadValues
+from skpgym.solvers.sequential.lookahead.values import LookaheadValues
 
-_SLICE_CELLS = 2**21
+_SLICE_CELLS = 2**18
+_NEWS = np.linspace(-4, 4, 33)
+_SAME_WEIGHT = 1e-8  # Of its size. Rounding would blur the chance of lying between two such.
 
 
-class _Paths(NamedTuple):
-    """Each has the shape (paths, n)."""
+class _Item(NamedTuple):
+    """One item, with a row for each path."""
 
     weights: Floats
     forecasts: Floats
     rewards: Floats
-    summaries: Floats  # After the item, were its innovation zero.
-
-
-class _Items(NamedTuple):
-    surprises: LossTables  # The law of each weight less its forecast.
-    chances: Floats  # (n, outcomes): of the surprise innovation_std · INNOVATIONS.
-    responses: Floats  # Of the summary, to one deviation of the innovation.
-    innovations: Floats
+    overflows: Floats  # Its expected overflow at each room. One row will do for all.
+    summaries_before: Floats
+    summaries: Floats  # After it, were its innovation zero.
+    response: Floats
+    moves: Floats  # Its weight at each of `_NEWS`, in steps.
+    shares: Floats  # The mean weight of each of those outcomes, less its realised one.
 
 
 class _Frame(NamedTuple):
@@ -61,24 +55,11 @@ class _Frame(NamedTuple):
 
 
 class PenalisedBound:
-    """The penalised problem for an instance with normal or independent weights."""
+    """The penalised problem, for a law whose next overflow is known exactly."""
 
     def __init__(self, instance: Instance, values: LookaheadValues) -> None:
-        instance = with_built_in_law(instance)
-        law = instance.weights
-        self._instance = instance
+        self._instance = instance = with_built_in_law(instance)
         self._values = values
-        self._summary = summary_of(law)
-        innovation_std, later, scale = self._summary[:3]
-        centred = np.zeros(law.n)
-        if is_tabulated(law):
-            surprises = law.loss_tables._replace(mean=centred, std=innovation_std)
-        else:
-            surprises = normal_loss_tables(centred, innovation_std)
-        responses = np.divide(later, scale[1:], out=np.zeros(law.n), where=scale[1:] > 0)
-        self._items = _Items(
-            surprises, _outcome_chances(surprises, INNOVATIONS), responses, INNOVATIONS
-        )
         self._frame = _frame(instance, values)
 
     def solve(
@@ -88,49 +69,75 @@ class PenalisedBound:
 
         `decisions` has the shape (paths, policies, n), and `purchases` broadcasts to the first two.
         """
-        instance = self._instance
-        values = self._values
-        n = self._instance.n
-        forecasts, summaries = np.empty((2, *weights.shape))
-        for k in range(n):
-            forecasts[:, k], shift = outlook(instance.weights, weights[:, :k])
-            summaries[:, k] = self._summary.standardised(k + 1, shift)
-        rewards = instance.objective.rewards_at(slice(None), forecasts)
-        paths = _Paths(weights.copy(), forecasts, rewards, summaries)
-        first_rooms = instance.capacity + np.broadcast_to(purchases, decisions.shape[:2])
-        bounds = np.empty(len(weights))
-        penalties = np.empty(decisions.shape[:2])
-        size = max(_SLICE_CELLS // (n * values.tables.shape[2]), 1)
-        for first in range(0, len(weights), size):
-            span = slice(first, first + size)
-            some = _Paths(*(array[span] for array in paths))
-            _solve(
-                values.tables,
-                self._frame,
-                self._items,
-                some,
-                decisions[span].copy(),
-                first_rooms[span],
-                bounds[span],
-                penalties[span],
-            )
-        # Unit values and salvage are earned on realised weights, and that luck is paid for too.
-        luck = instance.objective.rewards_at(slice(None), weights) - rewards
-        penalties += np.einsum("psn,pn->ps", decisions, luck)
-        if instance.capacity_std:  # And so is the luck in the capacity.
-            rooms = first_rooms - np.einsum("psn,pn->ps", decisions, weights)
-            surplus = capacities[:, None] - instance.capacity
-            relief = np.maximum(-rooms, 0) - np.maximum(-rooms - surplus, 0)
-            penalties += instance.salvage_value * surplus + instance.objective.net_cost * relief
-            penalties -= instance.objective.closing_value(rooms)
+        first_rooms = self._instance.capacity + np.broadcast_to(purchases, decisions.shape[:2])
+        size = max(_SLICE_CELLS // max(len(self._values.rooms), decisions.shape[1]), 1)
+        spans = (slice(first, first + size) for first in range(0, len(weights), size))
+        parts = [
+            self._solve(weights[span], capacities[span], decisions[span], first_rooms[span])
+            for span in spans
+        ]
+        bounds, penalties = map(np.concatenate, zip(*parts, strict=True))
         return bounds, penalties
+
+    def _solve(
+        self, weights: Floats, capacities: Floats, decisions: Bools, first_rooms: Floats
+    ) -> tuple[Floats, Floats]:
+        instance, frame, tables = self._instance, self._frame, self._values.tables
+        law, objective = instance.weights, instance.objective
+        last_rooms = first_rooms - np.einsum("psn,pn->ps", decisions, weights)
+        rooms, penalties = last_rooms, np.zeros(last_rooms.shape)
+        values = np.tile(frame.closing, (len(weights), 1))
+        best = np.tile(frame.closing_excess, (len(weights), 1))
+        for k in reversed(range(instance.n)):
+            item, taken = self._item(k, weights), decisions[:, :, k].copy()
+            own = item.weights[:, None]
+            rooms = rooms + taken * own
+            _go_back(tables[k], tables[k + 1], frame, item, taken, rooms, values, best, penalties)
+            # Unit values and salvage are earned on realised weights, and that luck is paid for too.
+            luck = objective.rewards_at(k, own) - item.rewards[:, None]
+            spared = law.next_loss(weights[:, :k], rooms) - (own - rooms).clip(0)
+            penalties += taken * (luck + objective.net_cost * spared)
+        if instance.capacity_std:  # And so is the luck in the capacity.
+            surplus = capacities[:, None] - instance.capacity
+            relief = np.maximum(-last_rooms, 0) - np.maximum(-last_rooms - surplus, 0)
+            penalties += instance.salvage_value * surplus + objective.net_cost * relief
+            penalties -= objective.closing_value(last_rooms)
+        return _best_starts(frame, values, best), penalties
+
+    def _item(self, k: int, weights: Floats) -> _Item:
+        law, values = self._instance.weights, self._values
+        seen, own = weights[:, :k], weights[:, k].copy()
+        centres, spreads, summaries = values.summaries.outlook(seen)
+        nodes = values.weights_at(k, centres, spreads, _NEWS)
+        # How far along each gap between two outcomes the weight lies: on average, less in fact.
+        gaps = np.diff(nodes)
+        surprises = -np.diff(law.next_loss(seen, nodes)) - (own[:, None] - nodes[:, :-1]).clip(
+            0, gaps
+        )
+        apart = gaps > _SAME_WEIGHT * (np.abs(nodes[:, 1:]) + abs(law.mean[k]) + law.std[k])
+        along = np.divide(surprises, gaps, out=np.zeros(gaps.shape), where=apart)
+        distinct = seen[:1] if law.independent else seen
+        forecasts = np.array(law.next_moments(seen)[0])
+        return _Item(
+            own,
+            forecasts,
+            self._instance.objective.rewards_at(k, forecasts),
+            np.ascontiguousarray(
+                law.next_loss(distinct, np.tile(values.rooms, (len(distinct), 1)))
+            ),
+            values.summaries.after(seen),
+            summaries,
+            values.summaries.stages[k].response,
+            nodes / values.step,
+            -np.diff(along, prepend=0.0, append=0.0),
+        )
 
 
 def _frame(instance: Instance, values: LookaheadValues) -> _Frame:
     step = values.step
     capacity = instance.capacity
     cost = instance.objective.net_cost
-    rooms = step * np.arange(values.first, values.first + values.tables.shape[2], dtype=np.float64)
+    rooms = values.rooms
     closing = instance.objective.closing_value(rooms)
     # It is concave on both sides of zero, so it rises little above a chord, and never above zero.
     bends = np.diff(normal_survival(rooms, instance.capacity_std)) * bool(instance.capacity_std)
@@ -142,130 +149,61 @@ def _frame(instance: Instance, values: LookaheadValues) -> _Frame:
     return _Frame(step, values.first, cost, closing, excess, starts, start_values)
 
 
-@kernel
-def _outcome_chances(surprises: LossTables, innovations: Floats) -> Floats:
-    """The mean weight that straight lines between the outcomes give to each of them."""
-    chances = np.zeros((len(surprises.std), len(innovations)))
-    for k in range(len(chances)):
-        std = surprises.std[k]
-        chances[k, 0 if std > 0 else len(innovations) // 2] = 1.0
-        for i in range(len(innovations) - 1 if std > 0 else 0):
-            drop = (
-                losses(surprises, k, std * innovations[i])[1]
-                - losses(surprises, k, std * innovations[i + 1])[1]
-            )
-            beyond = drop / (std * (innovations[i + 1] - innovations[i]))
-            chances[k, i] -= beyond
-            chances[k, i + 1] += beyond
-    return chances
-
-
-@kernel
-def _solve(
-    tables: np.ndarray,
-    frame: _Frame,
-    items: _Items,
-    paths: _Paths,
-    decisions: Bools,
-    first_rooms: Floats,
-    bounds: Floats,
-    penalties: Floats,
-) -> None:
-    n = len(tables) - 1
-    size = tables.shape[2]
-    outcomes = len(items.innovations)
-    s = np.empty((4, size))
-    small = np.empty((3, outcomes))
-    before = s[0]
-    after = s[1]
-    row = s[2]
-    overflow = s[3]
-    # Row 0 is for rejecting, row 1 for accepting.
-    credits = np.empty((2, size))
-    best = np.empty((2, size + 1))
-    rooms = np.empty(decisions.shape[1])
-    for p in range(len(bounds)):
-        for j in range(size + 1):
-            best[n % 2, j] = frame.closing_excess[j]
-        for j in range(size):
-            after[j] = frame.closing[j]
-        for c in range(len(rooms)):
-            penalties[p, c] = 0.0
-            rooms[c] = first_rooms[p, c]
-            for k in range(n):
-                rooms[c] -= decisions[p, c, k] * paths.weights[p, k]
-        for k in range(n - 1, -1, -1):
-            weight = paths.weights[p, k]
-            forecast = paths.forecasts[p, k]
-            _fill_credits(tables[k + 1], frame, items, paths, p, k, small, row, credits)
-            for c in range(len(rooms)):
-                taken = decisions[p, c, k]
-                rooms[c] += taken * weight
-                penalties[p, c] -= read_at(credits[int(taken)], rooms[c] / frame.step - frame.first)
-                if taken:
-                    expected = losses(items.surprises, k, rooms[c] - forecast)[1]
-                    penalties[p, c] += frame.cost * (expected - max(weight - rooms[c], 0.0))
-            for j in range(size):
-                level = (frame.first + j) * frame.step - forecast
-                overflow[j] = losses(items.surprises, k, level)[1]
-            read_row(tables[k], _summary_after(items, paths, p, k - 1) if k else 0.0, before)
-            stage = _Stage(paths.rewards[p, k], weight, forecast)
-            _maximise(
-                frame, stage, before, after, overflow, credits, best[(k + 1) % 2], best[k % 2]
-            )
-            before, after = after, before
-        bounds[p] = -np.inf
-        for i in range(len(frame.starts)):
-            position = frame.starts[i] / frame.step - frame.first
-            position = np.rint(position) if i else position
-            cell = int(min(max(position + 1, 0.0), size))
-            # Each start but the first also ends the cell below it.
-            later = max(best[0, cell], best[0, cell - 1]) if i else best[0, cell]
-            bounds[p] = max(bounds[p], read_at(after, position) + frame.start_values[i] + later)
-
-
 class _Stage(NamedTuple):
     reward: float
     weight: float
     forecast: float
 
 
-@inner
-def _innovation(items: _Items, paths: _Paths, p: int, k: int) -> float:
-    std = items.surprises.std[k]
-    return (paths.weights[p, k] - paths.forecasts[p, k]) / std if std > 0 else 0.0
-
-
-@inner
-def _summary_after(items: _Items, paths: _Paths, p: int, k: int) -> float:
-    return paths.summaries[p, k] + items.responses[k] * _innovation(items, paths, p, k)
-
-
-@not_inlined
-def _fill_credits(
-    table: Floats,
+@kernel
+def _go_back(
+    table: np.ndarray,
+    following: np.ndarray,
     frame: _Frame,
-    items: _Items,
-    paths: _Paths,
-    p: int,
-    k: int,
-    scratch: Floats,
-    row: Floats,
-    credits: Floats,
+    item: _Item,
+    taken: Bools,
+    rooms: Floats,
+    values: Floats,
+    best: Floats,
+    penalties: Floats,
 ) -> None:
-    """The mean value-to-go less the realised one, at every room. Its mean is exactly zero."""
-    innovations = items.innovations
-    summaries = scratch[0]
-    moves = scratch[1]
-    shares = scratch[2]
-    realised = min(max(_innovation(items, paths, p, k), innovations[0]), innovations[-1])
-    for i in range(len(innovations)):
-        summaries[i] = paths.summaries[p, k] + items.responses[k] * innovations[i]
-        moves[i] = (paths.forecasts[p, k] + items.surprises.std[k] * innovations[i]) / frame.step
-        shares[i] = items.chances[k, i] - max(
-            1 - abs(realised - innovations[i]) / (innovations[1] - innovations[0]), 0.0
-        )
-    expectations(table, summaries, moves, shares, row, credits[0], credits[1])
+    """Take `values` and `best` from after the item to before it, and charge each policy."""
+    size = values.shape[1]
+    row = np.empty(size, np.float32)
+    before, later = np.empty(size), np.empty(size + 1)
+    # The mean value-to-go less the realised one, after rejecting and after accepting.
+    credits = np.empty((2, size))
+    for p in range(len(values)):
+        summaries, moves, shares = item.summaries[p], item.moves[p], item.shares[p]
+        expectations(following, summaries, item.response, _NEWS, moves, shares, row, credits)
+        for c in range(rooms.shape[1]):
+            position = rooms[p, c] / frame.step - frame.first
+            penalties[p, c] -= read_at(credits[int(taken[p, c])], position)
+        read_row(table, item.summaries_before[p], item.response, 0.0, 0, row)
+        for j in range(size):
+            before[j] = row[j]
+        for j in range(size + 1):
+            later[j] = best[p, j]
+        stage = _Stage(item.rewards[p], item.weights[p], item.forecasts[p])
+        overflow = item.overflows[min(p, len(item.overflows) - 1)]
+        _maximise(frame, stage, before, values[p], overflow, credits, later, best[p])
+        for j in range(size):
+            values[p, j] = before[j]
+
+
+@kernel
+def _best_starts(frame: _Frame, values: Floats, best: Floats) -> Floats:
+    bounds = np.full(len(values), -np.inf)
+    for p in range(len(values)):
+        for i in range(len(frame.starts)):
+            position = frame.starts[i] / frame.step - frame.first
+            position = np.rint(position) if i else position
+            cell = int(min(max(position + 1, 0.0), values.shape[1]))
+            # Each start but the first also ends the cell below it, and the last reaches on.
+            later = max(best[p, cell], best[p, cell - 1]) if i else best[p, cell]
+            start = read_at(values[p], position) + frame.start_values[i]
+            bounds[p] = max(bounds[p], start + later)
+    return bounds
 
 
 @not_inlined

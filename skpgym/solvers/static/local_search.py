@@ -1,4 +1,4 @@
-"""The method for a law that states no structure. It asks the law for nothing but overflows."""
+"""The method that needs no cuts, and so takes a hidden factor or a law without a structure."""
 
 import itertools
 import math
@@ -10,19 +10,26 @@ from skpgym import _clock
 from skpgym._types import Bools
 from skpgym.model.laws.structures import normal_form
 from skpgym.solvers.static.native.exact import solve_exact
+from skpgym.solvers.static.screening import Screen
 from skpgym.solvers.static.solution import Outcome, Task
 
 _MOST_ITEMS_TO_ENUMERATE = 8
 _START_NODES = 2_000
 _MOST_EXCHANGES = 2_000
+_MOST_SCREENED = 600
+_SHORTLIST = 4
+_SCREEN_ERROR = 2e-3  # Of the profit. A selection that seems worse by more is not valued.
+_LIMIT_LEEWAY = 1.03
 
 
 def solve_search(task: Task) -> Outcome:
-    """Try every selection of a few items. Of more, improve that of the normal approximation."""
+    """Try every selection of a few items. Of more, improve a good one by exchanges."""
     free = np.flatnonzero(task.constraints.free)
     if len(free) <= _MOST_ITEMS_TO_ENUMERATE:
         return _enumerated(task, free)
     instance = task.instance
+    if instance.weights.score_chain is not None:
+        return _screened(task)
     normal = instance.replace(weights=normal_form(instance.weights))
     best = solve_exact(task._replace(instance=normal), node_limit=_START_NODES).selection
     best = _within_limit(task, best)
@@ -38,17 +45,56 @@ def solve_search(task: Task) -> Outcome:
             return Outcome(best, value, math.inf, False, {})
 
 
+def _screened(task: Task) -> Outcome:
+    """Search on a sample, and value only the best few selections exactly."""
+    screen = Screen(task)
+    tried = screen.starts()
+    values = screen.values(tried)
+    while _clock.now() < task.deadline:
+        near = np.array(
+            [*itertools.islice(_neighbours(task, tried[values.argmax()]), _MOST_SCREENED)]
+        )
+        found = screen.values(near)
+        improved = found.max() > values.max()
+        tried, values = np.vstack([tried, near]), np.append(values, found)
+        if not improved:
+            break
+    if task.constraints.limit is not None:  # The sample may misjudge those near the limit.
+        values = screen.values(tried, _LIMIT_LEEWAY)
+    _, firsts = np.unique(tried, axis=0, return_index=True)
+    best, value, valued = task.constraints.required, -math.inf, 0
+    for row in firsts[np.argsort(-values[firsts], kind="stable")]:
+        hopeless = values[row] < value - _SCREEN_ERROR * abs(value) or valued == _SHORTLIST
+        if value > -math.inf and (hopeless or _clock.now() >= task.deadline):
+            break
+        selection = tried[row] if values[row] > -math.inf else _within_limit(task, tried[row])
+        exact = task.value(selection)
+        valued += exact > -math.inf
+        if exact > value:
+            best, value = selection, exact
+        if values[row] == -math.inf:
+            break
+    return Outcome(best, value, math.inf, _clock.now() >= task.deadline, {})
+
+
 def _enumerated(task: Task, free: np.ndarray) -> Outcome:
     instance = task.instance
+    objective = instance.objective
     best = task.constraints.required
     value = task.value(best)
-    for choices in itertools.product((False, True), repeat=len(free)):
+    selections = np.tile(best, (2 ** len(free), 1))
+    selections[:, free] = list(itertools.product((False, True), repeat=len(free)))
+    # By Jensen's inequality, the mean load's excess is paid for at least at the cheaper rate.
+    excess = (selections @ instance.weights.mean - instance.capacity).clip(0)
+    bounds = selections @ objective.rewards + instance.salvage_value * instance.capacity
+    bounds -= objective.net_cost * objective.break_even_chance * excess
+    for row in np.argsort(-bounds, kind="stable"):
+        if bounds[row] <= value:
+            break
         if _clock.now() >= task.deadline:
             return Outcome(best, value, math.inf, True, {})
-        selection = task.constraints.required
-        selection[free] = choices
-        if (found := task.value(selection)) > value:
-            best, value = selection, found
+        if (found := task.value(selections[row])) > value:
+            best, value = selections[row].copy(), found
     law = instance.weights
     exact_limit = task.constraints.limit is None or law.defines("overflow_probability")
     proved = law.has_exact_overflow and exact_limit

@@ -20,8 +20,9 @@ from skpgym.solvers.static.constraints import Constraints, Items, checked_constr
 from skpgym.solvers.static.solution import Outcome, Solution, Task, relative_gap
 
 Structures = tuple[Structure, ...]
-_STATED: Structures = ("covariance", "independent", "scenarios")
-_ANY: Structures = (*_STATED, None)
+_WITH_CUTS: Structures = ("covariance", "independent", "scenarios")
+_WITHOUT_CUTS: Structures = ("factor", None)
+_ANY: Structures = (*_WITH_CUTS, *_WITHOUT_CUTS)
 _NORMAL: Structures = ("covariance",)
 
 
@@ -38,16 +39,18 @@ class _Method(NamedTuple):
 
 # "auto" takes the first that applies.
 _METHODS = {
-    "exact": _Method("native.exact", "normal or independent weights", _STATED[:2], price=_NORMAL),
+    "exact": _Method(
+        "native.exact", "normal or independent weights", _WITH_CUTS[:2], price=_NORMAL
+    ),
     "search": _Method(
         "local_search",
-        "a law without a structure",
-        (None,),
-        price=(None,),
-        limit=(None,),
-        both=(None,),
+        "weights that are neither normal nor scenarios",
+        ("independent", *_WITHOUT_CUTS),
+        price=_WITHOUT_CUTS,
+        limit=_WITHOUT_CUTS,
+        both=_WITHOUT_CUTS,
     ),
-    "lc": _Method("mip.lazy_cuts", price=_STATED, limit=_STATED, both=_NORMAL),
+    "lc": _Method("mip.lazy_cuts", price=_WITH_CUTS, limit=_WITH_CUTS, both=_NORMAL),
     "pwl": _Method("mip.pwl", price=_ANY),
     "saa": _Method("mip.saa"),
     "kkt": _Method("kkt", "independent weights", independent_only=True),
@@ -71,7 +74,7 @@ def solve(
 
     Args:
         method: "auto" picks an exact method. The others are "exact" (the native solver), "pwl",
-            "lc", "saa", "kkt" and "rng"; and "search", for a law of your own without a structure.
+            "lc", "saa", "kkt" and "rng"; and "search", for a hidden factor or no structure.
         gap: stop once (upper bound − value) / |value| is proved to be at most this.
         time_limit: in seconds; None for no limit. Loading and compiling a method do not count.
         include, exclude: items that must be in, or out, by name or by index.
@@ -116,8 +119,7 @@ def solve_reusing(
             offered = f"it takes {', '.join(known)}" if known else "it takes none"
             raise InputError(f"the method {name!r} has no option {option!r}: {offered}")
     started = _clock.now()
-    if not instance.weights.is_built_in:
-        instance = with_built_in_law(instance)
+    instance = with_built_in_law(instance)
     task = Task(instance, constraints, gap, started + limit, cache)
     if instance.capacity_std:
         task = task._replace(
@@ -140,7 +142,8 @@ def resolve_method(instance: Instance, method: str, limited: bool = False) -> st
     """The method that will run, or an error that names those that could."""
     law = instance.weights
     priced = instance.capacity_price is not None
-    usable = _usable_methods(law.structure, law.independent, priced, limited)
+    structure = law.structure and law.stand_in.structure
+    usable = _usable_methods(structure, law.independent, priced, limited)
     if method in usable:
         return method
     if usable and method == "auto":
@@ -153,7 +156,7 @@ def resolve_method(instance: Instance, method: str, limited: bool = False) -> st
             f"for {kind} weights: use normal weights, or only one of the two"
         )
     cause = f"needs {_METHODS[method].needs}, but these are {kind}"
-    if method in _usable_methods(law.structure, law.independent, False, False):
+    if method in _usable_methods(structure, law.independent, False, False):
         extras = ["a capacity price"] * priced + ["a limit on the overflow probability"] * limited
         cause = f"does not take {' with '.join(extras)} for {kind} weights"
     raise NotApplicableError(f"the method {method!r} {cause}: use one of {', '.join(usable)}")

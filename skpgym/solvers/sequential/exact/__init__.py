@@ -13,5 +13,7 @@ U_n is zero, or what the spread of a random capacity costs. Capacity that is for
 where U_0, less the price, is highest.
 
 Where each weight is seen before its decision, the maximum moves inside the expectation, and U is
-what is stored. `choice` picks between an even grid and the programmes that trace their points.
+what is stored. `choice` picks between an even grid and the programmes that trace their points. With
+a hidden factor, `belief_programme` has the belief about it in place of z. For scenarios,
+`scenario_tree` has the scenarios that are still possible.
 """

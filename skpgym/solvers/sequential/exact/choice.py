@@ -11,6 +11,8 @@ from skpgym._types import Floats
 from skpgym.errors import NotApplicableError
 from skpgym.model.estimates import estimate
 from skpgym.model.instance import Instance
+from skpgym.model.laws.normal import MAX_DENSE_ITEMS
+from skpgym.model.laws.structures import is_scenarios
 from skpgym.solvers.sequential.exact.grid_programme import (
     GridProgramme,
     allowed_error,
@@ -18,7 +20,7 @@ from skpgym.solvers.sequential.exact.grid_programme import (
     settling_error,
 )
 from skpgym.solvers.sequential.exact.grids import MAX_CELLS
-from skpgym.solvers.sequential.exact.sharpness import is_sharp, lattice_step
+from skpgym.solvers.sequential.exact.sharpness import can_fill_exactly, is_sharp, lattice_step
 from skpgym.solvers.static.methods import solve
 
 if TYPE_CHECKING:
@@ -53,11 +55,13 @@ class Programme(Protocol):
 
 def solve_sequential(instance: Instance, tolerance: float, reveal: str) -> tuple[Programme, bool]:
     """The programme, and whether its error is within the tolerance. If not, it warns."""
-    programme = _best_programme(instance, tolerance, reveal)
+    require_programme(instance)
+    programme = best_programme(instance, tolerance, reveal)
     if programme is None:
         raise NotApplicableError(
             f"the dynamic programme for these {instance.n:,} items would need more than "
-            f"its limit of {4 * MAX_CELLS // 2**20} MiB: use the policy rh"
+            f"its limit of {4 * MAX_CELLS // 2**20} MiB or about a minute: use the policy "
+            f"{'lookahead' if instance.n <= MAX_DENSE_ITEMS else 'rh'}"
         )
     programme.error += _rounding_error(instance)
     converged = bool(programme.error <= allowed_error(instance, programme.value, tolerance))
@@ -71,8 +75,61 @@ def solve_sequential(instance: Instance, tolerance: float, reveal: str) -> tuple
     return programme, converged
 
 
-def _best_programme(instance: Instance, tolerance: float, reveal: str) -> Programme | None:
-    kind = grid_kind(instance, reveal)
+def has_programme(instance: Instance) -> bool:
+    """Whether an exact programme is known for its law, whatever that would cost."""
+    return is_scenarios(instance.weights) or instance.weights.score_chain is not None
+
+
+def require_programme(instance: Instance) -> None:
+    law = instance.weights
+    if law.structure is None:
+        raise NotApplicableError(
+            f"{type(law).__name__} states no structure, so it has no exact dynamic programme: "
+            "use the policy lookahead, and its certificate in place of a gap"
+        )
+    if not has_programme(instance):
+        raise NotApplicableError(
+            "no exact dynamic programme is known for this covariance, because its past matters "
+            "through more than one number: use the policy lookahead, and its certificate in place "
+            "of a gap"
+        )
+
+
+def best_programme(
+    instance: Instance, tolerance: float, reveal: str, effort: float = 1.0
+) -> Programme | None:
+    """None if it is too large. `effort` is the share of the usual work that refining may take."""
+    law = instance.weights
+    if is_scenarios(law):
+        from skpgym.solvers.sequential.exact.scenario_tree import ScenarioTree
+
+        return ScenarioTree.refined(instance, reveal, tolerance)
+    if law.independent or (law.lag_correlations is not None and reveal != "accepted"):
+        return _over_rooms(instance, tolerance, reveal, effort)
+    return _over_beliefs(instance, tolerance, reveal, effort)
+
+
+def _over_beliefs(
+    instance: Instance, tolerance: float, reveal: str, effort: float
+) -> Programme | None:
+    from skpgym.solvers.sequential.exact.belief_programme import BeliefProgramme
+    from skpgym.solvers.sequential.exact.perfectly_correlated import is_perfectly_correlated
+
+    if instance.n > MAX_DENSE_ITEMS:
+        return None
+    settled = reveal != "accepted" and is_perfectly_correlated(instance)
+    if settled and (traced := _traced(instance, tolerance, reveal == "before", effort)):
+        return traced
+    programme = BeliefProgramme.refined(instance, reveal, tolerance, effort)
+    if programme is not None and can_fill_exactly(instance):
+        return _bracketed(instance, programme)
+    return programme
+
+
+def _over_rooms(
+    instance: Instance, tolerance: float, reveal: str, effort: float
+) -> Programme | None:
+    kind = grid_kind(instance)
     weight_first = reveal == "before"
     level = GridProgramme.first_level(kind, instance, weight_first)
     if level is None and instance.n > _MOST_ITEMS_WITHOUT_A_GRID:
@@ -81,22 +138,25 @@ def _best_programme(instance: Instance, tolerance: float, reveal: str) -> Progra
     if step is not None and (exact := GridProgramme.on_lattice(instance, step, weight_first)):
         return exact
     if level is None:
-        return _traced(instance, tolerance, weight_first)
+        return _traced(instance, tolerance, weight_first, effort)
 
     def on_grid(most_levels: int) -> Programme:
         return GridProgramme.refined(kind, instance, weight_first, tolerance, level, most_levels)
 
     if is_sharp(instance, weight_first):
-        return _traced(instance, tolerance, weight_first) or _bracketed(instance, on_grid(4))
+        traced = _traced(instance, tolerance, weight_first, effort)
+        return traced or _bracketed(instance, on_grid(4))
     gridded = on_grid(_LEVELS_BEFORE_TRACING)
     if gridded.error <= allowed_error(instance, gridded.value, tolerance):
         return gridded
     gridded.error *= 2  # A grid that is slow to settle may have further to go than its last step.
-    traced = _traced(instance, tolerance, weight_first)
+    traced = _traced(instance, tolerance, weight_first, effort)
     return traced if traced is not None and traced.error < gridded.error else gridded
 
 
-def _traced(instance: Instance, tolerance: float, weight_first: bool) -> Programme | None:
+def _traced(
+    instance: Instance, tolerance: float, weight_first: bool, effort: float
+) -> Programme | None:
     """Ever finer passes, until one is within the tolerance or the next is past the budget."""
     from skpgym.solvers.sequential.exact.tracing import Accuracy, TooFineError
 
@@ -110,7 +170,7 @@ def _traced(instance: Instance, tolerance: float, weight_first: bool) -> Program
     constant = instance.salvage_value * instance.capacity
     error = _FIRST_ERROR * rewards / (law.n + 1)
     depth = 8 * rewards
-    budget = TRACING_BUDGET
+    budget = effort * TRACING_BUDGET
     # What no policy can avoid losing sets the scale, if that is more than the rewards.
     unavoidable = abs(instance.expected_profit(law.mean < 0) - constant)
     error = max(error, tolerance * unavoidable / (law.n + 1))

@@ -5,7 +5,6 @@ from typing import Self
 import numpy as np
 
 from skpgym._types import Floats
-from skpgym.errors import NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.solvers.sequential.exact.grids import Grid
 from skpgym.solvers.sequential.exact.sharpness import settles_erratically
@@ -109,26 +108,12 @@ class GridProgramme:
         return gain + self._grid.read(seen, room - weights) - self._grid.read(seen, room)
 
 
-def grid_kind(instance: Instance, reveal: str) -> type[Grid]:
-    if instance.weights.structure is None:
-        raise NotApplicableError(
-            f"{type(instance.weights).__name__} states no structure, so it has no exact dynamic "
-            "programme: use the policy rh, and its certificate in place of a gap"
-        )
+def grid_kind(instance: Instance) -> type[Grid]:
+    """For independent weights, or normal ones whose scores are a Markov chain."""
     if instance.weights.independent:
         from skpgym.solvers.sequential.exact.independent_grid import IndependentGrid
 
         return IndependentGrid
-    if reveal == "accepted":
-        raise NotApplicableError(
-            'there is no exact dynamic programme for correlated weights with reveal="accepted": '
-            "use the policy rh, and its certificate in place of a gap"
-        )
-    if instance.weights.lag_correlations is not None:
-        from skpgym.solvers.sequential.exact.markov_grid import MarkovGrid
+    from skpgym.solvers.sequential.exact.markov_grid import MarkovGrid
 
-        return MarkovGrid
-    raise NotApplicableError(
-        "no exact dynamic programme is known for these weights, which are neither independent "
-        "nor AR(1): use the policy lookahead, and its certificate in place of a gap"
-    )
+    return MarkovGrid

@@ -8,20 +8,16 @@ import numpy as np
 from skpgym._types import Floats
 from skpgym.model.instance import Instance
 from skpgym.model.loss import normal_density, normal_loss
-from skpgym.model.subproblems import with_known_capacity
 from skpgym.solvers.sequential.exact.tracing import Accuracy, traced
-from skpgym.solvers.static.constraints import no_constraints
-from skpgym.solvers.static.native import separable
-from skpgym.solvers.static.native.batch import solve_rows
+from skpgym.solvers.sequential.hindsight import Hindsight
 
 _SCORES = np.linspace(-8, 8, 33)
-_NODE_LIMIT = 20_000
 _SOLVE = 100.0  # The work of one static solve, for each item.
 
 
 def is_perfectly_correlated(instance: Instance) -> bool:
     law = instance.weights
-    settled = law.lag_correlations is not None and (np.abs(law.lag_correlations[1:]) == 1).all()
+    settled = law.score_chain is not None and not law.score_chain.noise[1:].any()
     return bool(law.n > 1 and law.std[0] > 0 and settled)
 
 
@@ -30,11 +26,9 @@ class PerfectlyCorrelated:
 
     def __init__(self, instance: Instance, weight_first: bool, accuracy: Accuracy) -> None:
         law = instance.weights
-        assert law.lag_correlations is not None
         self._instance = instance
         self._weight_first = weight_first
-        self._model = with_known_capacity(instance.replace(capacity_price=None))
-        self._slopes = law.std * np.cumprod(np.append(1, law.lag_correlations[1:]))
+        self._hindsight = Hindsight(instance)
         self._error = accuracy.error * law.n / 2
         self._depth = accuracy.depth
         self._first_choices: dict[float, tuple[Floats, float]] = {}
@@ -56,16 +50,19 @@ class PerfectlyCorrelated:
         )
 
     def advantage(self, seen: Floats, room: Floats) -> Floats:
-        law, k = self._instance.weights, seen.shape[1]
+        k = seen.shape[1]
         if k == 0:
             return np.array([np.diff(self._choices(one)[0]).item() for one in room.tolist()])
-        scores = (seen[:, 0] - law.mean[0]) / law.std[0]
-        return np.diff(self._outcomes(k, scores, room)[0])[:, 0]
+        return np.diff(self._outcomes(k, self._first_scores(seen), room)[0])[:, 0]
 
     def known_advantage(self, seen: Floats, room: Floats) -> Floats:
+        return np.diff(self._outcomes(seen.shape[1] - 1, self._first_scores(seen), room)[0])[:, 0]
+
+    def _first_scores(self, seen: Floats) -> Floats:
         law = self._instance.weights
-        scores = (seen[:, 0] - law.mean[0]) / law.std[0]
-        return np.diff(self._outcomes(seen.shape[1] - 1, scores, room)[0])[:, 0]
+        chain = law.score_chain
+        assert chain is not None
+        return (law.scores_of(seen[:, :1])[:, 0] - chain.centre[0]) / chain.noise[0]
 
     def _best_purchase(self, highest_room: float) -> tuple[float, float]:
         """The amount, and how much better another could be."""
@@ -107,31 +104,8 @@ class PerfectlyCorrelated:
 
     def _outcomes(self, k: int, scores: Floats, rooms: Floats) -> tuple[Floats, Floats]:
         """Shape (scores, 2): the best profit without item k and with it, and what is unproved."""
-        instance = self._instance
-        weights = instance.weights.mean[k:] + np.outer(scores, self._slopes[k:])
-        left = np.concatenate([rooms, rooms - weights[:, 0]])
-        profits, gaps = self._best_profits(np.tile(weights[:, 1:], (2, 1)), left)
-        profits[len(scores) :] += instance.objective.rewards_at(k, weights[:, 0])
-        return profits.reshape(2, -1).T, gaps.reshape(2, -1).T
-
-    def _best_profits(self, weights: Floats, rooms: Floats) -> tuple[Floats, Floats]:
-        instance = self._instance
-        (rows, count) = weights.shape
-        if count == 0:
-            return -instance.objective.net_cost * normal_loss(
-                -rooms, instance.capacity_std
-            ), np.zeros(rows)
+        law = self._instance.weights
+        weights = law.from_scores(np.pad(scores[:, None], ((0, 0), (0, law.n - 1))))[:, k:]
         if self._accuracy is not None:
-            self._accuracy.spend(_SOLVE * weights.size)
-        constraints = no_constraints(count)
-        deviations = np.zeros(count)
-        if instance.capacity_std:
-            constraints = constraints.with_shock()
-            deviations = np.append(deviations, instance.capacity_std)
-            weights = np.pad(weights, ((0, 0), (0, 1)))
-        structure = separable.build(deviations)
-        gap = self._error / self._depth / 2
-        _, values, bounds = solve_rows(
-            self._model, structure, constraints, weights, rooms, gap, _NODE_LIMIT
-        )
-        return values - instance.salvage_value * rooms, bounds - values
+            self._accuracy.spend(2 * _SOLVE * weights[:, 1:].size)
+        return self._hindsight.choices(weights, rooms, self._error / self._depth / 2)

@@ -11,7 +11,6 @@ import numpy as np
 from skpgym._types import Bools
 from skpgym.model.atoms import common_step
 from skpgym.model.instance import Instance
-from skpgym.model.laws.markov_chain import innovation_share
 from skpgym.model.laws.structures import (
     marginals_of,
 )
@@ -41,14 +40,24 @@ def is_sharp(instance: Instance, weight_first: bool) -> bool:
     nearly_highest = law.without_correlation().from_scores(np.full((1, law.n), 5.0))[0]
     bounded = ~narrow & (high - nearly_highest < 0.1 * law.std)
     reach = np.maximum(high, -low)[narrow].sum() + high[bounded].max(initial=0)
-    margin = 4 * _NARROW * typical_weight(instance)
     for_sale = instance.objective.buying_can_pay
     if for_sale and _is_costly(instance) and _has_few_items(instance):
         return True  # The best purchase lies where the value is too steep to interpolate.
     if weight_first and np.count_nonzero(~narrow) < 2:
         return True
+    return _is_within_reach(instance, reach)
+
+
+def can_fill_exactly(instance: Instance) -> bool:
+    """Whether certain or nearly certain weights alone can come near the capacity."""
+    low, high = instance.weights.extremes
+    return _is_within_reach(instance, np.maximum(high, -low)[_narrow(instance)].sum())
+
+
+def _is_within_reach(instance: Instance, reach: float) -> bool:
+    for_sale = instance.objective.buying_can_pay
     nearest = max(instance.capacity, 0) if for_sale else abs(instance.capacity)
-    return bool(reach and nearest <= reach + margin)
+    return bool(reach and nearest <= reach + 4 * _NARROW * typical_weight(instance))
 
 
 def lattice_step(instance: Instance) -> float | None:
@@ -78,12 +87,10 @@ def _has_few_items(instance: Instance) -> bool:
 
 
 def _least_innovation(instance: Instance) -> float:
-    """The least deviation of a score, given the one before."""
+    """The least deviation of a score, given those before."""
     law = instance.weights
-    lag_correlations = (
-        np.zeros(0) if law.lag_correlations is None else law.lag_correlations[law.std > 0]
-    )
-    return float(innovation_share(np.abs(lag_correlations).max(initial=0)))
+    assert law.score_chain is not None
+    return float(law.score_chain.noise[law.std > 0].min(initial=1))
 
 
 def _narrow(instance: Instance) -> Bools:

@@ -10,6 +10,7 @@ from skpgym._compile import kernel
 from skpgym._types import Bools, Floats
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import (
+    is_factor,
     is_tabulated,
 )
 
@@ -150,7 +151,7 @@ class Accuracy:
             errors = allowed(rooms, values)
             # Few points cost nothing to keep, and then weights with atoms stay exact.
             caution = 1e-6 if values.size < _FEW_POINTS else 1.0
-            kept, shares = _thin(rooms, values, caution * errors)
+            kept, shares = thin(rooms, values, caution * errors)
             shares = caution * shares + (misses / errors).max(axis=1)
             worst = max(worst, shares[self.reachable(k, rooms)].max(initial=0))
             kept[0] &= not parts  # The part before it ends there.
@@ -165,6 +166,8 @@ class Accuracy:
 def weight_range(instance: Instance) -> Floats:
     """Shape (2, n): values that each weight stays between, but for a chance of about 1e-15."""
     law = instance.weights
+    if is_factor(law):
+        return law.curves[:, [0, -1]].T
     if not is_tabulated(law) or not law.std.any():
         return law.mean + np.outer([-_FURTHEST_SCORE, _FURTHEST_SCORE], law.std)
     tables = law.loss_tables
@@ -172,7 +175,7 @@ def weight_range(instance: Instance) -> Floats:
 
 
 @kernel
-def _thin(points: Floats, values: Floats, allowed: Floats) -> tuple[Bools, Floats]:
+def thin(points: Floats, values: Floats, allowed: Floats) -> tuple[Bools, Floats]:
     """Which points to keep, and the share of its allowed error that each one then has.
 
     A chord grows for as long as its slopes stay within those that pass near every point under it.

@@ -1,6 +1,6 @@
-"""An approximate dynamic programme for any covariance, and the penalised bound that it supplies.
+"""An approximate dynamic programme for any weights, and the values that the penalised bound uses.
 
-Its state is the room left and one summary of the past: how far the forecast of all remaining
-weight has moved. That is exact for independent and AR(1) weights. For others it loses which items
-have moved, so its values are estimates, and never passed off as the optimum.
+Each weight is its true quantile function of a normal score. The state is the room left and up to
+three summaries of how the forecasts of the remaining scores have moved. That loses nothing for
+three factors or fewer. The grids are coarse, so the values are never passed off as the optimum.
 """

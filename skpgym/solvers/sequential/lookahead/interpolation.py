@@ -1,40 +1,64 @@
-"""Reading a table of values, whose rows are summaries and whose columns are evenly spaced rooms."""
+"""Reading a table of values, whose axes are three summaries and then evenly spaced rooms."""
 
 import math
 
-from skpgym._compile import inner
+import numpy as np
+
+from skpgym._compile import inner, not_inlined
 from skpgym._types import Floats
 
-FURTHEST_SUMMARY = 4.0
+
+def axis(size: int) -> Floats:
+    """The summaries at which an axis of this size holds values."""
+    return np.linspace(-_reach(size), _reach(size), size)
+
+
+def _reach(size: int) -> float:
+    return min(1.3 * math.sqrt(size - 1), 4.0)
+
+
+_compiled_reach = inner(_reach)
 
 
 @inner
-def row_weights(rows: int, summary: float) -> tuple[int, tuple[float, float, float]]:
-    """The first of three rows, and their weights in a parabola through them.
+def _parabola(size: int, summary: float) -> tuple[int, tuple[float, float, float]]:
+    """The first of three points of an axis, and their weights in a parabola through them.
 
     A straight line would blur the summary at every item, which adds up where it hardly moves.
     """
-    if rows == 1:
+    if size == 1:
         return 0, (1.0, 0.0, 0.0)
-    position = min(max(0.5 + 0.5 * summary / FURTHEST_SUMMARY, 0.0), 1.0) * (rows - 1)
-    middle = min(max(int(position + 0.5), 1), rows - 2)
+    position = min(max(0.5 + 0.5 * summary / _compiled_reach(size), 0.0), 1.0) * (size - 1)
+    middle = min(max(int(position + 0.5), 1), size - 2)
     x = position - middle
     return middle - 1, (0.5 * x * (x - 1), 1 - x * x, 0.5 * x * (x + 1))
 
 
-@inner
-def read_row(table: Floats, summary: float, out: Floats) -> None:
-    first, (a, b, c) = row_weights(len(table), summary)
-    last = len(table) - 1
-    low = table[first]
-    middle = table[min(first + 1, last)]
-    high = table[min(first + 2, last)]
-    for j in range(len(out)):
-        out[j] = a * low[j] + b * middle[j] + c * high[j]
+@not_inlined
+def read_row(
+    table: np.ndarray, summaries: Floats, response: Floats, news: float, first: int, out: np.ndarray
+) -> None:
+    """The values at summaries + response·news, for the rooms from number `first` on."""
+    i, along = _parabola(table.shape[0], summaries[0] + response[0] * news)
+    j, across = _parabola(table.shape[1], summaries[1] + response[1] * news)
+    k, down = _parabola(table.shape[2], summaries[2] + response[2] * news)
+    last = table.shape[0] - 1
+    for room in range(len(out)):
+        out[room] = 0.0
+    for b in range(min(table.shape[1], 3)):
+        for c in range(min(table.shape[2], 3)):
+            low = table[i, j + b, k + c, first:]
+            middle = table[min(i + 1, last), j + b, k + c, first:]
+            high = table[min(i + 2, last), j + b, k + c, first:]
+            share = across[b] * down[c]
+            x, y = np.float32(share * along[0]), np.float32(share * along[1])
+            z = np.float32(share * along[2])
+            for room in range(len(out)):
+                out[room] += x * low[room] + y * middle[room] + z * high[room]
 
 
 @inner
-def add_moved(row: Floats, steps: float, factor: float, out: Floats) -> None:
+def add_moved(row: np.ndarray, steps: float, factor: float, out: Floats) -> None:
     """out[j] += factor · row[j − steps], straight between points and flat past the ends."""
     size = len(row)
     steps = min(max(steps, -size - 1.0), size + 1.0)
@@ -61,22 +85,25 @@ def read_at(row: Floats, position: float) -> float:
     return row[left] + (position - left) * (row[left + 1] - row[left])
 
 
-@inner
+@not_inlined
 def expectations(
-    table: Floats,
+    table: np.ndarray,
     summaries: Floats,
+    response: Floats,
+    news: Floats,
     moves: Floats,
     chances: Floats,
-    row: Floats,
-    rejected: Floats,
-    accepted: Floats,
+    row: np.ndarray,
+    means: Floats,
 ) -> None:
-    """The mean of the table over outcomes, at every room, without and with the item's weight."""
+    """The table's mean over outcomes at every room: without the item's weight, and with it."""
+    rejected, accepted = means[0], means[1]
     for j in range(len(row)):
         rejected[j] = accepted[j] = 0.0
     for i in range(len(chances)):
         if i == 0 or len(table) > 1:
-            read_row(table, summaries[i], row)
-        add_moved(row, moves[i], chances[i], accepted)
-        for j in range(len(row)):
-            rejected[j] += chances[i] * row[j]
+            read_row(table, summaries, response, news[i], 0, row)
+        if chances[i] != 0:
+            add_moved(row, moves[i], chances[i], accepted)
+            for j in range(len(row)):
+                rejected[j] += chances[i] * row[j]

@@ -5,104 +5,124 @@ import math
 import numpy as np
 
 from skpgym import _checks
-from skpgym._compile import kernel
 from skpgym._types import Floats
-from skpgym.model.compiled_loss import added_overflow
+from skpgym.model.belief_grid import innovations
+from skpgym.model.curves import losses_at, weights_at
 from skpgym.model.instance import Instance
-from skpgym.model.laws.normal import NormalLaw
-from skpgym.model.laws.structures import (
-    normal_form,
-)
-from skpgym.model.loss import normal_density
+from skpgym.model.laws.normal import MAX_DENSE_ITEMS
+from skpgym.model.objective import added_overflow
+from skpgym.model.subproblems import with_built_in_law
 from skpgym.solvers.sequential.exact.grids import room_range, typical_weight
-from skpgym.solvers.sequential.lookahead.interpolation import (
-    FURTHEST_SUMMARY,
-    expectations,
-    read_at,
-    row_weights,
-)
-from skpgym.solvers.sequential.lookahead.summary import outlook, summary_of
+from skpgym.solvers.sequential.lookahead import stages
+from skpgym.solvers.sequential.lookahead.interpolation import axis
+from skpgym.solvers.sequential.lookahead.summary import Summaries
 from skpgym.solvers.sequential.start_value import StartValue
 
-MAX_ITEMS = 2_000
-_SUMMARIES = 21
+# The points on each summary's axis. The first of these that fits is taken.
+_SHAPES = ((21, 9, 7), (17, 7, 5), (15, 7, 3), (15, 5), (21,))
 _MOST_CELLS = 2**25
-
-# The trapezoid rule copes better than Gauss's with the kinks of a value function.
-INNOVATIONS = np.linspace(-3.5, 3.5, 15)
-_INNOVATION_CHANCES = normal_density(INNOVATIONS) / normal_density(INNOVATIONS).sum()
-_NOISE, _NOISE_CHANCES = np.polynomial.hermite_e.hermegauss(5)
-_NOISE_CHANCES /= _NOISE_CHANCES.sum()
+_FURTHEST_INNOVATION = 4.0
 
 
 class LookaheadValues:
     """`tables[k]` holds the value from item k on, at the rooms `step · (first + column)`.
 
-    Weights that are not normal are planned for as the normal ones with the same moments.
+    It plans as if rejected items' weights were seen too.
     """
 
-    def __init__(self, instance: Instance, most_rooms: int = 4096) -> None:
-        _checks.integer("the number of items for a lookahead", instance.n, high=MAX_ITEMS)
-        law = normal_form(instance.weights)
-        self.instance = instance.replace(weights=law)
-        self._summary = summary = summary_of(law)
-        rows = _SUMMARIES if summary.scale.any() else 1
-        self.step, self.first, size = _grid(
-            self.instance, law, min(most_rooms, _MOST_CELLS // (rows * law.n))
-        )
-        self.tables = np.zeros((law.n + 1, rows, size), np.float32)
-        rooms = self.step * np.arange(self.first, self.first + size, dtype=np.float64)
-        self.tables[-1] = instance.objective.closing_value(rooms)
-        summaries = np.linspace(-FURTHEST_SUMMARY, FURTHEST_SUMMARY, rows) * (rows > 1)
+    def __init__(
+        self, instance: Instance, most_rooms: int = 1024, weight_first: bool = False
+    ) -> None:
+        _checks.integer("the number of items for a lookahead", instance.n, high=MAX_DENSE_ITEMS)
+        self.instance = instance = with_built_in_law(instance)
+        law = instance.weights
+        least_rows = 1 if law.independent else _SHAPES[-1][0]
+        most_rooms = min(most_rooms, _MOST_CELLS // (least_rows * law.n))
+        self.step, self.first, size = _grid(instance, most_rooms)
+        self.rooms = self.step * np.arange(self.first, self.first + size, dtype=np.float64)
+        fitting = (one for one in _SHAPES if math.prod(one) * size * law.n <= _MOST_CELLS)
+        shape = next(fitting, _SHAPES[-1])
+        self.summaries = Summaries(law, len(shape))
+        smooth = law.structure == "covariance" and not weight_first
+        self._news, self._chances = innovations(_FURTHEST_INNOVATION, 0.5 if smooth else 0.25)
+        closing = instance.objective.closing_value(self.rooms).astype(np.float32)
+        self.tables = [closing.reshape(1, 1, 1, -1)] * (law.n + 1)
         for k in reversed(range(law.n)):
-            noisy = summary.noise[k] > 0.02 * summary.innovation_std[k]
-            shifts = summary.slope[k] * summaries[:, None] + summary.noise[k] * (
-                _NOISE if noisy else np.zeros(1)
-            )
-            forecasts = law.mean[k] + shifts
-            following, moves = self._outcomes(
-                k, forecasts, summary.scale[k] * summaries[:, None] - shifts
-            )
-            noise_chances = _NOISE_CHANCES if noisy else np.ones(1)
-            self.tables[k] = _stage(
-                self.tables[k + 1],
-                following,
-                moves,
-                _INNOVATION_CHANCES,
-                noise_chances,
-                rooms,
-                instance.objective.rewards_at(k, forecasts),
-                forecasts,
-                summary.innovation_std[k],
-                instance.objective.net_cost,
-            )
-        first_values = self.tables[0, rows // 2].astype(float)
-        smooth = not instance.weights.has_atoms
-        self.purchase = StartValue(instance, rooms, first_values, smooth).purchase
+            sizes = (*shape[: self.summaries.stages[k].kept], 1, 1, 1)[:3]
+            self.tables[k] = self._stage(k, sizes, weight_first).reshape(*sizes, size)
+        first_values = self.tables[0].ravel().astype(np.float64)
+        self.purchase = StartValue(instance, self.rooms, first_values, not law.has_atoms).purchase
 
-    def continuation_change(self, seen: Floats, room: Floats) -> Floats:
-        """What the next item's weight is expected to cost the later ones, given the whole past."""
-        k = seen.shape[1]
-        following, moves = self._outcomes(k, *outlook(self.instance.weights, seen))
+    def advantage(self, seen: Floats, room: Floats) -> Floats:
+        """One step ahead from the forecasts that the whole past gives, and then the tables."""
+        k, objective = seen.shape[1], self.instance.objective
+        centres, spreads, summaries = self.summaries.outlook(seen)
+        outcomes = self._outcomes(k, centres, spreads, summaries)
+        if self._kinks_cancel(k):
+            gains = objective.gain(k, self.step * outcomes.moves, room[:, None]) @ self._chances
+        elif self.instance.weights.has_exact_conditioning:
+            gains = objective.expected_gain(seen, room)
+        else:
+            gains = self._gains(k, centres, spreads, np.array(room[:, None]))[:, 0]
+        return gains + self._changes(k, outcomes, room)
+
+    def known_advantage(self, seen: Floats, room: Floats) -> Floats:
+        k, weights = seen.shape[1] - 1, seen[:, -1]
+        moves = weights[:, None] / self.step
+        outcome = stages.Outcomes(
+            self.summaries.after(seen), np.zeros(3), np.zeros(1), np.ones(1), moves
+        )
+        return self.instance.objective.gain(k, weights, room) + self._changes(k, outcome, room)
+
+    def weights_at(self, k: int, centres: Floats, spreads: Floats, news: Floats) -> Floats:
+        """Those of item k, with a row for each centre and a column for each innovation."""
+        scores = centres[:, None] + spreads[:, None] * news
+        curve = self.instance.weights.curves[k : k + 1]
+        return weights_at(curve, scores.reshape(-1, 1)).reshape(scores.shape)
+
+    def _changes(self, k: int, outcomes: stages.Outcomes, room: Floats) -> Floats:
         positions = room / self.step - self.first
-        return (
-            _continuation_change(self.tables[k + 1], following, moves, positions)
-            @ _INNOVATION_CHANCES
-        )
+        return stages.continuation_changes(self.tables[k + 1], outcomes, positions)
 
-    def _outcomes(self, k: int, forecasts: Floats, later_shifts: Floats) -> tuple[Floats, Floats]:
-        """The next summary, and the weight in grid steps, along a new last axis of innovations."""
-        summary = self._summary
-        following = summary.standardised(
-            k + 1, later_shifts[..., None] + summary.later[k] * INNOVATIONS
-        )
-        return following, (
-            forecasts[..., None] + summary.innovation_std[k] * INNOVATIONS
-        ) / self.step
+    def _stage(self, k: int, sizes: tuple[int, ...], weight_first: bool) -> np.ndarray:
+        stage, objective = self.summaries.stages[k], self.instance.objective
+        states = np.stack(np.meshgrid(*map(axis, sizes), indexing="ij"), axis=-1).reshape(-1, 3)
+        centres = self.summaries.centres[k] + states @ stage.loadings
+        spreads = np.full(len(states), stage.noise)
+        outcomes = self._outcomes(k, centres, spreads, states @ stage.carried.T)
+        weights = self.step * outcomes.moves
+        if weight_first:
+            rewards, cost = objective.rewards_at(k, weights), objective.net_cost * self.step
+            return stages.seen_first(self.tables[k + 1], outcomes, rewards, self.first, cost)
+        if self._kinks_cancel(k):
+            gains = np.array(
+                [self._chances @ objective.gain(k, row[:, None], self.rooms) for row in weights]
+            )
+        else:
+            gains = self._gains(k, centres, spreads, self.rooms[None])
+        return stages.decided_first(self.tables[k + 1], outcomes, gains)
+
+    def _kinks_cancel(self, k: int) -> bool:
+        """A random capacity kinks the tables, and the overflow on the same nodes undoes that."""
+        return bool(self.instance.capacity_std > self.instance.weights.std[k] / 2)
+
+    def _gains(self, k: int, centres: Floats, spreads: Floats, rooms: Floats) -> Floats:
+        objective = self.instance.objective
+        losses, means = losses_at(self.instance.weights.curves[k], centres, spreads, rooms)
+        rewards = objective.rewards_at(k, means[:, None])
+        return rewards - objective.net_cost * added_overflow(losses, rooms)
+
+    def _outcomes(
+        self, k: int, centres: Floats, spreads: Floats, summaries: Floats
+    ) -> stages.Outcomes:
+        moves = self.weights_at(k, centres, spreads, self._news) / self.step
+        response = self.summaries.stages[k].response
+        return stages.Outcomes(summaries, response, self._news, self._chances, moves)
 
 
-def _grid(instance: Instance, law: NormalLaw, most_rooms: int) -> tuple[float, int, int]:
+def _grid(instance: Instance, most_rooms: int) -> tuple[float, int, int]:
     """The step, first multiple and size of a grid of rooms that passes through zero."""
+    law = instance.weights
     lowest, _, highest = room_range(instance)
     typical = typical_weight(instance)
     deviation = math.sqrt(law.std @ law.std / law.n)
@@ -111,52 +131,10 @@ def _grid(instance: Instance, law: NormalLaw, most_rooms: int) -> tuple[float, i
     margin = min(-lowest, 3 * spread - law.mean.clip(max=0).sum())
     if not instance.objective.buying_can_pay:
         highest = min(highest, max(instance.capacity, 0) + margin)
+    else:  # A heavy tail must not use the grid up.
+        ample = np.abs(law.mean).sum() + 4 * (law.std.sum() + instance.capacity_std)
+        highest = min(highest, max(instance.capacity + margin, float(ample)))
     width = highest + margin
     step = max(min(typical / 16, deviation / 3, width / 512), typical / 64, width / most_rooms)
     first = math.floor(-margin / step) - 1
     return step, first, max(math.ceil(highest / step), 0) - first + 2
-
-
-@kernel
-def _stage(
-    table: Floats,
-    summaries: Floats,
-    moves: Floats,
-    chances: Floats,
-    noise_chances: Floats,
-    rooms: Floats,
-    rewards: Floats,
-    forecasts: Floats,
-    innovation_std: float,
-    cost: float,
-) -> Floats:
-    """The decision is taken after the noise in the forecast is known, and before the innovation."""
-    values = np.zeros(table.shape)
-    scratch = np.empty((3, len(rooms)))
-    rejected, accepted = scratch[1], scratch[2]
-    for s in range(len(table)):
-        for e in range(len(noise_chances)):
-            expectations(
-                table, summaries[s, e], moves[s, e], chances, scratch[0], rejected, accepted
-            )
-            for j in range(len(rooms)):
-                added = added_overflow(forecasts[s, e], innovation_std, rooms[j])
-                best = max(rejected[j], accepted[j] + rewards[s, e] - cost * added)
-                values[s, j] += noise_chances[e] * best
-    return values
-
-
-@kernel
-def _continuation_change(
-    table: Floats, summaries: Floats, moves: Floats, positions: Floats
-) -> Floats:
-    changes = np.zeros(moves.shape)
-    for state in range(len(positions)):
-        for i in range(moves.shape[1]):
-            first, weights = row_weights(len(table), summaries[state, i])
-            for offset in range(min(len(table), 3)):
-                row = table[first + offset]
-                position = positions[state]
-                change = read_at(row, position - moves[state, i]) - read_at(row, position)
-                changes[state, i] += weights[offset] * change
-    return changes

@@ -218,7 +218,7 @@ def solve_lc(
         _check_limit(task, task.constraints.limit, samples is not None or warm_start)
     if (
         samples is None
-        and instance.weights.structure is None
+        and instance.weights.structure in (None, "factor")
         and not has_own_cuts(instance.weights)
     ):
         samples = _DEFAULT_SAMPLES
