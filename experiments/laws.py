@@ -109,7 +109,11 @@ def _play(law: str, reveal: str, variant: str, cost: float, seed: int) -> dict[s
         report = skpgym.evaluate(instance, names, episodes=300, seed=seed, reveal=reveal)
     gain = report.difference("lookahead", "rh")
     return {
-        "law": law, "reveal": reveal, "variant": variant, "cost": cost, "seed": seed,
+        "law": law,
+        "reveal": reveal,
+        "variant": variant,
+        "cost": cost,
+        "seed": seed,
         **{name: result.gap for name, result in report.items()},
         "gain": gain.mean / abs(report["rh"].value.mean or 1),
         "clearly worse": bool(gain.ci.high < 0),

@@ -117,8 +117,9 @@ def _over_beliefs(
 
     if instance.n > MAX_DENSE_ITEMS:
         return None
-    settled = reveal != "accepted" and is_perfectly_correlated(instance)
-    if settled and (traced := _traced(instance, tolerance, reveal == "before", effort)):
+    settled = is_perfectly_correlated(instance)
+    settled &= reveal != "accepted" or instance.weights.std.all()
+    if settled and (traced := _traced(instance, tolerance, reveal, effort)):
         return traced
     programme = BeliefProgramme.refined(instance, reveal, tolerance, effort)
     if programme is not None and can_fill_exactly(instance):
@@ -138,30 +139,28 @@ def _over_rooms(
     if step is not None and (exact := GridProgramme.on_lattice(instance, step, weight_first)):
         return exact
     if level is None:
-        return _traced(instance, tolerance, weight_first, effort)
+        return _traced(instance, tolerance, reveal, effort)
 
     def on_grid(most_levels: int) -> Programme:
         return GridProgramme.refined(kind, instance, weight_first, tolerance, level, most_levels)
 
     if is_sharp(instance, weight_first):
-        traced = _traced(instance, tolerance, weight_first, effort)
+        traced = _traced(instance, tolerance, reveal, effort)
         return traced or _bracketed(instance, on_grid(4))
     gridded = on_grid(_LEVELS_BEFORE_TRACING)
     if gridded.error <= allowed_error(instance, gridded.value, tolerance):
         return gridded
     gridded.error *= 2  # A grid that is slow to settle may have further to go than its last step.
-    traced = _traced(instance, tolerance, weight_first, effort)
+    traced = _traced(instance, tolerance, reveal, effort)
     return traced if traced is not None and traced.error < gridded.error else gridded
 
 
-def _traced(
-    instance: Instance, tolerance: float, weight_first: bool, effort: float
-) -> Programme | None:
+def _traced(instance: Instance, tolerance: float, reveal: str, effort: float) -> Programme | None:
     """Ever finer passes, until one is within the tolerance or the next is past the budget."""
     from skpgym.solvers.sequential.exact.tracing import Accuracy, TooFineError
 
     law = instance.weights
-    kind = _traced_kind(instance)
+    kind = _traced_kind(instance, reveal)
     rates = np.abs(instance.objective.earnings[1] - instance.salvage_value)
     rewards = float(instance.objective.rewards.clip(0).sum() + rates @ law.std)
     rewards = (
@@ -182,7 +181,7 @@ def _traced(
     while budget > 0:
         accuracy = Accuracy(instance, error, depth, budget, score_error)
         try:
-            best = kind(instance, weight_first, accuracy)
+            best = kind(instance, reveal == "before", accuracy)
             last_error = error
         except TooFineError:
             if last_error <= 2 * error:
@@ -211,17 +210,22 @@ def _traced(
     return best
 
 
-def _traced_kind(instance: Instance) -> Callable[[Instance, bool, "Accuracy"], Programme]:
+def _traced_kind(
+    instance: Instance, reveal: str
+) -> Callable[[Instance, bool, "Accuracy"], Programme]:
     if instance.weights.independent:
         from skpgym.solvers.sequential.exact.traced_independent import TracedIndependent
 
         return TracedIndependent
     from skpgym.solvers.sequential.exact.perfectly_correlated import (
         PerfectlyCorrelated,
+        PerfectlyCorrelatedIfAccepted,
         is_perfectly_correlated,
     )
     from skpgym.solvers.sequential.exact.traced_markov import TracedMarkov
 
+    if reveal == "accepted":
+        return PerfectlyCorrelatedIfAccepted
     return PerfectlyCorrelated if is_perfectly_correlated(instance) else TracedMarkov
 
 

@@ -31,7 +31,7 @@ class PerfectlyCorrelated:
         self._hindsight = Hindsight(instance)
         self._error = accuracy.error * law.n / 2
         self._depth = accuracy.depth
-        self._first_choices: dict[float, tuple[Floats, float]] = {}
+        self._first_choices: dict[tuple[int, float], tuple[Floats, float]] = {}
         self._accuracy: Accuracy | None = accuracy
         self.purchase, search_error = self._best_purchase(accuracy.highest)
         self.value = self.worth(np.array([self.purchase])).item()
@@ -59,10 +59,15 @@ class PerfectlyCorrelated:
         return np.diff(self._outcomes(seen.shape[1] - 1, self._first_scores(seen), room)[0])[:, 0]
 
     def _first_scores(self, seen: Floats) -> Floats:
+        """The one innovation, from the first weight that was seen in each row."""
         law = self._instance.weights
         chain = law.score_chain
         assert chain is not None
-        return (law.scores_of(seen[:, :1])[:, 0] - chain.centre[0]) / chain.noise[0]
+        states = chain.gain[0] * np.cumprod(np.append(1, chain.persistence[1:-1]))
+        responses = np.append(chain.noise[0], chain.loading[1:] * states)
+        items = np.isnan(seen).argmin(axis=1)
+        scores = law.scores_of(seen)[np.arange(len(seen)), items]
+        return (scores - chain.centre[items]) / responses[items]
 
     def _best_purchase(self, highest_room: float) -> tuple[float, float]:
         """The amount, and how much better another could be."""
@@ -81,13 +86,16 @@ class PerfectlyCorrelated:
         peaks = np.maximum(worths[:-1], worths[1:]) + 2 * np.maximum(misses[:-1], misses[1:])
         return float(amounts[worths.argmax()]), float(peaks.max() - worths.max())
 
-    def _choices(self, room: float) -> tuple[Floats, float]:
-        """The expected profits to go from rejecting and accepting the first item; their error."""
-        if room not in self._first_choices:
+    def _choices(self, room: float, k: int = 0) -> tuple[Floats, float]:
+        """The expected profits to go from rejecting and accepting item k, and their error.
+
+        Nothing is known before it, and everything after it.
+        """
+        if (k, room) not in self._first_choices:
             unproved = [0.0]
 
             def outcomes(scores: Floats) -> Floats:
-                profits, gaps = self._outcomes(0, scores, np.full(len(scores), room))
+                profits, gaps = self._outcomes(k, scores, np.full(len(scores), room))
                 unproved.append(float((gaps / allowed(scores, profits)).max()))
                 return profits.max(axis=1, keepdims=True) if self._weight_first else profits
 
@@ -98,9 +106,14 @@ class PerfectlyCorrelated:
             scores, profits, misses = traced(outcomes, _SCORES, allowed, self._error / self._depth)
             slopes = np.diff(profits, axis=0) / np.diff(scores)[:, None]
             means = profits[0] - np.diff(normal_loss(-scores, 1)) @ slopes
-            missed = np.trapezoid(misses[:, means.argmax()] * normal_density(scores), scores)
-            self._first_choices[room] = means, float(missed) + 1.5 * self._error * max(unproved)
-        return self._first_choices[room]
+            missed = np.trapezoid(misses[:, self._telling(means)] * normal_density(scores), scores)
+            error = float(missed) + 1.5 * self._error * max(unproved)
+            self._first_choices[k, room] = means, error
+        return self._first_choices[k, room]
+
+    def _telling(self, means: Floats) -> int:
+        """The choice whose error counts."""
+        return int(means.argmax())
 
     def _outcomes(self, k: int, scores: Floats, rooms: Floats) -> tuple[Floats, Floats]:
         """Shape (scores, 2): the best profit without item k and with it, and what is unproved."""
@@ -109,3 +122,26 @@ class PerfectlyCorrelated:
         if self._accuracy is not None:
             self._accuracy.spend(2 * _SOLVE * weights[:, 1:].size)
         return self._hindsight.choices(weights, rooms, self._error / self._depth / 2)
+
+
+class PerfectlyCorrelatedIfAccepted(PerfectlyCorrelated):
+    """Under reveal="accepted", where every weight varies. The one choice is what to take first."""
+
+    def advantage(self, seen: Floats, room: Floats) -> Floats:
+        k = seen.shape[1]
+        blind = np.isnan(seen).all(axis=1)
+        advantages = np.empty(len(room))
+        advantages[blind] = [np.diff(self._choices(one, k)[0]).item() for one in room[blind]]
+        if not blind.all():
+            advantages[~blind] = super().advantage(seen[~blind], room[~blind])
+        return advantages
+
+    def _choices(self, room: float, k: int = 0) -> tuple[Floats, float]:
+        nothing = self._hindsight.profits(np.empty((1, 0)), np.array([room]), 0)[0].item()
+        learning = super()._choices
+        found = [learning(room, j) for j in range(k, self._instance.n)]
+        first, *later = (means[1] for means, _ in found)
+        return np.array([max([nothing, *later]), first]), max(error for _, error in found)
+
+    def _telling(self, means: Floats) -> int:
+        return 1

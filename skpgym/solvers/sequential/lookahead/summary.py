@@ -49,6 +49,13 @@ class Summaries:
             self.centres = self._scores.mean
             self.stages = _stages(self._scores, law.std, most)
 
+    @property
+    def can_settle(self) -> bool:
+        """Whether the earlier weights can give the last one away."""
+        if self._scores is None or self._law.structure is None:
+            return False
+        return bool(self._scores.cholesky_factor[-1, -1] < 1e-5)
+
     def outlook(self, seen: Floats) -> tuple[Floats, Floats, Floats]:
         """The next score's mean and deviation, and the summaries after it if it is no surprise."""
         rows = len(seen)

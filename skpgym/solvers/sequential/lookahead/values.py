@@ -13,6 +13,7 @@ from skpgym.model.laws.normal import MAX_DENSE_ITEMS
 from skpgym.model.objective import added_overflow
 from skpgym.model.subproblems import with_built_in_law
 from skpgym.solvers.sequential.exact.grids import room_range, typical_weight
+from skpgym.solvers.sequential.hindsight import Hindsight
 from skpgym.solvers.sequential.lookahead import stages
 from skpgym.solvers.sequential.lookahead.interpolation import axis
 from skpgym.solvers.sequential.lookahead.summary import Summaries
@@ -64,7 +65,7 @@ class LookaheadValues:
             gains = objective.expected_gain(seen, room)
         else:
             gains = self._gains(k, centres, spreads, np.array(room[:, None]))[:, 0]
-        return gains + self._changes(k, outcomes, room)
+        return self._exact_if_settled(gains + self._changes(k, outcomes, room), k, seen, room)
 
     def known_advantage(self, seen: Floats, room: Floats) -> Floats:
         k, weights = seen.shape[1] - 1, seen[:, -1]
@@ -72,7 +73,21 @@ class LookaheadValues:
         outcome = stages.Outcomes(
             self.summaries.after(seen), np.zeros(3), np.zeros(1), np.ones(1), moves
         )
-        return self.instance.objective.gain(k, weights, room) + self._changes(k, outcome, room)
+        gains = self.instance.objective.gain(k, weights, room)
+        return self._exact_if_settled(gains + self._changes(k, outcome, room), k, seen, room)
+
+    def _exact_if_settled(self, advantages: Floats, k: int, seen: Floats, room: Floats) -> Floats:
+        """With a singular covariance the past can fix all that is left, which a grid would blur."""
+        law = self.instance.weights
+        if not self.summaries.can_settle or seen.shape[1] == law.n:
+            return advantages
+        means, deviations = law.forecast(seen)
+        settled = (deviations <= 1e-5 * law.std[seen.shape[1] :]).all(axis=1)
+        if settled.any():
+            weights = np.column_stack([seen[:, k:], means])[settled]
+            profits, _ = Hindsight(self.instance).choices(weights, room[settled], 1e-6)
+            advantages[settled] = profits[:, 1] - profits[:, 0]
+        return advantages
 
     def weights_at(self, k: int, centres: Floats, spreads: Floats, news: Floats) -> Floats:
         """Those of item k, with a row for each centre and a column for each innovation."""
