@@ -182,3 +182,21 @@ def no_shows(sizes, chances):
         float(size) if chance == 1 else stats.rv_discrete(values=([0, size], [1 - chance, chance]))
         for size, chance in zip(sizes, chances, strict=True)
     )
+
+
+def score_correlations(law):
+    """Those of a hidden factor's normal scores, from its definition."""
+    lags = np.abs(np.subtract.outer(range(law.n), range(law.n)))
+    return law.share * float(law.persistence) ** lags + (1 - law.share) * np.eye(law.n)
+
+
+def scipy_marginals(kind, mean, std):
+    def marginal(mean, std):
+        ratio = (std / mean) ** 2
+        if kind == "lognormal":
+            return stats.lognorm(np.sqrt(np.log1p(ratio)), scale=mean / np.sqrt(1 + ratio))
+        return (
+            stats.gamma(1 / ratio, scale=mean * ratio) if kind == "gamma" else stats.norm(mean, std)
+        )
+
+    return list(map(marginal, mean, std))

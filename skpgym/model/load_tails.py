@@ -24,7 +24,7 @@ def _survival(tables: LossTables, items: Ints, levels: Floats) -> Floats:
         return item_tails(tables, items[0], levels)[0]
     mean = tables.mean[items]
     std = tables.std[items]
-    first, last = tables.rows[tables.spans[items] - [0, 1], 0].T
+    first, last = tables.rows[tables.spans[items] - np.arange(2), 0].T
     lows = mean + np.maximum(std * first, -_DEPTH * np.linalg.norm(std))
     highs = mean + std * last
     survival = (levels <= lows.sum()).astype(np.float64)

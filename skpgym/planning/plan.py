@@ -139,12 +139,13 @@ def plan(instance: Instance, method: str = "auto", **options: Any) -> Plan:
     """Solve the static problem, with the arguments of `solve`, and describe the answer's risk."""
     solution = solve(instance, method, **options)
     law = instance.weights
-    kept = {name: options[name] for name in _KEPT_ON_MEANS if name in options}
+    kept: dict[str, Any] = {name: options[name] for name in _KEPT_ON_MEANS if name in options}
     certain = instance.replace(weights=Normal(law.mean, 0 * law.std), capacity_std=0)
     try:
         on_means = solve(certain, gap=1e-6, **kept)
     except InputError:  # On means alone, nothing keeps to the limit.
-        on_means = solve(certain, gap=1e-6, **{**kept, "max_overflow_probability": None})
+        kept["max_overflow_probability"] = None
+        on_means = solve(certain, gap=1e-6, **kept)
     ours = instance.expected_profit(solution.selection, purchase=solution.purchase)
     loss = ours - instance.expected_profit(on_means.selection, purchase=on_means.purchase)
     same = np.array_equal(solution.selection, on_means.selection)

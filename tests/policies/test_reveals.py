@@ -108,16 +108,15 @@ def test_values_are_ordered_as_information_dictates(rho, by_unit):
         < before.perfect_information.ci.low
     )
     hidden = skpgym.evaluate(instance, ["static", "rh"], reveal="accepted", episodes=500)
-    assert hidden.optimum == (None if rho else after.optimum)
+    assert hidden.optimum < after.optimum if rho else hidden.optimum == after.optimum
     assert hidden.difference("rh", "static").ci.low > 0
-    assert hidden["rh"].ci.low < after.optimum < hidden.upper_bound
+    assert hidden["rh"].ci.low < hidden.optimum < hidden.upper_bound
 
 
 def test_what_cannot_work_says_what_can():
     instance = skpgym.generate(n=4, rho=0.5, seed=0)
-    for name in ("optimal", "lookahead", "learned"):
-        with pytest.raises(skpgym.NotApplicableError, match=r"use (the policy )?rh"):
-            skpgym.evaluate(instance, name, reveal="accepted", episodes=2, penalty=False)
+    with pytest.raises(skpgym.NotApplicableError, match=r'OptimalPolicy.*reveal="accepted"'):
+        skpgym.evaluate(instance, [OptimalPolicy(instance)], reveal="accepted", episodes=2)
     with pytest.raises(skpgym.InputError, match='optimal for reveal="all"'):
         skpgym.evaluate(instance, [OptimalPolicy(instance)], reveal="before", episodes=2)
     with pytest.raises(skpgym.InputError, match=r"weights\[0\] is nan, but must be known"):

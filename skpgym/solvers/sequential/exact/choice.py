@@ -118,7 +118,7 @@ def _over_beliefs(
     if instance.n > MAX_DENSE_ITEMS:
         return None
     settled = is_perfectly_correlated(instance)
-    settled &= reveal != "accepted" or instance.weights.std.all()
+    settled &= reveal != "accepted" or bool(instance.weights.std.all())
     if settled and (traced := _traced(instance, tolerance, reveal, effort)):
         return traced
     programme = BeliefProgramme.refined(instance, reveal, tolerance, effort)

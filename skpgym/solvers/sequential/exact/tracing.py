@@ -171,7 +171,7 @@ def weight_range(instance: Instance) -> Floats:
     if not is_tabulated(law) or not law.std.any():
         return law.mean + np.outer([-_FURTHEST_SCORE, _FURTHEST_SCORE], law.std)
     tables = law.loss_tables
-    return law.mean + law.std * tables.rows[tables.spans - [0, 1], 0].T
+    return law.mean + law.std * tables.rows[tables.spans - np.arange(2), 0].T
 
 
 @kernel

@@ -75,7 +75,8 @@ def _greedy(sample: Sample, order: np.ndarray, selection: Bools, loads: Floats) 
         _add(load, 1.0, sample.weights[i], trial)
         more = _overflow(trial, sample.chances)
         if sample.rewards[i] > sample.cost * (more - overflow):
-            selection[i], overflow, reward = True, more, reward + sample.rewards[i]
+            selection[i], overflow = True, more
+            reward += float(sample.rewards[i])
             load, trial = trial, load
     return reward - sample.cost * overflow
 
