@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support import all_selections, score_correlations, scipy_marginals
+from support import all_selections, scipy_marginals, score_correlations
 
 import skpgym
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT, SHARED, score_correlations, scipy_marginals
+from support import ROOT, SHARED, scipy_marginals, score_correlations
 
 import skpgym
 from skpgym.policies import OptimalPolicy
