@@ -153,6 +153,45 @@ def _worst(points: list[dict[str, Any]], name: str) -> str:
     return f"{max(point[name] for point in points):.2%}" if points else ""
 
 
+def _near_training(seed: int) -> tuple[bool, float]:
+    """Whether the shipped agent warns on an instance around its training range, and its gap."""
+    rng = np.random.default_rng(seed)
+    marginals = str(rng.choice(["normal", "normal", "gamma", "lognormal"]))
+    instance = skpgym.generate(
+        str(rng.choice(FAMILIES)),
+        int(rng.integers(8, 30)),
+        cv=rng.uniform(0.03, 0.33),
+        rho=rng.uniform(0, 0.99) * (marginals == "normal"),
+        capacity_ratio=rng.uniform(0.03, 0.95),
+        distribution=marginals,
+        shortage_cost=np.exp(rng.uniform(0.5, 4)),
+        salvage_value=rng.choice([0, 0.3]),
+        seed=rng,
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        report = skpgym.evaluate(instance, "learned", episodes=500, seed=seed, penalty=False)
+    return any("agent that ships" in str(one.message) for one in caught), report["learned"].gap
+
+
+def shipped(quick: bool) -> Tables:
+    seeds = range(_FIRST_SEED, _FIRST_SEED + (12 if quick else 400))
+    runs = Parallel(-1)(map(delayed(_near_training), seeds))
+    rows = []
+    for warned in (False, True):
+        gaps = np.array([gap for warns, gap in runs if warns == warned])
+        rows.append(
+            {
+                "it warns": "yes" if warned else "no",
+                "instances": len(gaps),
+                "median gap": f"{np.median(gaps):.2%}",
+                "worst gap": f"{gaps.max():.2%}",
+                "over 2%": int((gaps > 0.02).sum()),
+            }
+        )
+    return {"shipped": rows}
+
+
 def _certificate(factors: int, family: str, seed: int) -> tuple[float, float, bool]:
     rng = np.random.default_rng(seed)
     base = skpgym.generate(family, 25, capacity_ratio=rng.uniform(0.2, 0.8), seed=rng)
@@ -237,5 +276,5 @@ def speed(quick: bool) -> Tables:
 
 
 if __name__ == "__main__":
-    parts = {"policies": policies, "certificates": certificates, "speed": speed}
+    parts = {"policies": policies, "shipped": shipped, "certificates": certificates, "speed": speed}
     runner.run(parts, runner.RESULTS / "laws", "laws.md")

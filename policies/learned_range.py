@@ -10,6 +10,7 @@ _CV = (0.05, 0.31)
 _MOST_CORRELATION = 0.97
 _COST = (2.0, 40.0)  # Of overflowing by a typical weight, in typical rewards.
 _CAPACITY_SHARE = 0.05  # The least, of the total weight.
+_FEWEST_THAT_FIT = 3
 _MOST_CAPACITY_STD = 0.02  # In typical weights.
 _NEARLY_NORMAL = 0.98  # The correlation of a weight with its normal score.
 
@@ -31,7 +32,7 @@ def unlike_training(instance: Instance) -> list[str]:
             (correlations >= 0) & (correlations <= _MOST_CORRELATION)
         ),
         f"overflow costs {cost:.3g} times what weight earns": not _COST[0] <= cost <= _COST[1],
-        "the capacity is tiny": instance.capacity < _CAPACITY_SHARE * law.n * weight,
+        "few items fit": instance.capacity < max(_CAPACITY_SHARE * law.n, _FEWEST_THAT_FIT) * weight,
         "the capacity is random": instance.capacity_std > _MOST_CAPACITY_STD * abs(weight),
         "capacity is for sale": objective.buying_can_pay,
     }

@@ -37,8 +37,6 @@ class ModelPolicy(Policy):
         normalizer: Any = None,
         purchase: float | None = None,
     ) -> None:
-        from skpgym.envs.observations import Describer
-
         super().__init__(instance)
         self.provenance = provenance_of(model)
         trained_with = self.provenance.purchase if instance.capacity_price is not None else None
@@ -50,7 +48,7 @@ class ModelPolicy(Policy):
             raise InputError(f"a model needs a predict method, and {model!r:.60} has none")
         self._model = model
         self._normalizer = _normalizer_of(model, normalizer)
-        self._describer = Describer(instance, getattr(model, "observation_space", None))
+        self._describer = _describer_for(instance, model)
         actions = getattr(model, "action_space", spaces.Discrete(2))
         self._chooses_all = actions == spaces.MultiBinary(instance.n)
         if not self._chooses_all and actions != spaces.Discrete(2):
@@ -70,11 +68,13 @@ class ModelPolicy(Policy):
         return self._model, self._given_normalizer
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "provenance"}
+        made_again = ("provenance", "_describer")
+        return {name: value for name, value in vars(self).items() if name not in made_again}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_given_normalizer": state["_normalizer"], **state})
         self.provenance = provenance_of(self._model)
+        self._describer = _describer_for(self.instance, self._model)
 
     def accepts(self, batch: State) -> Bools:
         if not self._chooses_all:
@@ -99,6 +99,12 @@ class ModelPolicy(Policy):
         answer = self._model.predict(observations, **self._options)
         actions = answer[0] if isinstance(answer, tuple) else answer
         return _checks.flags("the prediction", np.ravel(actions), (count,))
+
+
+def _describer_for(instance: Instance, model: Any) -> Any:
+    from skpgym.envs.observations import Describer
+
+    return Describer(instance, getattr(model, "observation_space", None))
 
 
 def _normalizer_of(model: Any, given: Any) -> Any:

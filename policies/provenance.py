@@ -22,6 +22,7 @@ _PASSIVE = {
     *("RecordVideo", "RenderCollection", "TransformReward", "ClipReward", "NormalizeReward"),
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
+_ENVIRONMENTS = ("DSKPEnv", "SSKPEnv", "SequentialTask", "OneShotTask", "skpgym")
 _REBUILT = ("VecNormalize", "VecFrameStack", "VecExtractDictObs")
 
 
@@ -31,6 +32,8 @@ class Provenance(NamedTuple):
     reveal: str | None = None
     purchase: float | None = None
     observation: str | None = None
+    max_items: int | None = None
+    task: str | None = None
     wrappers: tuple[gymnasium.Wrapper[Any, Any, Any, Any], ...] = ()
     vec_wrappers: tuple[Any, ...] = ()
     # The names of those that cannot be put around another environment.
@@ -92,7 +95,7 @@ def provenance_of(model: Any) -> Provenance:
         return found._replace(lost_wrappers=tuple(type(one).__name__ for one in inner))
     if hasattr(envs, "remotes"):  # Wrappers in other processes can be named, but not fetched.
         names = re.findall(r"<(\w+)", envs.env_method("__str__", indices=0)[0])
-        own = [name for name in names if name not in {*_PASSIVE, "DSKPEnv", "SSKPEnv", "skpgym"}]
+        own = [name for name in names if name not in {*_PASSIVE, *_ENVIRONMENTS}]
         return found._replace(lost_wrappers=tuple(own))
     return found
 

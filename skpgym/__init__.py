@@ -2,19 +2,20 @@
 
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
 from skpgym import _old_pickles, policies
 from skpgym._version import __version__ as __version__
+from skpgym.envs.registration import register_environments
 from skpgym.envs.state import State
 from skpgym.errors import InputError, NotApplicableError, SolverError
 from skpgym.evaluation.agent import Agent
+from skpgym.evaluation.benchmark import benchmark
 from skpgym.evaluation.comparison import Comparison, compare
 from skpgym.evaluation.diagnosis import Diagnosis, diagnose
 from skpgym.evaluation.harness import evaluate
 from skpgym.evaluation.regret import RecordRegret
 from skpgym.evaluation.report import Report
 from skpgym.evaluation.results import PolicyResult, Sample
+from skpgym.evaluation.score import Score
 from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
@@ -74,10 +75,12 @@ __all__ = [
     "RecordRegret",
     "Report",
     "Sample",
+    "Score",
     "Solution",
     "SolverError",
     "State",
     "WeightLaw",
+    "benchmark",
     "check_law",
     "compare",
     "decide",
@@ -98,12 +101,7 @@ __all__ = [
 ]
 
 _old_pickles.install()
-gymnasium.register(
-    "skpgym/DSKP-v0",
-    entry_point="skpgym.envs.single:DSKPEnv",
-    vector_entry_point="skpgym.envs.vector:DSKPVectorEnv",
-)
-gymnasium.register("skpgym/SSKP-v0", entry_point="skpgym.envs.single:SSKPEnv")
+register_environments()
 
 
 def __getattr__(name: str) -> Any:

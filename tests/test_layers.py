@@ -13,7 +13,8 @@ import skpgym
 
 LAYERS = [
     {"model"},
-    {"solvers", "envs", "io"},
+    {"io"},
+    {"solvers", "envs"},
     {"policies"},
     {"evaluation", "planning"},
     {"training", "studies"},

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from skpgym import __version__
-from skpgym.cli import comparing, generating, solving, studying, training
+from skpgym.cli import benchmarking, comparing, generating, solving, studying, training
 from skpgym.cli.compiling import announce_compilation
 from skpgym.cli.output import note, tidy_warnings
 from skpgym.errors import InputError, MissingExtraError, SolverError
@@ -22,6 +22,7 @@ app.command()(generating.generate)
 app.command()(solving.solve)
 app.command()(solving.decide)
 app.command()(comparing.evaluate)
+app.command()(benchmarking.benchmark)
 app.command()(training.train)
 app.command()(studying.study)
 

@@ -9,6 +9,7 @@ from typer import Option
 import skpgym
 from skpgym.cli.compiling import harness_compiled_alongside
 from skpgym.cli.options import (
+    AGENT_HELP,
     REVEAL_HELP,
     Episodes,
     Json,
@@ -24,10 +25,6 @@ from skpgym.io.writing import document, json_text
 from skpgym.policies.names import NAMED_POLICIES
 from skpgym.studies import own_code
 
-_AGENT_HELP = (
-    "A skpgym.Agent, a model or a function of the observation, from a module in this folder or "
-    "an installed one. Repeat it for more."
-)
 _POLICY_HELP = (
     f"One of {', '.join(NAMED_POLICIES)}. Repeat it for more. "
     "By default static, rh, rh-ic and optimal, where they apply."
@@ -42,7 +39,7 @@ def evaluate(
         list[Path] | None,
         Option(metavar="DIR", help="A folder from skpgym train. Repeat it for more."),
     ] = None,
-    agent: Annotated[list[str] | None, Option(metavar="MODULE:NAME", help=_AGENT_HELP)] = None,
+    agent: Annotated[list[str] | None, Option(metavar="MODULE:NAME", help=AGENT_HELP)] = None,
     episodes: Episodes = 1000,
     seed: Seed = 0,
     confidence: Annotated[float, Option(help="The level of intervals and certificates.")] = 0.95,

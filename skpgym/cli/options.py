@@ -17,6 +17,10 @@ Episodes = Annotated[int, Option(help="The number of random weight paths.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a plot, as .png, .pdf or .svg.")]
 
+AGENT_HELP = (
+    "A skpgym.Agent, a model or a function of the observation, from a module in this folder or "
+    "an installed one. Repeat it for more."
+)
 REVEAL_HELP = (
     "When weights are seen: all (after each decision), accepted (only theirs) "
     "or before (each decision)."

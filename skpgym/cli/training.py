@@ -9,6 +9,7 @@ from typer import Option
 import skpgym
 from skpgym.cli.options import REVEAL_HELP, Seed, Source, reads_instance
 from skpgym.cli.output import note
+from skpgym.envs.tasks import is_task
 
 
 @reads_instance
@@ -17,15 +18,21 @@ def train(
     out: Annotated[
         Path, Option(metavar="DIR", help="For the model, and its progress as CSV and PNG.")
     ],
-    algorithm: Annotated[str, Option(help="ppo or dqn.")] = "ppo",
+    algorithm: Annotated[str, Option(help="ppo, recurrent-ppo or dqn.")] = "ppo",
     steps: Annotated[int | None, Option(help="In all. The default takes a minute or two.")] = None,
     seed: Seed = 0,
     reveal: Annotated[str, Option(help=REVEAL_HELP)] = "all",
     purchase: Annotated[float, Option(help="The capacity to buy, with --capacity-price.")] = 0.0,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in DIR.")] = False,
 ) -> None:
-    """Train an agent with Stable-Baselines3, and measure it. Ctrl-C keeps the last checkpoint."""
-    instance = source.load()
+    """Train an agent with Stable-Baselines3, and measure it. Ctrl-C keeps the last checkpoint.
+
+    FILE can also be a task of the benchmark, such as Memory.
+    """
+    name = source.file.as_posix()
+    instance = name if is_task(name) and not source.file.is_file() else source.load()
+    if isinstance(instance, str) and source != Source(source.file):
+        raise skpgym.InputError(f"the task {name} has its own instances: leave their options out")
     try:
         model = skpgym.train(
             instance,
@@ -41,5 +48,8 @@ def train(
     except KeyboardInterrupt:
         note(f"Interrupted. Add --resume to go on from the last checkpoint in {out}.")
         raise
-    print(skpgym.evaluate(instance, {algorithm: model}))
+    if isinstance(instance, str):
+        print(skpgym.benchmark(model, instance, split="validation"))
+    else:
+        print(skpgym.evaluate(instance, {algorithm: model}))
     note(f"Wrote model.zip, progress.csv and progress.png to {out}")

@@ -1,9 +1,9 @@
-"""The default observation: a few scaled numbers, whatever the number of items."""
+"""The observations "features" and "raw": a few scaled numbers, whatever the number of items."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skpgym._compile import inner
+from skpgym._compile import inner, kernel
 from skpgym._types import Floats
 from skpgym.envs import layout
 
@@ -24,7 +24,9 @@ FEATURE_NAMES = (
     "fit",
     "fit_after_better",
 )
+RAW_NAMES = (*FEATURE_NAMES[:5], "mean", "std", "latest_weight", "is_new")
 FEATURE_LIMIT = 10.0
+_FEATURES, _RAW = len(FEATURE_NAMES), len(RAW_NAMES)
 
 
 def could_be_features(rows: np.ndarray) -> bool:
@@ -45,20 +47,55 @@ def write_features(
     forecast = episode_states[row, layout.FORECAST]
     later = episode_states[row, layout.LATER]
     better = later * tables[slot, k, layout.BETTER_SHARE]
-    out[row, 0] = tables[slot, k, layout.PROGRESS]
-    out[row, 1] = _clip(room * per_total)
-    out[row, 2] = _squash(0.25 * room * per_weight)
-    out[row, 3] = _clip(tables[slot, k, layout.SCALED_VALUE])
-    out[row, 4] = tables[slot, k, layout.VALUE_TO_COST]
+    _write_offer(tables, slot, k, room, out, row)
     out[row, 5] = _clip(forecast * per_weight)
     out[row, 6] = _clip(episode_states[row, layout.FORECAST_STD] * per_weight)
     varies = tables[slot, k, layout.STD] > 0
-    out[row, 7] = _clip(episode_states[row, layout.SCORE]) if varies else 0.0
+    out[row, 7] = _clip(episode_states[row, layout.SURPRISE])
     out[row, 8] = tables[slot, k, layout.LAG_CORRELATION] if varies else 0.0
     out[row, 9] = _clip(later * per_total)
     out[row, 10] = tables[slot, k, layout.LATER_VALUE]
     out[row, 11] = _squash(2 * (room - forecast) * per_weight)
     out[row, 12] = _squash(0.5 * (room - forecast - better) * per_weight)
+
+
+@kernel
+def observe_features(tables: Floats, episode_states: Floats) -> Features:
+    out = np.empty((len(episode_states), _FEATURES), np.float32)
+    for row in range(len(out)):
+        write_features(tables, min(row, len(tables) - 1), episode_states, out, row)
+    return out
+
+
+@kernel
+def observe_raw(
+    tables: Floats, episode_states: Floats, seen: Floats, weight_first: bool
+) -> Features:
+    """`seen` has the shape (n, rows)."""
+    out = np.empty((len(episode_states), _RAW), np.float32)
+    for row in range(len(out)):
+        slot, k = min(row, len(tables) - 1), int(episode_states[row, layout.ITEM])
+        per_weight = tables[slot, 0, layout.PER_WEIGHT]
+        room = episode_states[row, layout.FULL_LOAD] - episode_states[row, layout.LOAD]
+        _write_offer(tables, slot, k + 1, room, out, row)
+        newest = k if weight_first else k - 1
+        latest = min(newest, int(tables[slot, 0, layout.N]) - 1)
+        while latest >= 0 and np.isnan(seen[latest, row]):
+            latest -= 1
+        out[row, 5] = _clip(tables[slot, k + 1, layout.MEAN] * per_weight)
+        out[row, 6] = _clip(tables[slot, k + 1, layout.STD] * per_weight)
+        out[row, 7] = _clip(seen[latest, row] * per_weight) if latest >= 0 else 0.0
+        out[row, 8] = 0 <= latest == newest
+    return out
+
+
+@inner
+def _write_offer(tables: Floats, slot: int, k: int, room: float, out: Features, row: int) -> None:
+    out[row, 0] = tables[slot, k, layout.PROGRESS]
+    out[row, 1] = _clip(room * tables[slot, 0, layout.PER_TOTAL])
+    out[row, 2] = _squash(0.25 * room * tables[slot, 0, layout.PER_WEIGHT])
+    out[row, 3] = _clip(tables[slot, k, layout.SCALED_VALUE])
+    out[row, 4] = tables[slot, k, layout.VALUE_TO_COST]
 
 
 @inner

@@ -1,15 +1,17 @@
 """The numbers that the compiled step reads about an instance, and keeps about an episode."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from skpgym._compile import kernel
-from skpgym._types import Bools, Floats, Ints
+from skpgym._compile import kernel, not_inlined
+from skpgym._types import Floats, Ints
 from skpgym.model.instance import Instance
-from skpgym.model.laws import WeightLaw
-from skpgym.model.laws.markov_chain import innovation_share
+from skpgym.model.random_instances import InstanceBatch
 
-# Row 0 of a table describes the instance.
-N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, PRICE, PER_WEIGHT, PER_TOTAL, PER_VALUE = range(8)
+# Row 0 of a table describes the instance. The net price is 0 where no capacity is for sale.
+N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, CAPACITY_STD, PRICE, NET_PRICE = range(7)
+PER_WEIGHT, PER_TOTAL, PER_VALUE = range(7, 10)
 
 # Row k + 1 describes item k, and row n + 1 the end of the episode.
 (
@@ -19,7 +21,6 @@ N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, PRICE, PER_WEIGHT, PER_TOTAL, PER_VAL
     STD,
     PER_STD,
     LAG_CORRELATION,
-    INNOVATION_STD,  # The deviation given the weights before it.
     LATER_MEAN,
     LATER_RESPONSE,  # How the later total's forecast moves with this item's predicted score.
     BETTER_SHARE,  # The share of the later weight that earns more for each unit than this item.
@@ -27,85 +28,139 @@ N, CAPACITY, SHORTAGE_COST, SALVAGE_VALUE, PRICE, PER_WEIGHT, PER_TOTAL, PER_VAL
     SCALED_VALUE,
     LATER_VALUE,
     VALUE_TO_COST,
-) = range(14)
+) = range(13)
 COLUMNS = VALUE_TO_COST + 1
 
 # The columns of an episode's state.
-ITEM, LOAD, SCORE, EARNED, PAID, LAST_WEIGHT, REWARD, FORECAST, FORECAST_STD, LATER = range(10)
-FULL_LOAD = LATER + 1  # The mean capacity, with what was bought.
-STATE_COLUMNS = FULL_LOAD + 1
+ITEM, LOAD, EARNED, PAID, LAST_WEIGHT, REWARD, FORECAST, FORECAST_STD, SURPRISE, LATER = range(10)
+FULL_LOAD = 10  # The mean capacity, with what was bought.
+BELIEF, DOUBT = 11, 12  # About the state of the law's `score_chain`, where it has one.
+STATE_COLUMNS = DOUBT + 1
+
+_MOST_ITEMS_TO_COMPARE = 64
+
+
+class Lists(NamedTuple):
+    """What tables are made from. Each has a row for each instance."""
+
+    knapsacks: Floats  # The start of row 0.
+    values: Floats
+    unit_values: Floats
+    mean: Floats
+    std: Floats
+    lag_correlations: Floats
+
+
+def lists_of_instance(instance: Instance) -> Lists:
+    law, objective = instance.weights, instance.objective
+    knapsack = [law.n, instance.capacity, instance.shortage_cost, instance.salvage_value]
+    knapsack += [instance.capacity_std, instance.capacity_price or 0, objective.net_price]
+    lags = np.zeros(law.n) if law.lag_correlations is None else law.lag_correlations
+    rows = (knapsack, *objective.earnings, law.mean, law.std, lags)
+    return Lists(*(np.array([row], np.float64) for row in rows))
+
+
+def lists_of_batch(batch: InstanceBatch) -> Lists:
+    knapsacks = np.zeros((len(batch.sizes), PER_WEIGHT))
+    knapsacks.T[:4] = batch.sizes, batch.capacity, batch.shortage_cost, batch.salvage_value
+    lags = batch.rho[:, None] * (np.arange(batch.mean.shape[1]) > 0)
+    return Lists(knapsacks, batch.values, np.zeros(lags.shape), batch.mean, batch.std, lags)
 
 
 def instance_table(instance: Instance) -> Floats:
-    law, n = instance.weights, instance.n
-    lag_correlations = np.zeros(n) if law.lag_correlations is None else law.lag_correlations
-    rewards = instance.objective.rewards
-    sizes = np.abs(law.mean)
-    weight_scale = (sizes.sum() or law.std.sum() or 1.0) / n
-    value_scale = (np.abs(rewards).sum() or 1.0) / n
-    table = np.zeros((n + 2, COLUMNS))
-    table[0, :4] = n, instance.capacity, instance.shortage_cost, instance.salvage_value
-    table[0, PER_WEIGHT] = 1 / weight_scale
-    table[0, PER_TOTAL] = 1 / (n * weight_scale)
-    table[0, PER_VALUE] = 1 / value_scale
-    table[0, PRICE] = instance.capacity_price or 0
-    table[1:, PROGRESS] = np.arange(n + 1) / n
-    items = table[1:-1]
-    items[:, VALUE], items[:, UNIT_VALUE] = instance.objective.earnings
-    items[:, MEAN] = law.mean
-    items[:, STD] = law.std
-    items[:, PER_STD] = _ratio(np.ones(n), law.std)
-    items[:, LAG_CORRELATION] = lag_correlations
-    items[:, INNOVATION_STD] = law.std * innovation_share(lag_correlations)
-    items[:, LATER_MEAN] = _later_sums(law.mean)
-    items[:, SCALED_VALUE] = rewards / value_scale
-    items[:, LATER_VALUE] = _later_sums(np.maximum(rewards, 0)) / (n * value_scale)
-    items[:, VALUE_TO_COST] = _ratio(rewards, np.abs(rewards) + instance.objective.net_cost * sizes)
-    ranks = np.argsort(np.argsort(-items[:, VALUE_TO_COST], kind="stable"))
-    _fill_recursive_columns(table, ranks)
-    items[:, BETTER_SHARE] = _ratio(items[:, BETTER_SHARE], _later_sums(sizes))
-    return table
+    tables = np.empty((1, instance.n + 2, COLUMNS))
+    fill_tables(tables, np.zeros(1, np.int64), lists_of_instance(instance))
+    return tables[0]
 
 
-def fill_forecasts(
-    episode_states: Floats, rows: slice | Ints | Bools, law: WeightLaw, k: int, seen: Floats
-) -> None:
-    """The forecasts of rows that are all at item k, from the law. `seen` may include item k."""
-    if seen.shape[1] == k:
-        (mean, std) = law.next_moments(seen)
-        later = law.later_total(seen)
-    else:
-        mean, std = seen[:, k], np.zeros(len(seen))
-        later = law.next_moments(seen)[0] + law.later_total(seen) if k + 1 < law.n else std
-    episode_states[rows, FORECAST] = mean
-    episode_states[rows, FORECAST_STD] = std
-    episode_states[rows, LATER] = later
-    episode_states[rows, SCORE] = (mean - law.mean[k]) / (law.std[k] or 1)
-
-
-def _later_sums(terms: Floats) -> Floats:
-    return np.append(np.cumsum(terms[:0:-1])[::-1], 0.0)
-
-
-def _ratio(numerator: Floats, denominator: Floats) -> Floats:
-    return np.divide(numerator, denominator, out=np.zeros(len(numerator)), where=denominator > 0)
+def fill_tables(tables: Floats, slots: Ints, lists: Lists) -> None:
+    """Write instance i of the lists into the table `slots[i]`."""
+    _fill(tables, slots, lists)
+    for slot in slots[lists.knapsacks[:, N] > _MOST_ITEMS_TO_COMPARE].tolist():
+        items = tables[slot, 1 : int(tables[slot, 0, N]) + 1]
+        _rank_better_shares(items, np.argsort(np.argsort(-items[:, VALUE_TO_COST], kind="stable")))
 
 
 @kernel
-def _fill_recursive_columns(table: Floats, ranks: Ints) -> None:
-    """The later total's response, and the later weight of better rank, by a Fenwick tree."""
-    n = len(ranks)
+def _fill(tables: Floats, slots: Ints, lists: Lists) -> None:
+    for i, slot in enumerate(slots):
+        table, n = tables[slot], int(lists.knapsacks[i, N])
+        for column in range(COLUMNS):
+            table[0, column] = lists.knapsacks[i, column] if column < PER_WEIGHT else 0.0
+            table[n + 1, column] = 0.0
+        for k in range(n):
+            table[k + 1, VALUE] = lists.values[i, k]
+            table[k + 1, UNIT_VALUE] = lists.unit_values[i, k]
+            table[k + 1, MEAN] = lists.mean[i, k]
+            table[k + 1, STD] = lists.std[i, k]
+            table[k + 1, LAG_CORRELATION] = lists.lag_correlations[i, k]
+        _derive_scales(table, n)
+        _derive_items(table, n)
+        if n <= _MOST_ITEMS_TO_COMPARE:
+            _compare_better_shares(table, n)
+
+
+@not_inlined
+def _reward(table: Floats, k: int) -> float:
+    value = table[k, VALUE] + table[k, UNIT_VALUE] * table[k, MEAN]
+    return value - table[0, SALVAGE_VALUE] * table[k, MEAN]
+
+
+@not_inlined
+def _derive_scales(table: Floats, n: int) -> None:
+    weight = spread = value = 0.0
+    for k in range(1, n + 1):
+        weight += abs(table[k, MEAN])
+        spread += table[k, STD]
+        value += abs(_reward(table, k))
+    table[0, PER_TOTAL] = 1 / (weight if weight else spread if spread else 1.0)
+    table[0, PER_WEIGHT] = n * table[0, PER_TOTAL]
+    table[0, PER_VALUE] = n / (value if value else 1.0)
+
+
+@not_inlined
+def _derive_items(table: Floats, n: int) -> None:
+    cost = table[0, SHORTAGE_COST] - table[0, SALVAGE_VALUE]
+    per_item, later_value = 1 / n, 0.0
+    table[n + 1, PROGRESS] = 1.0
+    for k in range(n, 0, -1):
+        reward, std = _reward(table, k), table[k, STD]
+        stake = abs(reward) + cost * abs(table[k, MEAN])
+        table[k, PER_STD] = 1 / std if std > 0 else 0.0
+        table[k, PROGRESS] = (k - 1) / n
+        table[k, SCALED_VALUE] = reward * table[0, PER_VALUE]
+        table[k, VALUE_TO_COST] = reward / stake if stake > 0 else 0.0
+        table[k, LATER_VALUE] = later_value * per_item * table[0, PER_VALUE]
+        table[k, LATER_MEAN] = table[k + 1, LATER_MEAN] + table[k + 1, MEAN]
+        reach = table[k + 1, STD] + table[k + 1, LATER_RESPONSE]
+        table[k, LATER_RESPONSE] = table[k + 1, LAG_CORRELATION] * reach
+        later_value += max(reward, 0.0)
+
+
+@not_inlined
+def _compare_better_shares(table: Floats, n: int) -> None:
+    later = 0.0
+    for k in range(n, 0, -1):
+        better, own = 0.0, table[k, VALUE_TO_COST]
+        for j in range(k + 1, n + 1):
+            better += abs(table[j, MEAN]) * (table[j, VALUE_TO_COST] > own)
+        table[k, BETTER_SHARE] = better / later if later else 0.0
+        later += abs(table[k, MEAN])
+
+
+@kernel
+def _rank_better_shares(items: Floats, ranks: Ints) -> None:
+    """The same for a long list, by a Fenwick tree over the ranks."""
+    n, later = len(ranks), 0.0
     tree = np.zeros(n + 1)
     for k in range(n - 1, -1, -1):
-        item, following = table[k + 1], table[k + 2]
-        item[LATER_RESPONSE] = following[LAG_CORRELATION] * (
-            following[STD] + following[LATER_RESPONSE]
-        )
-        place = ranks[k]
+        better, place = 0.0, ranks[k]
         while place > 0:
-            item[BETTER_SHARE] += tree[place]
+            better += tree[place]
             place -= place & -place
+        items[k, BETTER_SHARE] = better / later if later else 0.0
+        later += abs(items[k, MEAN])
         place = ranks[k] + 1
         while place <= n:
-            tree[place] += abs(item[MEAN])
+            tree[place] += abs(items[k, MEAN])
             place += place & -place

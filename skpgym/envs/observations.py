@@ -1,4 +1,4 @@
-"""The two observations, as spaces and as views of a simulator."""
+"""The observations, as spaces, as views of a simulator, and as functions of a state."""
 
 from typing import Any
 
@@ -6,45 +6,61 @@ import numpy as np
 from gymnasium import spaces
 
 from skpgym import _checks
-from skpgym.envs import dynamics, layout
-from skpgym.envs.features import FEATURE_LIMIT, FEATURE_NAMES
+from skpgym._types import Floats
+from skpgym.envs import dynamics, items, layout
+from skpgym.envs.features import (
+    FEATURE_LIMIT,
+    FEATURE_NAMES,
+    RAW_NAMES,
+    observe_features,
+    observe_raw,
+)
+from skpgym.envs.forecasters.asking import fill_beliefs, fill_forecasts
 from skpgym.envs.simulator import Simulator
 from skpgym.envs.state import State, forecast_moments, known_weights, stages
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 
-OBSERVATIONS = ("features", "full")
+OBSERVATIONS = ("features", "full", "items", "raw")
 
 # Gymnasium warns about infinite bounds. No weight or load of a valid instance comes near this.
 _WIDE = 1e38
 
 
 class Observer:
-    """Makes one kind of observation from a simulator."""
+    """Makes a simulator's kind of observation."""
 
-    def __init__(self, simulator: Simulator, kind: str) -> None:
+    def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
-        self._n = simulator.instances[0].n
-        self.kind = _checks.choice("observation", kind, OBSERVATIONS)
-        self._full = kind == "full"
-        self.space: spaces.Space[Any] = _full_space(self._n) if self._full else _feature_space()
+        self.kind = _checks.choice("observation", str(simulator.observation), OBSERVATIONS)
+        columns = simulator.stock.columns
+        self._n = simulator.instance(0).n if columns is None else columns.shape[2]
+        self.space = _space(self.kind, self._n)
 
     def one(self, row: int) -> Any:
-        if self._full:
+        if self.kind == "features":
+            return self._simulator.features[row].copy()
+        if self.kind == "full":
             return self._describe(self._simulator.state(row))
-        return self._simulator.features[row].copy()
+        return row_of(self.batch(), row)
 
     def batch(self) -> Any:
         simulator = self._simulator
-        if not self._full:
+        tables, states = simulator.stock.tables, simulator.episode_states
+        if self.kind == "features":
             return simulator.features.copy()
+        if self.kind == "raw":
+            return observe_raw(tables, states, simulator.seen, simulator.reveal == "before")
+        if simulator.stock.columns is not None:
+            return _items_observation(simulator.stock.columns, tables, states, simulator.rules)
         if simulator.fixed:
             return self._describe(simulator.batch_state())
         rows = [self.one(row) for row in range(len(simulator.done))]
         return {key: np.stack([row[key] for row in rows]) for key in rows[0]}
 
     def _describe(self, state: State) -> dict[str, Any]:
-        require_size(state.instance.n, self._n, 'observation="full"')
+        if state.instance.n != self._n:
+            raise unequal_sizes('observation="full"', self._n, state.instance.n)
         return _full_observation(state)
 
 
@@ -52,41 +68,78 @@ class Describer:
     """Makes from a state the observation that belongs to a model's observation space."""
 
     def __init__(self, instance: Instance, space: spaces.Space[Any] | None) -> None:
-        kind = observation_of(space, instance.n)
-        self._full = kind == "full"
-        if space is not None and kind is None:
+        self._kind = "features" if space is None else observation_of(space, instance.n)
+        if self._kind is None:
             raise InputError(
                 f"the model's observations are {space!s:.200}, but must be those of a plain skpgym "
-                f'environment: {_feature_space()} for observation="features", or '
-                f'observation="full" on {instance.n} items. If it trained with wrappers, write '
+                f"environment on {instance.n} items, such as {_space('features', 0)} for "
+                'observation="features". If it trained with wrappers, write '
                 "skpgym.Agent(model, wrap=lambda env: Wrapper(env))"
             )
+        self._max_items = max_items_of(space)
+        self._prepare(instance)
+
+    def _prepare(self, instance: Instance) -> None:
         self._instance = instance
-        self._table = layout.instance_table(instance)[None]
+        self._tables = layout.instance_table(instance)[None]
+        if self._max_items is not None:
+            self._columns = np.zeros((1, len(items.ITEM_COLUMNS), self._max_items), np.float32)
+            shapes = items.shapes_of_law(instance.weights)
+            items.fill_columns(self._columns, self._tables, np.zeros(1, np.int64), shapes)
 
     def observations(self, batch: State) -> Any:
-        if self._full:
+        if self._kind == "full":
             return _full_observation(batch)
         if batch.instance is not self._instance:
-            self._instance = batch.instance
-            self._table = layout.instance_table(batch.instance)[None]
-        episode_states = np.zeros((len(batch.item), layout.STATE_COLUMNS))
-        episode_states[:, layout.ITEM] = batch.item
-        episode_states[:, layout.LOAD] = batch.load
-        episode_states[:, layout.FULL_LOAD] = batch.instance.capacity + batch.purchase
+            self._prepare(batch.instance)
+        states = np.zeros((len(batch.item), layout.STATE_COLUMNS))
+        states[:, layout.ITEM] = batch.item
+        states[:, layout.LOAD] = batch.load
+        states[:, layout.FULL_LOAD] = batch.instance.capacity + batch.purchase
+        if self._kind == "raw":
+            return observe_raw(self._tables, states, batch.seen.T.copy(), batch.reveal == "before")
+        law = batch.instance.weights
         for rows, stage in stages(batch):
-            law, k = batch.instance.weights, stage.item[0]
-            layout.fill_forecasts(episode_states, rows, law, k, known_weights(stage))
-        features = np.empty((len(episode_states), len(FEATURE_NAMES)), np.float32)
-        dynamics.observe(self._table, episode_states, features)
-        return features
+            fill_forecasts(states, rows, law, stage.item[0], known_weights(stage))
+            if self._kind == "items":
+                fill_beliefs(states, rows, law, known_weights(stage))
+        if self._kind == "features":
+            return observe_features(self._tables, states)
+        rules = dynamics.rules_of(batch.reveal, self._kind)
+        return _items_observation(self._columns, self._tables, states, rules)
 
 
 def observation_of(space: object, n: int) -> str | None:
     """The kind of observation that has this space, on n items."""
-    if space == _feature_space():
-        return "features"
-    return "full" if space == _full_space(n) else None
+    if (most := max_items_of(space)) is not None:
+        return "items" if most >= n and space == _space("items", most) else None
+    return next((kind for kind in ("features", "raw", "full") if space == _space(kind, n)), None)
+
+
+def max_items_of(space: object) -> int | None:
+    """The number of rows, if it is a space of the observation "items"."""
+    is_items = isinstance(space, spaces.Dict) and set(space) == {*items.ITEM_COLUMNS, "knapsack"}
+    return space["mask"].shape[0] if is_items else None  # type: ignore[index]
+
+
+def row_of(observations: Any, row: int) -> Any:
+    if isinstance(observations, dict):
+        return {key: part[row].copy() for key, part in observations.items()}
+    return observations[row].copy()
+
+
+def unequal_sizes(reason: str, first: int, later: int) -> InputError:
+    return InputError(
+        f"{reason} needs the same number of items in every episode, "
+        f"but the instances had {first} and then {later}"
+    )
+
+
+def _items_observation(
+    columns: items.Singles, tables: Floats, states: Floats, rules: int
+) -> dict[str, Any]:
+    by_column, knapsacks = items.observe(columns, tables, states, rules)
+    return {**dict(zip(items.ITEM_COLUMNS, by_column, strict=True)), "knapsack": knapsacks}
 
 
 def _full_observation(state: State) -> dict[str, Any]:
@@ -105,16 +158,17 @@ def _full_observation(state: State) -> dict[str, Any]:
     }
 
 
-def _feature_space() -> spaces.Box:
-    return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (len(FEATURE_NAMES),), np.float32)
-
-
-def require_size(n: int, expected: int, reason: str) -> None:
-    if n != expected:
-        raise InputError(
-            f"{reason} needs the same number of items in every episode, "
-            f"but the instance function gave {expected} and then {n}"
-        )
+def _space(kind: str, n: int) -> spaces.Space[Any]:
+    if kind == "full":
+        return _full_space(n)
+    if kind == "items":
+        sizes = dict.fromkeys(items.ITEM_COLUMNS, n) | {"knapsack": len(items.KNAPSACK_NAMES)}
+        boxes = [
+            (key, spaces.Box(-items.LIMIT, items.LIMIT, (size,))) for key, size in sizes.items()
+        ]
+        return spaces.Dict(boxes)
+    size = len(FEATURE_NAMES if kind == "features" else RAW_NAMES)
+    return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
 
 
 def _full_space(n: int) -> spaces.Dict:

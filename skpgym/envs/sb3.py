@@ -1,7 +1,7 @@
 """The simulator as a Stable-Baselines3 `VecEnv`."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -9,9 +9,12 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
 from skpgym import _checks
-from skpgym.envs.observations import Observer
-from skpgym.envs.simulator import InstanceSource, Simulator
+from skpgym.envs.observations import Observer, row_of
+from skpgym.envs.selections import play_selections, selection_space
+from skpgym.envs.simulator import Simulator
+from skpgym.envs.sources import InstanceSource
 from skpgym.envs.starts import checked_options
+from skpgym.envs.tasks import task_named
 
 
 class SB3VecEnv(VecEnv):
@@ -22,7 +25,7 @@ class SB3VecEnv(VecEnv):
     `stagger` began has no "episode", so SB3's logs and `evaluate_policy` leave it out.
 
     Args:
-        instance, observation, reward, reveal, purchase: as for `skpgym/DSKP-v0`.
+        instance, observation, reward, reveal, purchase, max_items: as for `skpgym/DSKP-v0`.
         scale_rewards: measure rewards in average item values, so that one learning rate suits
             instances in any units.
         stagger: start the copies part of the way through their first episodes. Otherwise all are
@@ -38,17 +41,40 @@ class SB3VecEnv(VecEnv):
         reward: str = "dense",
         reveal: str = "all",
         purchase: float = 0.0,
+        max_items: int | None = None,
         scale_rewards: bool = False,
         stagger: bool = False,
     ) -> None:
         num_envs = _checks.integer("num_envs", num_envs, low=1)
-        self._simulator = Simulator(instance, num_envs, reward=reward, reveal=reveal)
+        self._simulator = Simulator(
+            instance,
+            num_envs,
+            reward=reward,
+            reveal=reveal,
+            observation=observation,
+            max_items=max_items,
+        )
         self._simulator.buy(purchase)
-        self._observer = Observer(self._simulator, observation)
+        self._observer = Observer(self._simulator)
         self._scale_rewards = scale_rewards
         self._stagger, self.render_mode = stagger, None
         super().__init__(num_envs, self._observer.space, spaces.Discrete(2))
         self.seed(int(np.random.default_rng().integers(2**31)))
+
+    @classmethod
+    def for_task(
+        cls, task: str, num_envs: int = 256, *, split: str = "train", **options: Any
+    ) -> Self:
+        """Copies of one of the benchmark's tasks. The options are those of the constructor."""
+        found = task_named(task)
+        envs = cls(num_envs=num_envs, **(found.arguments(split) | options))
+        if found.chooses_all:
+            envs.action_space = selection_space(envs._simulator)
+        return envs
+
+    @property
+    def _chooses_all(self) -> bool:
+        return isinstance(self.action_space, spaces.MultiBinary)
 
     def reset(self) -> Any:
         for row, seed in enumerate(self._seeds):
@@ -60,31 +86,39 @@ class SB3VecEnv(VecEnv):
         simulator = self._simulator
         rows = np.arange(self.num_envs)
         simulator.reset()
-        n = simulator.instance(0).n
-        for k in range(n if self._stagger else 0):
+        n = int(simulator.sizes[0])
+        for k in range(n if self._stagger and not self._chooses_all else 0):
             simulator.step((rows + k) % 2 == 0)
             simulator.reset(simulator.done | (rows * n // self.num_envs == k))
-        self._whole = np.array([simulator.state(row).item == 0 for row in rows.tolist()])
+        self._whole = simulator.items == 0
         return self._observer.batch()
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = _checks.flags("actions", actions, (self.num_envs,))
+        self._actions = _checks.flags("actions", actions, (self.num_envs, *self.action_space.shape))
 
     def step_wait(self) -> Any:
         simulator = self._simulator
-        simulator.step(self._actions)
-        rewards = simulator.rewards * (simulator.per_value if self._scale_rewards else 1)
+        infos: list[dict[str, Any]]
+        if self._chooses_all:
+            infos = [{"weights": one} for one in play_selections(simulator, self._actions, False)]
+            rewards = simulator.returns
+        else:
+            simulator.step(self._actions)
+            weights = simulator.revealed.tolist()
+            infos = [{} if math.isnan(weight) else {"weight": weight} for weight in weights]
+            rewards = simulator.rewards
+        rewards = rewards * (simulator.per_value if self._scale_rewards else 1)
         dones = simulator.done.copy()
-        infos: list[dict[str, Any]] = [
-            {} if math.isnan(weight) else {"weight": weight}
-            for weight in simulator.revealed.tolist()
-        ]
-        for row in np.flatnonzero(dones).tolist():
-            infos[row]["terminal_observation"] = self._observer.one(row)
-            if self._whole[row]:
-                episode = {"r": float(simulator.returns[row]), "l": simulator.instance(row).n}
-                infos[row]["episode"] = episode
         if dones.any():
+            last = self._observer.batch()
+            lengths = np.ones(self.num_envs, int) if self._chooses_all else simulator.items
+            for row in np.flatnonzero(dones).tolist():
+                infos[row]["terminal_observation"] = row_of(last, row)
+                if self._whole[row]:
+                    infos[row]["episode"] = {
+                        "r": float(simulator.returns[row]),
+                        "l": int(lengths[row]),
+                    }
             self._whole |= dones
             simulator.reset(dones)
         return self._observer.batch(), rewards.astype(np.float32), dones, infos
@@ -97,8 +131,7 @@ class SB3VecEnv(VecEnv):
         if attr_name in ("state", "instance"):
             return [getattr(self._simulator, attr_name)(row) for row in rows]
         if attr_name == "_settings":
-            observation = {"observation": self._observer.kind}
-            return [self._simulator.settings(row) | observation for row in rows]
+            return [self._simulator.settings(row) for row in rows]
         return [getattr(self, attr_name) for _ in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:

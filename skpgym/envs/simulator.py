@@ -1,6 +1,6 @@
 """The batched simulator, of which every environment and the harness are faces."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,17 @@ from numpy.typing import ArrayLike
 from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
 from skpgym.envs import dynamics, layout
-from skpgym.envs.features import FEATURE_NAMES
+from skpgym.envs.features import FEATURE_NAMES, observe_features
+from skpgym.envs.forecasters import asking
+from skpgym.envs.sources import InstanceSource
 from skpgym.envs.state import State
+from skpgym.envs.stock import Stock
 from skpgym.errors import InputError, NotApplicableError
-from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
 from skpgym.model.streams import Keys, episode_keys, normal_scores
 
-InstanceSource = Instance | Callable[[np.random.Generator], Instance] | None
-
 REWARDS = ("dense", "terminal")
-MAX_CELLS = 2**26  # Rows times items.
 _NO_WEIGHTS = np.empty(0)
 
 
@@ -30,10 +29,15 @@ class Simulator:
     An episode's weights, and its instance if that is random, depend only on its row's seed and
     on its number. They are drawn at its start and revealed one by one.
 
+    Args:
+        observation, max_items: as for the environment. Only what that observation needs is kept
+            up to date. With None, nothing is.
+
     Attributes:
-        instances: one instance for all rows, or one for each row.
-        features: shape (rows, features); the default observation. Without `observed` it
-            is not kept right, which saves asking the law for forecasts.
+        stock: the rows' instances.
+        features: shape (rows, features); the default observation.
+        episode_states: a row for each episode, with the columns that `layout` names.
+        seen: shape (items, rows); the weights revealed so far, and NaN for the others.
         done: shape (rows,); True where the episode is over or has not begun.
     """
 
@@ -44,26 +48,23 @@ class Simulator:
         *,
         reward: str = "dense",
         reveal: str = "all",
-        observed: bool = True,
+        observation: str | None = "features",
+        max_items: int | None = None,
     ) -> None:
-        self._dense = _checks.choice("reward", reward, REWARDS) == "dense"
-        self.reveal = checked_reveal(reveal)
-        if source is None:
-            source = generate("U", 25, cv=0.2, rho=0.75, seed=0)
-        self._sampler = None if isinstance(source, Instance) else source
-        first = source if isinstance(source, Instance) else self._sample(0)
-        self._check_size(rows, first.n)
-        self.instances = [first] * (1 if self._sampler is None else rows)
-        self._tables = np.repeat(layout.instance_table(first)[None], len(self.instances), axis=0)
-        self._observed = observed
-        self._needs_law = first.weights.lag_correlations is None or reveal != "all"
-        self._weights = np.zeros((first.n + 1, rows))
+        self.reveal, self.observation = checked_reveal(reveal), observation
+        self.rules = dynamics.rules_of(reveal, observation)
+        self.rules += dynamics.DENSE_REWARDS * (
+            _checks.choice("reward", reward, REWARDS) == "dense"
+        )
+        self.stock = Stock(source, rows, reveal, observation, max_items)
+        n = self.stock.width
+        self._weights = np.zeros((n + 1, rows))
         # What each row buys at the start of an episode, and what it has in the current one.
         self._orders = np.zeros(rows)
         self._purchases = np.zeros(rows)
-        self._seen = np.full((first.n, rows), np.nan)
-        self._accepted = np.zeros((first.n, rows), np.bool_)
-        self._episode_states = np.zeros((rows, layout.STATE_COLUMNS))
+        self.seen = np.full((n, rows), np.nan)
+        self._accepted = np.zeros((n, rows), np.bool_)
+        self.episode_states = np.zeros((rows, layout.STATE_COLUMNS))
         self._all_rows = np.arange(rows)
         self._seeds = np.zeros(rows, np.uint64)
         self._episodes = np.zeros(rows, np.uint64)
@@ -73,27 +74,42 @@ class Simulator:
     @property
     def fixed(self) -> bool:
         """Whether every episode has the same instance."""
-        return self._sampler is None
+        return self.stock.fixed
+
+    @property
+    def items(self) -> Ints:
+        """The item on offer in each row."""
+        return self.episode_states[:, layout.ITEM].astype(np.int64)
 
     @property
     def rewards(self) -> Floats:
         """Of the latest step."""
-        return self._episode_states[:, layout.REWARD]
+        return self.episode_states[:, layout.REWARD]
 
     @property
     def revealed(self) -> Floats:
         """The weight of the item that the latest step decided; NaN if it stays hidden."""
-        return self._episode_states[:, layout.LAST_WEIGHT]
+        return self.episode_states[:, layout.LAST_WEIGHT]
 
     @property
     def returns(self) -> Floats:
         """The sum of the episode's rewards so far."""
-        return self._episode_states[:, layout.PAID]
+        return self.episode_states[:, layout.PAID]
 
     @property
     def per_value(self) -> Floats:
         """One over the average item value, for each instance."""
-        return self._tables[:, 0, layout.PER_VALUE]
+        return self.stock.tables[:, 0, layout.PER_VALUE]
+
+    @property
+    def sizes(self) -> Floats:
+        """The number of items, for each instance."""
+        return self.stock.tables[:, 0, layout.N]
+
+    @property
+    def has_random_capacity(self) -> Bools:
+        """For each instance."""
+        return self.stock.tables[:, 0, layout.CAPACITY_STD] > 0
 
     @property
     def future(self) -> Floats:
@@ -103,26 +119,31 @@ class Simulator:
     @property
     def capacities(self) -> Floats:
         """Each row's realised capacity, without what was bought. It too is in the future."""
-        return self._tables[:, 0, layout.CAPACITY] - self._weights[-1]
+        return self.stock.tables[:, 0, layout.CAPACITY] - self._weights[-1]
 
     def buy(self, purchase: ArrayLike, mask: Bools | None = None) -> None:
         """Set the capacity that the marked rows, or all, buy from their next episode on."""
         amounts = _checks.numbers("purchase", purchase, ndim=min(np.ndim(purchase), 1))
         if amounts.size not in (1, len(self.done)):
             raise InputError(f"got {amounts.size} purchases for {len(self.done)} copies")
-        for amount in (amounts.min(), amounts.max()):
-            self.instances[0].objective.checked_purchase(amount)
+        for amount in (amounts.min(), amounts.max()) if amounts.any() else ():
+            self.instance(0).objective.checked_purchase(amount)
         np.copyto(self._orders, amounts, where=True if mask is None else mask)
 
-    def restart(self) -> None:
-        """Put a new purchase into effect. No row may have taken a step."""
-        self._purchases[:] = self._orders
-        self._begin(self._all_rows)
+    def buy_for(self, selections: Bools, mask: Bools | bool) -> None:
+        """Give each marked row that has bought nothing the best purchase for its selection."""
+        for_sale = self.stock.tables[:, 0, layout.NET_PRICE] > 0
+        rows = np.flatnonzero(for_sale & mask & ~self.done & (self._purchases == 0))
+        for row in rows.tolist():
+            self._purchases[row] = self.instance(row).objective.best_purchase(selections[row])
+        self._begin(rows)
 
     def settings(self, row: int) -> dict[str, Any]:
-        """The reveal, and this row's purchase if capacity is for sale."""
-        for_sale = self.instance(row).capacity_price is not None
-        return {"reveal": self.reveal, "purchase": float(self._orders[row]) if for_sale else None}
+        """What the harness must know to score a model that trained in this row."""
+        for_sale, columns = self.instance(row).capacity_price is not None, self.stock.columns
+        settings = {"reveal": self.reveal, "observation": self.observation}
+        settings |= {} if columns is None else {"max_items": columns.shape[2]}
+        return {**settings, "purchase": float(self._orders[row]) if for_sale else None}
 
     def seed(self, row: int, seed: int, episode: int = 0) -> None:
         """Make this row's next episode the one of that number under `seed`."""
@@ -142,13 +163,17 @@ class Simulator:
         index = slice(None) if every else rows
         keys = self._next_keys(index)
         self._purchases[index] = self._orders[index]
-        if self._sampler is None:
-            self._draw(self.instances[0], keys, index)
+        if self.fixed:
+            self._draw(self.instance(0), keys, index)
+        elif self.stock.draws_in_batches:
+            self._weights[-1, index] = 0
+            weights = self.stock.draw_batch(keys, rows, index)
+            self._weights[: weights.shape[1], index] = weights.T
         else:
-            for place, row in enumerate(rows):
-                instance = self._install(row, self._sample(int(keys[place])))
+            for place, row in enumerate(rows.tolist()):
+                instance = self._install(row, self.stock.sample(int(keys[place])))
                 self._draw(instance, keys[place : place + 1], slice(row, row + 1))
-        self._seen[:, index] = np.nan
+        self.seen[:, index] = np.nan
         self._accepted[:, index] = False
         self.done[index] = False
         self._begin(rows)
@@ -156,58 +181,50 @@ class Simulator:
     def reset_to(self, starts: Sequence[tuple[State, Ints]]) -> None:
         """Begin the next episode of these rows at these states, with futures that follow them."""
         for state, rows in starts:
-            k, n = state.item, state.instance.n
+            k = state.item
             self._purchases[rows] = state.purchase
-            for row in () if self.fixed else rows:
+            for row in () if self.fixed else rows.tolist():
                 self._install(row, state.instance)
             known = state.seen[: k + (not np.isnan(state.seen[k]))]
             # A weight that was not seen was rejected, so any number will do for it.
             self._weights[: len(known), rows] = np.nan_to_num(known)[:, None]
             self._draw(state.instance, self._next_keys(rows), rows, known)
-            dynamics.begin(self._tables, self._episode_states, self.features, self._purchases, rows)
-            resting = ~np.isin(self._all_rows, rows)
-            for action in state.accepted[:k]:
-                self._advance(np.full(len(resting), action), resting)
-            self._seen[:n, rows] = state.seen[:, None]
-            self._accepted[:n, rows] = state.accepted[:, None]
-            self.done[rows] = False
-        if self._needs_law:
-            self._ask_laws()
+            self._replay_history(state, rows)
+        self._ask_laws()
 
     def redraw(self, seeds: Sequence[int]) -> None:
         """Draw all that is not yet revealed again. Later episodes follow from these seeds too."""
         for row, seed in enumerate(seeds):
             self.seed(row, seed)
             if not self.done[row]:
-                k = int(self._episode_states[row, layout.ITEM])
+                k = int(self.episode_states[row, layout.ITEM])
                 rows = slice(row, row + 1)
-                known = self._seen[: k + (self.reveal == "before"), row]
+                known = self.seen[: k + (self.reveal == "before"), row]
                 self._draw(self.instance(row), self._next_keys(rows), rows, known)
 
     def step(self, actions: Bools) -> None:
         """Accept or reject the next item in every row that is not done."""
-        self._advance(actions, self.done)
-        if self.reveal == "accepted":
-            latest = (
-                np.maximum(self._episode_states[:, layout.ITEM].astype(np.int64) - 1, 0),
-                self._all_rows,
-            )
-            self._seen[latest] = self.revealed[:] = np.where(
-                self._accepted[latest], self.revealed, np.nan
-            )
-        if self._needs_law:
+        self._advance(actions, self.done, self.rules)
+        if self.stock.has_asked:
             self._ask_laws()
 
+    def select(self, selections: Bools) -> None:
+        """Decide all items at once in every row that is not done. Its shape is (rows, items)."""
+        *earlier, last = np.ascontiguousarray(selections.T)
+        for actions in earlier:
+            self._advance(actions, self.done, self.rules & ~dynamics.WITH_FEATURES)
+        self.step(last)
+
     def instance(self, row: int) -> Instance:
-        return self.instances[0 if self.fixed else row]
+        return self.stock.instance(row)
 
     def state(self, row: int) -> State:
         """A copy of one row's state."""
         instance = self.instance(row)
-        item = int(self._episode_states[row, layout.ITEM])
-        load = float(self._episode_states[row, layout.LOAD])
+        item = int(self.episode_states[row, layout.ITEM])
+        load = float(self.episode_states[row, layout.LOAD])
         accepted = self._accepted[: instance.n, row]
-        seen = self._seen[: instance.n, row]
+        seen = self.seen[: instance.n, row]
         return State(
             instance,
             item,
@@ -222,15 +239,15 @@ class Simulator:
         """The state of all rows. Without `copy` it is read-only, and later steps change it."""
         if not self.fixed:
             raise InputError("each copy has its own instance, so use `states` in place of `state`")
-        accepted, seen = self._accepted.T, self._seen.T
+        accepted, seen = self._accepted.T, self.seen.T
         if copy:
             accepted, seen = accepted.copy(), seen.copy()
         else:
             accepted.flags.writeable = seen.flags.writeable = False
-        items = self._episode_states[:, layout.ITEM].astype(np.int64)
-        loads = self._episode_states[:, layout.LOAD].copy()
+        items = self.items
+        loads = self.episode_states[:, layout.LOAD].copy()
         return State(
-            self.instances[0], items, loads, accepted, seen, self.reveal, self._purchases.copy()
+            self.instance(0), items, loads, accepted, seen, self.reveal, self._purchases.copy()
         )
 
     def _next_keys(self, index: slice | Ints) -> Keys:
@@ -238,18 +255,30 @@ class Simulator:
         self._episodes[index] += 1
         return keys
 
-    def _advance(self, actions: Bools, resting: Bools) -> None:
+    def _advance(self, actions: Bools, resting: Bools, rules: int) -> None:
         dynamics.advance(
-            self._tables,
-            self._episode_states,
+            self.stock.forecaster,
+            self.stock.tables,
+            self.episode_states,
             self.features,
             self._weights,
-            self._seen,
+            self.seen,
             self._accepted,
             actions,
             resting,
-            self._dense,
+            rules,
         )
+
+    def _replay_history(self, state: State, rows: Ints) -> None:
+        self.seen[:, rows] = np.nan
+        self._accepted[:, rows] = False
+        self._start(rows)
+        resting = ~np.isin(self._all_rows, rows)
+        for action, weight in zip(state.accepted[: state.item], state.seen, strict=False):
+            # A state may have seen a rejected weight that this reveal would have hidden.
+            rules = self.rules if np.isnan(weight) else self.rules & ~dynamics.HIDES_REJECTED
+            self._advance(np.full(len(resting), action), resting, rules)
+        self.done[rows] = False
 
     def _draw(
         self, instance: Instance, keys: Keys, index: slice | Ints, known: Floats = _NO_WEIGHTS
@@ -261,9 +290,10 @@ class Simulator:
         spread = instance.capacity_std
         scores = normal_scores(keys, n + bool(spread))
         self._weights[-1, index] = spread * scores[:, -1]
+        innovations = np.ascontiguousarray(scores[:, :n])
         if k == 0 or law.independent:
-            future = law.from_scores(np.ascontiguousarray(scores[:, :n]))[:, k:]
-            self._weights[k:n, index] = future.T
+            future = law.draw(innovations) if self.fixed else law.from_scores(innovations)
+            self._weights[k:n, index] = future[:, k:].T
         elif k < n:
             if not law.has_exact_conditioning:
                 raise NotApplicableError(
@@ -272,58 +302,48 @@ class Simulator:
                 )
             future = law.condition(known).from_scores(np.ascontiguousarray(scores[:, k:n]))
             self._weights[k:n, index] = future.T
+        self.stock.note_weights(law, index, self._weights, None if k else innovations)
 
     def _begin(self, rows: Ints) -> None:
-        dynamics.begin(self._tables, self._episode_states, self.features, self._purchases, rows)
-        if self._needs_law:
-            self._ask_laws()
+        self._start(rows)
+        self._ask_laws()
 
-    def _sample(self, key: int) -> Instance:
-        instance = self._sampler(np.random.default_rng(key)) if callable(self._sampler) else None
-        if not isinstance(instance, Instance):
-            raise InputError(
-                "instance must be a skpgym.Instance, or a function that takes a numpy generator "
-                f"and returns one, not {self._sampler!r:.60}"
-            )
-        return instance
+    def _start(self, rows: Ints) -> None:
+        dynamics.begin(
+            self.stock.forecaster,
+            self.stock.tables,
+            self.episode_states,
+            self.features,
+            self._weights,
+            self.seen,
+            self._purchases,
+            rows,
+            self.rules,
+        )
 
     def _install(self, row: int, instance: Instance) -> Instance:
         instance.objective.checked_purchase(self._purchases[row])
-        extra = instance.n - len(self._seen)
-        if extra > 0:
-            self._check_size(len(self.done), instance.n)
-            self._tables = np.pad(self._tables, ((0, 0), (0, extra), (0, 0)))
-            self._weights = np.insert(self._weights, [len(self._seen)] * extra, 0, axis=0)
-            self._accepted, self._seen = (
-                np.pad(array, ((0, extra), (0, 0)), constant_values=blank)
-                for array, blank in ((self._accepted, 0), (self._seen, np.nan))
+        self.stock.install(row, instance)
+        if extra := self.stock.width - len(self.seen):
+            weights = np.insert(self._weights, [len(self.seen)] * extra, 0, axis=0)
+            accepted = np.pad(self._accepted, ((0, extra), (0, 0)))
+            seen = np.pad(self.seen, ((0, extra), (0, 0)), constant_values=np.nan)
+            self._weights, self._accepted, self.seen = map(
+                np.ascontiguousarray, (weights, accepted, seen)
             )
-            self._weights, self._accepted, self._seen = map(
-                np.ascontiguousarray, (self._weights, self._accepted, self._seen)
-            )
-        self.instances[row] = instance
-        self._tables[row, : instance.n + 2] = layout.instance_table(instance)
-        self._needs_law |= instance.weights.lag_correlations is None
         return instance
-
-    def _check_size(self, rows: int, n: int) -> None:
-        limit = MAX_CELLS if self._sampler is None else MAX_CELLS // layout.COLUMNS
-        _checks.integer("the number of copies times (items + 16)", rows * (n + 16), high=limit)
 
     def _ask_laws(self) -> None:
         """Take the forecasts from the law itself where the compiled step cannot follow it."""
-        items = self._episode_states[:, layout.ITEM].astype(np.int64)
-        groups: list[tuple[Instance, Ints]]
-        if self.fixed:
-            groups = [(self.instances[0], np.flatnonzero(items == k)) for k in set(items.tolist())]
-        else:
-            groups = list(zip(self.instances, self._all_rows[:, None], strict=True))
-        for instance, rows in groups:
-            law, k = instance.weights, items[rows[0]]
+        if not self.stock.has_asked:
+            return
+        items = self.items
+        groups = np.flatnonzero(self.stock.asked)[:, None]
+        for rows in (np.flatnonzero(items == k) for k in set(items)) if self.fixed else groups:
+            law, k = self.instance(rows[0]).weights, int(items[rows[0]])
             if k < law.n:
-                if self.reveal == "before":
-                    self._seen[k, rows] = self._weights[k, rows]
-                if self._observed:
-                    known = self._seen[: k + (self.reveal == "before"), rows].T
-                    layout.fill_forecasts(self._episode_states, rows, law, k, known)
-        dynamics.observe(self._tables, self._episode_states, self.features)
+                known = self.seen[: k + (self.reveal == "before"), rows].T
+                asking.fill_forecasts(self.episode_states, rows, law, k, known)
+                if self.observation == "items":
+                    asking.fill_beliefs(self.episode_states, rows, law, known)
+        self.features = observe_features(self.stock.tables, self.episode_states)

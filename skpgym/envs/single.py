@@ -10,11 +10,13 @@ from gymnasium.error import ResetNeeded
 
 from skpgym import _checks
 from skpgym.envs import rendering
-from skpgym.envs.observations import Observer, require_size
-from skpgym.envs.simulator import InstanceSource, Simulator
+from skpgym.envs.observations import Observer
+from skpgym.envs.selections import checked_first, play_selections, require_size, selection_space
+from skpgym.envs.simulator import Simulator
+from skpgym.envs.sources import InstanceSource
 from skpgym.envs.starts import checked_generator, checked_options, checked_start
 from skpgym.envs.state import State
-from skpgym.errors import InputError, NotApplicableError
+from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -33,11 +35,14 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
         reward: str = "dense",
         reveal: str = "all",
         purchase: float | None = None,
+        max_items: int | None = None,
         render_mode: str | None = None,
     ) -> None:
         self.render_mode = rendering.checked_mode(render_mode)
-        self._simulator = Simulator(instance, 1, reward=reward, reveal=reveal)
-        self._observer = Observer(self._simulator, observation)
+        self._simulator = Simulator(
+            instance, 1, reward=reward, reveal=reveal, observation=observation, max_items=max_items
+        )
+        self._observer = Observer(self._simulator)
         self._started, self._told_to_buy = False, False
         self.resumed_at: int | None = None  # Of an episode that started from a state.
         self._buy(purchase)
@@ -47,7 +52,7 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
     @property
     def instance(self) -> Instance:
         """The instance of the current episode."""
-        return self._simulator.instances[0]
+        return self._simulator.instance(0)
 
     @property
     def reveal(self) -> str:
@@ -72,7 +77,7 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
     @property
     def _settings(self) -> dict[str, Any]:
         """What the harness must know to score a model that trained here."""
-        settings = {**self._simulator.settings(0), "observation": self._observer.kind}
+        settings = self._simulator.settings(0)
         return settings | ({"purchase": None} if self._buys_the_best else {})
 
     @property
@@ -124,7 +129,7 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
             self._told_to_buy = True
 
     def _closing_info(self) -> dict[str, Any]:
-        if not self.instance.capacity_std:
+        if not self._simulator.has_random_capacity[0]:
             return {}
         return {"capacity": self._simulator.capacities.item()}
 
@@ -144,15 +149,18 @@ class DSKPEnv(KnapsackEnv):
     "capacity", if that is random: its realised value, without the purchase.
 
     Args:
-        instance: an instance, or a function from a numpy generator to a new one for each episode.
-            The default is `generate("U", 25, cv=0.2, rho=0.75, seed=0)`.
-        observation: "features", a scaled float32 `Box` whose size does not depend on n; or
-            "full", a `Dict` in natural units.
+        instance: an instance, its `to_dict()`, or the path of its JSON file. For a new one in each
+            episode, `{"random": {…}}` with the arguments of `generate`, or a function of a numpy
+            generator. The default is `generate("U", 25, cv=0.2, rho=0.75, seed=0)`.
+        observation: "features", a scaled float32 `Box` whose size does not depend on n; "raw", the
+            like without forecasts; "items", a `Dict` of columns with a row for each item to come;
+            or "full", a `Dict` in natural units.
         reward: "dense" charges overflow as it accrues; "terminal" charges it at the end.
         reveal: "all" shows each weight after its decision; "accepted" shows only those of accepted
             items; "before" shows each before its decision.
         purchase: the capacity to buy at the start of each episode, where that has a price; by
             default none. `reset(options={"purchase": …})` changes it from that episode on.
+        max_items: the number of rows of "items"; by default the most items that are foreseen.
         render_mode: "ansi" or "rgb_array".
     """
 
@@ -188,42 +196,27 @@ class SSKPEnv(KnapsackEnv):
     """
 
     def _action_space(self) -> spaces.Space[Any]:
-        if self._simulator.reveal == "before":
-            raise NotApplicableError(
-                'reveal="before" needs a decision for each item: use skpgym/DSKP-v0'
-            )
         self._n = self.instance.n
-        return spaces.MultiBinary(self._n)
+        return selection_space(self._simulator)
 
     @property
     def _buys_the_best(self) -> bool:
         return self.instance.capacity_price is not None and not self._told_to_buy
 
     def _checked_start(self, state: object) -> State:
-        start = super()._checked_start(state)
-        if start.item:
-            raise NotApplicableError(
-                "all items are chosen at once here: to start after some, use skpgym/DSKP-v0"
-            )
-        return start
+        return checked_first(super()._checked_start(state))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        if not self._told_to_buy:
-            self._simulator.buy(0.0)
         start = super().reset(seed=seed, options=options)
-        require_size(self.instance.n, self._n, "the action space of skpgym/SSKP-v0")
+        require_size(self._simulator, self._n)
         return start
 
     def step(self, action: Any) -> Step:
         if self._simulator.done[0]:
             self._refuse_step()
         selection = _checks.flags("action", action, (self._n,))
-        if self._buys_the_best and not self.state.purchase:
-            self._simulator.buy(self.instance.objective.best_purchase(selection))
-            self._simulator.restart()
-        for decision in selection[:, None]:
-            self._simulator.step(decision)
-        info = {"weights": np.nan_to_num(self.state.seen), **self._closing_info()}
+        weights = play_selections(self._simulator, selection[None], not self._told_to_buy)
+        info = {"weights": weights[0], **self._closing_info()}
         return self._observer.one(0), self._simulator.returns.item(), True, False, info

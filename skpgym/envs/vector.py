@@ -1,4 +1,4 @@
-"""The native vector environment."""
+"""The native vector environments."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,20 +11,27 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
-from skpgym._types import Bools, Ints
+from skpgym._types import Bools, Floats, Ints
 from skpgym.envs import rendering
-from skpgym.envs.observations import Observer
-from skpgym.envs.simulator import InstanceSource, Simulator
+from skpgym.envs.observations import Observer, row_of
+from skpgym.envs.selections import checked_first, play_selections, require_size, selection_space
+from skpgym.envs.simulator import Simulator
+from skpgym.envs.sources import InstanceSource
 from skpgym.envs.starts import checked_generator, checked_options, checked_start
 from skpgym.envs.state import State
 from skpgym.errors import InputError
 
+# For each key of the info, its values and the copies that have it.
+Entries = dict[str, tuple[Floats, Bools]]
 
-class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
-    """Many copies of `DSKPEnv`, stepped in one compiled call.
+_SHARED_ATTRIBUTES = ("metadata", "render_mode", "reveal", "spec")
 
-    It behaves as Gymnasium's `SyncVectorEnv` does: copy i gets the seed `seed + i`, a finished
-    copy resets on the next step and ignores that step's action, and `options={"reset_mask": …}`
+
+class KnapsackVectorEnv(VectorEnv[Any, Any, Any]):
+    """Many copies of an environment, stepped in one compiled call.
+
+    It behaves as Gymnasium's `SyncVectorEnv` does: copy i gets the seed `seed + i`,
+    `autoreset_mode` says when a finished copy resets, and `options={"reset_mask": …}`
     resets some copies only. A purchase is one amount, or one for each copy. So is
     `options={"state": …}`, and each copy then draws its own future.
     """
@@ -40,18 +47,36 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
         reward: str = "dense",
         reveal: str = "all",
         purchase: ArrayLike | None = None,
+        max_items: int | None = None,
         render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         self.num_envs = _checks.integer("num_envs", num_envs, low=1)
         self.render_mode = rendering.checked_mode(render_mode)
-        self._simulator = Simulator(instance, self.num_envs, reward=reward, reveal=reveal)
-        self._observer = Observer(self._simulator, observation)
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        _checks.choice("autoreset_mode", mode, [one.value for one in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self._simulator = Simulator(
+            instance,
+            self.num_envs,
+            reward=reward,
+            reveal=reveal,
+            observation=observation,
+            max_items=max_items,
+        )
+        self._observer = Observer(self._simulator)
+        self._told_to_buy = np.full(self.num_envs, purchase is not None)
         self._simulator.buy(0.0 if purchase is None else purchase)
         self._started = False
         self.single_observation_space = self._observer.space
-        self.single_action_space = spaces.Discrete(2)
+        self.single_action_space = self._action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def reveal(self) -> str:
+        return self._simulator.reveal
 
     @property
     def state(self) -> State:
@@ -91,6 +116,7 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
         starts = None if given.get("state") is None else self._starts(given["state"], mask)
         if given.get("purchase") is not None:
             self._simulator.buy(given["purchase"], mask)
+            self._told_to_buy |= mask
         for row, own in enumerate(self._seeds(seed)):
             if own is None and not self._started:
                 own = int(self.np_random.integers(2**63))
@@ -98,7 +124,7 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
                 self._simulator.seed(row, _checks.integer("seed", own))
         self._started = True
         if starts is None:
-            self._simulator.reset(mask)
+            self._reset(mask)
         else:
             self._simulator.reset_to(starts)
         return self._observer.batch(), {}
@@ -107,25 +133,70 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
         self._require_reset()
         simulator = self._simulator
         stepping = ~simulator.done
-        simulator.step(_checks.flags("actions", actions, (self.num_envs,)))
-        if not stepping.all():
-            simulator.reset(~stepping)
-        shown = stepping & ~np.isnan(simulator.revealed)
-        info = (
-            {"weight": np.where(shown, simulator.revealed, 0), "_weight": shown}
-            if shown.any()
-            else {}
+        all_step = stepping.all()
+        if not all_step and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"the episode of copy {stepping.argmin()} is over: "
+                'call reset(options={"reset_mask": …}) before step()'
+            )
+        assert self.action_space.shape is not None
+        rewards, entries = self._play(
+            _checks.flags("actions", actions, self.action_space.shape), stepping
         )
-        if any(instance.capacity_std for instance in simulator.instances):
-            ended = simulator.done & [bool(one.capacity_std) for one in simulator.instances]
-            if ended.any():
-                info |= {"capacity": np.where(ended, simulator.capacities, 0), "_capacity": ended}
-        rewards = simulator.rewards.copy()
-        truncated = np.zeros(self.num_envs, np.bool_)
-        return self._observer.batch(), rewards, simulator.done.copy(), truncated, info
+        terminated = simulator.done & stepping
+        if terminated.any():
+            entries["capacity"] = simulator.capacities, terminated & simulator.has_random_capacity
+        if not all_step:
+            rewards[~stepping] = 0
+            self._reset(~stepping)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
+            info = _info(entries, ~terminated) | self._final_info(entries, terminated)
+            self._reset(terminated)
+        else:
+            info = _info(entries, stepping)
+        return self._observer.batch(), rewards, terminated, np.zeros_like(terminated), info
 
     def render(self) -> tuple[Any, ...]:
         return tuple(rendering.render(state, self.render_mode) for state in self.states)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """For each copy, the attribute that a single environment has, or the result of `render`."""
+        if name == "render":
+            return self.render(*args, **kwargs)
+        if name == "state":
+            return self.states
+        if name == "instance":
+            return tuple(map(self._simulator.instance, range(self.num_envs)))
+        if name in ("observation_space", "action_space"):
+            return (getattr(self, f"single_{name}"),) * self.num_envs
+        if name not in _SHARED_ATTRIBUTES:
+            raise AttributeError(
+                f"the copies have no {name!r}: they have state, instance, render, "
+                f"observation_space, action_space, {', '.join(_SHARED_ATTRIBUTES)}"
+            )
+        return (getattr(self, name),) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def _action_space(self) -> spaces.Space[Any]:
+        raise NotImplementedError
+
+    def _play(self, actions: Bools, stepping: Bools) -> tuple[Floats, Entries]:
+        raise NotImplementedError
+
+    def _reset(self, mask: Bools) -> None:
+        self._simulator.reset(mask)
+
+    def _checked(self, start: State) -> State:
+        return start
+
+    def _final_info(self, entries: Entries, terminated: Bools) -> dict[str, Any]:
+        last, observations = self._observer.batch(), np.full(self.num_envs, None)
+        for row in np.flatnonzero(terminated).tolist():
+            observations[row] = row_of(last, row)
+        info = {"final_obs": observations, "final_info": _info(entries, terminated)}
+        return info | {f"_{key}": terminated.copy() for key in info}
 
     def _starts(self, state: object, mask: Bools) -> list[tuple[State, Ints]]:
         """One state is for every copy, and a batch has one for each."""
@@ -137,7 +208,7 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
                 raise InputError(f"got {len(state.item)} states for {self.num_envs} copies")
             starts = [(state[row], np.array([row])) for row in rows.tolist()]
         fixed = simulator.instance(0) if simulator.fixed else None
-        return [(checked_start(one, fixed, simulator.reveal), own) for one, own in starts]
+        return [(self._checked(checked_start(one, fixed, self.reveal)), own) for one, own in starts]
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:
@@ -153,3 +224,43 @@ class DSKPVectorEnv(VectorEnv[Any, Any, Any]):
     def _require_reset(self) -> None:
         if not self._started:
             raise ResetNeeded("no episode has begun: call reset() first")
+
+
+class DSKPVectorEnv(KnapsackVectorEnv):
+    """Copies of `skpgym/DSKP-v0`."""
+
+    def _action_space(self) -> spaces.Space[Any]:
+        return spaces.Discrete(2)
+
+    def _play(self, actions: Bools, stepping: Bools) -> tuple[Floats, Entries]:
+        self._simulator.step(actions)
+        weights = self._simulator.revealed.copy()
+        return self._simulator.rewards.copy(), {"weight": (weights, ~np.isnan(weights))}
+
+
+class SSKPVectorEnv(KnapsackVectorEnv):
+    """Copies of `skpgym/SSKP-v0`."""
+
+    def _action_space(self) -> spaces.Space[Any]:
+        self._n = self._simulator.instance(0).n
+        return selection_space(self._simulator)
+
+    def _play(self, actions: Bools, stepping: Bools) -> tuple[Floats, Entries]:
+        weights = play_selections(self._simulator, actions, ~self._told_to_buy)
+        return self._simulator.returns.copy(), {"weights": (weights, stepping)}
+
+    def _reset(self, mask: Bools) -> None:
+        super()._reset(mask)
+        require_size(self._simulator, self._n)
+
+    def _checked(self, start: State) -> State:
+        return checked_first(start)
+
+
+def _info(entries: Entries, among: Bools) -> dict[str, Any]:
+    """In Gymnasium's form, for these copies."""
+    info: dict[str, Any] = {}
+    for key, (values, has) in entries.items():
+        if (has := has & among).any():
+            info |= {key: values if has.all() else np.where(has, values.T, 0).T, f"_{key}": has}
+    return info

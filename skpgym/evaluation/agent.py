@@ -30,6 +30,10 @@ class Agent:
             back afterwards.
         purchase: the capacity that it buys, where that has a price; by default the environment's.
         reveal: the one that it is meant for. Give another than it trained on to test it there.
+        max_items: as for the environment, with the observation "items".
+        batched: True says that the actor takes a batch of observations, one for each of many
+            episodes at the same item. They are then played side by side, which is far faster. It
+            can have no wrappers, and no memory but the `state` that `predict` returns.
 
     >>> from skpgym import evaluate, generate
     >>> fits = Agent(lambda observation: observation[11] > 0)
@@ -45,6 +49,8 @@ class Agent:
     deterministic: bool = True
     purchase: float | None = None
     reveal: str | None = None
+    max_items: int | None = None
+    batched: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.actor, type) or not callable(getattr(self.actor, "predict", self.actor)):
@@ -59,6 +65,8 @@ class Agent:
                     f"lambda env: Wrapper(env), not {given!r:.60}"
                 )
         _checks.choice("deterministic", self.deterministic, (False, True))
+        if _checks.choice("batched", self.batched, (False, True)) and (self.wrap or self.wrap_vec):
+            raise InputError("a batched agent can have no wrappers: leave batched out")
         if self.purchase is not None:
             _checks.number("purchase", self.purchase, low=0)
         if self.reveal is not None:

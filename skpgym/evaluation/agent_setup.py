@@ -14,6 +14,7 @@ from skpgym.policies import ModelPolicy
 from skpgym.policies.provenance import (
     Provenance,
     is_feed_forward,
+    is_recurrent,
     is_sb3,
     last_observations,
     needs_masks,
@@ -28,12 +29,13 @@ _NORMALISE = "skpgym.Agent(model, wrap_vec=lambda envs: VecNormalize.load(path, 
 
 def completed(agent: Agent, instance: Instance) -> Agent:
     """With every option that it leaves out and that its model tells."""
-    from skpgym.envs.observations import observation_of
+    from skpgym.envs.observations import max_items_of, observation_of
 
     model = agent.actor
     told = provenance_of(agent.actor)
     _check_wrappers(agent, told)
-    observation = observation_of(getattr(model, "observation_space", None), instance.n)
+    space = getattr(model, "observation_space", None)
+    observation = observation_of(space, instance.n)
     purchase = told.purchase if agent.purchase is None else agent.purchase
     if agent.purchase is None and purchase and instance.capacity_price is None:
         raise InputError(
@@ -45,6 +47,7 @@ def completed(agent: Agent, instance: Instance) -> Agent:
         wrap=agent.wrap or (told.wrap if told.wrappers else None),
         wrap_vec=agent.wrap_vec or (told.wrap_vec if told.vec_wrappers else None),
         observation=agent.observation or told.observation or observation or "features",
+        max_items=agent.max_items or max_items_of(space) or told.max_items,
         purchase=purchase,
         reveal=agent.reveal or told.reveal,
     )
@@ -56,13 +59,26 @@ def as_batch_policy(given: Agent, whole: Agent, instance: Instance) -> ModelPoli
 
     model = given.actor
     told = provenance_of(given.actor)
-    if given.wrap or given.wrap_vec or not (given.deterministic and is_feed_forward(model)):
+    if (
+        given.batched
+        or given.wrap
+        or given.wrap_vec
+        or not (given.deterministic and is_feed_forward(model))
+    ):
         return None
     plain = whole.observation == observation_of(model.observation_space, instance.n)
     if not plain or told.changes_more_than_scale or model.action_space != spaces.Discrete(2):
         return None
     normalizer = told.vec_wrappers[0] if told.vec_wrappers else False
     return ModelPolicy(instance, model, normalizer=normalizer, purchase=0.0)
+
+
+def can_play_side_by_side(agent: Agent) -> bool:
+    """Whether it is an SB3 model without wrappers, which takes batches with or without a memory."""
+    model, told = agent.actor, provenance_of(agent.actor)
+    wrapped = agent.wrap or agent.wrap_vec or told.vec_wrappers or told.changes_more_than_scale
+    is_known = is_feed_forward(model) or (is_sb3(model, "BaseAlgorithm") and is_recurrent(model))
+    return is_known and not wrapped
 
 
 def warn_of_unknown_origin(model: Any) -> None:
@@ -98,17 +114,18 @@ def warn_of_untold_settings(model: Any, instance: Instance, reveal: bool, purcha
         )
 
 
-def check_environment(model: Any, envs: Any, has_masks: bool) -> None:
+def check_environment(
+    model: Any, observations: spaces.Space[Any], actions: spaces.Space[Any], has_masks: bool
+) -> None:
     """That the model gets what it trained on from this environment, as far as spaces tell."""
-    for kind in ("observation", "action"):
+    for kind, ours in (("observation", observations), ("action", actions)):
         theirs = getattr(model, f"{kind}_space", None)
-        ours = getattr(envs, f"{kind}_space")
         if isinstance(theirs, spaces.Space) and _layout(theirs) != _layout(ours):
             raise InputError(
                 f"the model's {kind}s are {theirs!s:.200}, but its environment here has "
                 f"{ours!s:.200}. Give it the wrappers that it trained with: {_WRAP} or "
                 f"{_WRAP_VEC}, "
-                'with observation="full" if that is what they wrap'
+                'with the observation that they wrap, such as observation="full"'
             )
     if needs_masks(model) and not has_masks:
         raise InputError(

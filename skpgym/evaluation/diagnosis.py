@@ -13,12 +13,12 @@ from skpgym._random_state import private_random_state
 from skpgym._text import table
 from skpgym.errors import InputError
 from skpgym.evaluation.agent import Agent
-from skpgym.evaluation.in_order import Match
 from skpgym.evaluation.mistakes import ItemMistakes, MistakeCounter, Visit
 from skpgym.evaluation.players import Player, PolicyArgument, assemble
 from skpgym.evaluation.results import Tail
 from skpgym.evaluation.rollout import Rollouts, batches, entered, part_of
 from skpgym.evaluation.scoring import Judge
+from skpgym.evaluation.scripts import Match
 from skpgym.evaluation.tallies import joined_tally
 from skpgym.model.estimates import Estimate
 from skpgym.model.instance import Instance, checked_instance
@@ -125,7 +125,7 @@ def diagnose(
     mistakes = MistakeCounter(n, episodes)
     tallies = []
     for span in batches(episodes, n):
-        simulator = Simulator(instance, len(span), reveal=reveal, observed=False)
+        simulator = Simulator(instance, len(span), reveal=reveal, observation=None)
         listener = functools.partial(mistakes.add, span)
         tallies.append(rollouts.tally(part_of(entrant, span), simulator, span, listener))
     tally = joined_tally(tallies)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 from skpgym import _checks
 from skpgym._progress import progress_bar
 from skpgym.errors import InputError, blamed_on
-from skpgym.evaluation.in_order import Match
 from skpgym.evaluation.players import Player, PolicyArguments, assemble
 from skpgym.evaluation.report import Report
 from skpgym.evaluation.rollout import Entrant, Rollouts, batches, entered, part_of
 from skpgym.evaluation.scoring import Judge
+from skpgym.evaluation.scripts import Match
 from skpgym.evaluation.tallies import Batch, joined
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.policies import LookaheadPolicy, OptimalPolicy

@@ -14,8 +14,10 @@ from skpgym._files import PathLike
 from skpgym._plotting import BLUE, GREEN, GREY, RED, finish, new_figure
 from skpgym._text import printable
 from skpgym._types import Floats
+from skpgym.envs.tasks import short_name
 from skpgym.evaluation.mistakes import ItemMistakes
 from skpgym.evaluation.results import ReportData
+from skpgym.evaluation.score_data import ScoreData
 from skpgym.evaluation.tables import bounds_of
 from skpgym.model.estimates import Interval
 
@@ -119,4 +121,27 @@ def plot_profiles(thresholds: Floats, profiles: dict[str, Floats], path: PathLik
     axes.xaxis.set_major_formatter(lambda gap, _: f"{100 * gap:g}%")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(alpha=0.3)
+    return finish(figure, path)
+
+
+def plot_scores(
+    scores: Sequence[ScoreData], labels: Sequence[str] | None, path: PathLike | None
+) -> Figure:
+    figure = new_figure(path, 7.5, 1.5 + 0.34 * len(scores))
+    axes = figure.subplots()
+    for row, score in enumerate(scores):
+        offsets = 0.25 * np.sin(2.4 * np.arange(len(score.gaps)))  # So that dots do not pile up.
+        axes.plot(score.gaps, row + offsets, ".", color=GREY, alpha=0.4, markersize=4)
+    _intervals(axes, [(score.gap, score.gap_ci) for score in scores], BLUE)
+    names = [short_name(score.task) for score in scores]
+    names = [
+        f"{name}: {printable(label)}" for name, label in zip(names, labels or (), strict=False)
+    ] or names
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_xscale("symlog", linthresh=1e-3, linscale=0.5)
+    axes.xaxis.set_major_formatter(lambda gap, _: f"{100 * gap:g}%")
+    highest = max(0.01, *(max(score.gaps.max(), score.gap_ci.high) for score in scores))
+    axes.set(xlim=(-1e-4, 1.5 * highest), ylim=(len(names) - 0.5, -0.5))
+    level = f"{100 * scores[0].confidence:g}% interval"
+    axes.set_xlabel(f"gap to the optimum: the mean with its {level}, and each instance in grey")
     return finish(figure, path)

@@ -12,9 +12,11 @@ from skpgym._types import Bools, Floats
 from skpgym.envs.state import State, rows_of
 from skpgym.errors import blamed_on
 from skpgym.evaluation.agent import Agent
-from skpgym.evaluation.in_order import Match, Script, play_agent, play_states
+from skpgym.evaluation.in_order import play_agent, play_states
 from skpgym.evaluation.players import Player
 from skpgym.evaluation.regret import regrets_of
+from skpgym.evaluation.scripts import Match, Script
+from skpgym.evaluation.side_by_side import play_batched
 from skpgym.evaluation.tallies import Batch, Tally
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, PerfectInformation, Policy
@@ -49,7 +51,7 @@ def entered(player: Player, match: Match) -> Entrant:
     match = match._replace(purchase=player.purchase)
     with private_random_state(match.seed):
         if isinstance(player.actor, Agent):
-            return play_agent(player.actor, match)
+            return (play_batched if player.actor.batched else play_agent)(player.actor, match)
         return play_states(player.actor, match)
 
 
@@ -99,7 +101,7 @@ class Rollouts:
         """All meet the same weights. `on_step` hears the number of decisions that policies make."""
         from skpgym.envs.simulator import Simulator
 
-        simulator = Simulator(self.instance, len(episodes), reveal=self.reveal, observed=False)
+        simulator = Simulator(self.instance, len(episodes), reveal=self.reveal, observation=None)
         penalised = len(range(episodes.start, min(episodes.stop, self.penalised_episodes)))
         tallies, ends = {}, []
 

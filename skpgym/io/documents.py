@@ -2,10 +2,12 @@
 
 import json
 import re
+from pathlib import Path
 from typing import Any
 
 from skpgym import _checks
-from skpgym.errors import InputError
+from skpgym.errors import InputError, blamed_on
+from skpgym.io.text import decode, read_bytes
 from skpgym.model import storage
 from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, Normal
@@ -15,7 +17,18 @@ _COMMENT = re.compile(rf"{_STRING}|((?://|#)[^\n]*)")
 _TRAILING_COMMA = re.compile(rf"{_STRING}|(,)(?=\s*+[\]}}])")
 
 
-def parse(text: str) -> list[Any]:
+def read(path: Path, overrides: dict[str, float], encoding: str | None) -> list[Instance]:
+    text = decode(read_bytes(path), str(path), encoding)
+    instances = []
+    with blamed_on(path):
+        parsed = _parse(text)
+    for index, document in enumerate(parsed):
+        with blamed_on(path if len(parsed) == 1 else f"{path}, instance {index}"):
+            instances.append(build(document, overrides))
+    return instances
+
+
+def _parse(text: str) -> list[Any]:
     """The data of each instance in the text."""
     try:
         document = json.loads(_as_strict_json(text), object_pairs_hook=_without_repeats)

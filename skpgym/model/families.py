@@ -10,7 +10,11 @@ FAMILIES = ("U", "WC", "SC", "ISC", "ASC", "SS", "USW", "PC", "C")
 
 
 def draw_items(
-    family: str, data_range: float, uniform: Callable[[], Floats], *, as_published: bool = False
+    family: str,
+    data_range: float | Floats,
+    uniform: Callable[[], Floats],
+    *,
+    as_published: bool = False,
 ) -> tuple[Floats, Floats]:
     """Values and mean weights. `uniform` gives one number in (0, 1) for each item.
 

@@ -1,5 +1,6 @@
 """One stochastic knapsack problem."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -144,6 +145,10 @@ class Instance(Frozen):
         if purchase is None:
             return self.objective.expected_profit(chosen, self.objective.best_purchase(chosen))
         return self.objective.expected_profit(chosen, self.objective.checked_purchase(purchase))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `save` writes, as plain data. An environment takes it as its instance."""
+        return json.loads(storage.to_json(self.arguments()))
 
     def save(self, path: PathLike) -> None:
         """Write the instance as versioned JSON, which `skpgym.load` reads back exactly."""

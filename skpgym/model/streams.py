@@ -59,3 +59,15 @@ def normal_scores(keys: Keys, n: int) -> Floats:
             scores[row, min(2 * pair + 1, n - 1)] = y * stretch
             scores[row, 2 * pair] = x * stretch
     return scores
+
+
+@kernel
+def uniforms(keys: Keys, stream: int, n: int) -> Floats:
+    """A row of `n` numbers in [0, 1) for each key. Streams and scores are all independent."""
+    shares = np.empty((len(keys), n))
+    for row in range(len(keys)):
+        word = _scramble(keys[row] ^ _scramble(np.uint64(stream)))
+        for k in range(n):
+            word += _STRIDE
+            shares[row, k] = np.int64(_scramble(word) >> np.uint64(11)) * 2.0**-53
+    return shares

@@ -14,7 +14,6 @@ from skpgym.io import documents
 from skpgym.io.by_name import read_history, read_matrix
 from skpgym.io.items import Items, read_items
 from skpgym.io.sheet import Dialect
-from skpgym.io.text import decode, read_bytes
 from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, WeightLaw
 from skpgym.model.laws.by_family import marginal_law
@@ -89,7 +88,7 @@ def load_all(
             raise InputError(
                 f"{source} has its own weights: a {next(iter(extras))} goes with an item table"
             )
-        return _from_json(Path(source), costs, encoding)
+        return documents.read(Path(source), costs, encoding)
     items = read_items(
         source, dialect, need_mean=history is None, need_std=history is None and covariance is None
     )
@@ -100,17 +99,6 @@ def load_all(
             )
     law, tags = _law(items, extras, fit, dialect)
     return [Instance(weights=law, names=items.names, tags=tags, **items.earnings, **costs)]
-
-
-def _from_json(path: Path, costs: dict[str, float], encoding: str | None) -> list[Instance]:
-    text = decode(read_bytes(path), str(path), encoding)
-    instances = []
-    with blamed_on(path):
-        parsed = documents.parse(text)
-    for index, document in enumerate(parsed):
-        with blamed_on(path if len(parsed) == 1 else f"{path}, instance {index}"):
-            instances.append(documents.build(document, costs))
-    return instances
 
 
 def _law(

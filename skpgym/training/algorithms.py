@@ -7,9 +7,13 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
+from skpgym import _checks
+from skpgym.envs.tasks import Task
+from skpgym.errors import MissingExtraError, NotApplicableError
+from skpgym.training.networks import ItemsEncoder, SelectionPolicy
+
 
 class Algorithm(NamedTuple):
-    kind: type[BaseAlgorithm]
     steps: int
     copies: int
     settings: dict[str, Any]
@@ -19,10 +23,10 @@ class Algorithm(NamedTuple):
 # out the noise in the weights.
 ALGORITHMS = {
     "ppo": Algorithm(
-        PPO,
         steps=4_500_000,
         copies=512,
         settings={
+            "policy": "MlpPolicy",
             "gamma": 1.0,
             "gae_lambda": 0.8,
             "n_steps": 32,
@@ -33,11 +37,30 @@ ALGORITHMS = {
             "policy_kwargs": {"net_arch": [64, 64], "activation_fn": torch.nn.ReLU},
         },
     ),
+    "recurrent-ppo": Algorithm(
+        steps=2_000_000,
+        copies=256,
+        settings={
+            "policy": "MlpLstmPolicy",
+            "gamma": 1.0,
+            "gae_lambda": 0.8,
+            "n_steps": 40,
+            "batch_size": 2560,
+            "n_epochs": 4,
+            "learning_rate": LinearSchedule(8e-3, 0, 1),
+            "ent_coef": 0.02,
+            "policy_kwargs": {
+                "net_arch": [64],
+                "activation_fn": torch.nn.ReLU,
+                "lstm_hidden_size": 32,
+            },
+        },
+    ),
     "dqn": Algorithm(
-        DQN,
         steps=2_000_000,
         copies=128,
         settings={
+            "policy": "MlpPolicy",
             "gamma": 1.0,
             "buffer_size": 200_000,
             "learning_starts": 4096,
@@ -51,3 +74,33 @@ ALGORITHMS = {
         },
     ),
 }
+
+
+def algorithm_for(name: str, task: Task | None) -> Algorithm:
+    """With the network that suits the task's observations and actions."""
+    chosen = ALGORITHMS[_checks.choice("algorithm", name, ALGORITHMS)]
+    if task is None or task.observation != "items":
+        return chosen
+    settings = dict(chosen.settings)
+    if task.chooses_all:
+        if name != "ppo":
+            raise NotApplicableError(f"{task.name} has one step with many actions: use ppo")
+        settings |= {"policy": SelectionPolicy, "policy_kwargs": {}, "n_steps": 16}
+        return Algorithm(600_000, chosen.copies, settings | {"batch_size": 1024, "ent_coef": 0.01})
+    settings["policy"] = settings["policy"].replace("Mlp", "MultiInput")
+    settings["policy_kwargs"] = settings["policy_kwargs"] | {
+        "features_extractor_class": ItemsEncoder
+    }
+    return Algorithm(min(chosen.steps, 2_000_000), chosen.copies, settings)
+
+
+def class_of(name: str) -> type[BaseAlgorithm]:
+    if _checks.choice("algorithm", name, ALGORITHMS) != "recurrent-ppo":
+        return PPO if name == "ppo" else DQN
+    try:
+        from sb3_contrib import RecurrentPPO
+    except ModuleNotFoundError:
+        raise MissingExtraError(
+            "recurrent-ppo needs sb3-contrib: in the skpgym folder, run pip install '.[rl]'"
+        ) from None
+    return RecurrentPPO

@@ -7,9 +7,13 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from skpgym import _checks
 from skpgym._files import PathLike
+from skpgym.envs.tasks import Task, task_named
+from skpgym.errors import InputError
 from skpgym.evaluation.agent import Agent
+from skpgym.evaluation.benchmark import benchmark
 from skpgym.evaluation.harness import evaluate
 from skpgym.evaluation.players import assemble
+from skpgym.model.estimates import Interval
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.reveals import checked_reveal
 from skpgym.policies import OptimalPolicy
@@ -21,7 +25,8 @@ if TYPE_CHECKING:
 class GapCallback(BaseCallback):
     """Evaluates the model on an instance every `every` steps, and when training starts and ends.
 
-    It logs "eval/mean_profit" and, where the optimum is known, "eval/optimality_gap".
+    It logs "eval/mean_profit" and, where the optimum is known, "eval/optimality_gap". Given a
+    task's name in place of an instance, it measures the gap on the validation split, and no profit.
 
     Args:
         reveal, purchase: as for `evaluate`; by default those of the model's environment.
@@ -35,7 +40,7 @@ class GapCallback(BaseCallback):
 
     def __init__(
         self,
-        instance: Instance,
+        instance: Instance | str,
         *,
         every: int = 100_000,
         episodes: int = 512,
@@ -46,12 +51,17 @@ class GapCallback(BaseCallback):
         wrap_vec: Callable[[Any], Any] | None = None,
     ) -> None:
         super().__init__()
-        self._instance = checked_instance(instance)
+        is_named = isinstance(instance, str)
+        self._instance = task_named(str(instance)) if is_named else checked_instance(instance)
         self._every = _checks.integer("every", every, low=1)
         self._episodes = _checks.integer("episodes", episodes, low=2)
         self._seed = _checks.integer("seed", seed)
         self._reveal = None if reveal is None else checked_reveal(reveal)
-        self._purchase = None if purchase is None else instance.objective.checked_purchase(purchase)
+        self._purchase = purchase
+        if isinstance(self._instance, Task) and (reveal or purchase):
+            raise InputError("a task has its own reveal and no capacity for sale: leave those out")
+        if isinstance(self._instance, Instance) and purchase is not None:
+            self._instance.objective.checked_purchase(purchase)
         self._wrappers: dict[str, Any] = {"wrap": wrap, "wrap_vec": wrap_vec}
         self._optimal: OptimalPolicy | bool = False
         self.history: list[dict[str, Any]] = []
@@ -81,9 +91,10 @@ class GapCallback(BaseCallback):
         return finish(figure, path)
 
     def _on_training_start(self) -> None:
-        lineup = assemble(self._instance, self._agent(), True, self._reveal, self._purchase)
-        self._optimal = lineup.optimal or False
-        self._reveal = lineup.reveal
+        if isinstance(self._instance, Instance):
+            lineup = assemble(self._instance, self._agent(), True, self._reveal, self._purchase)
+            self._optimal = lineup.optimal or False
+            self._reveal = lineup.reveal
         self._measure()
 
     def _on_step(self) -> bool:
@@ -104,20 +115,28 @@ class GapCallback(BaseCallback):
         steps = int(self.model.num_timesteps)
         if self.history and self.history[-1]["steps"] == steps:
             return
+        profit, gap, gap_ci = self._figures()
+        low, high = gap_ci or (None, None)
+        self.history.append(
+            {"steps": steps, **profit, "gap": gap, "gap_low": low, "gap_high": high}
+        )
+        if profit:
+            self.logger.record("eval/mean_profit", profit["mean"])
+        if gap is not None:
+            self.logger.record("eval/optimality_gap", gap)
+        self._after_measuring()
+
+    def _figures(self) -> tuple[dict[str, float], float | None, Interval | None]:
+        source, agents = self._instance, self._agent()
+        if isinstance(source, Task):
+            episodes = max(self._episodes // source.held_out, 2)
+            score = benchmark(agents["model"], source.name, split="validation", episodes=episodes)
+            return {}, score.gap, score.gap_ci
         options: dict[str, Any] = {"optimum": self._optimal, "penalty": False, "seed": self._seed}
         options |= {"reveal": self._reveal, "purchase": self._purchase}
-        result = evaluate(self._instance, self._agent(), episodes=self._episodes, **options)[
-            "model"
-        ]
-        low, high = result.gap_ci or (None, None)
+        result = evaluate(source, agents, episodes=self._episodes, **options)["model"]
         profit = {"mean": result.mean, "ci_low": result.ci.low, "ci_high": result.ci.high}
-        self.history.append(
-            {"steps": steps, **profit, "gap": result.gap, "gap_low": low, "gap_high": high}
-        )
-        self.logger.record("eval/mean_profit", result.mean)
-        if result.gap is not None:
-            self.logger.record("eval/optimality_gap", result.gap)
-        self._after_measuring()
+        return profit, result.gap, result.gap_ci
 
     def _after_measuring(self) -> None:
         pass

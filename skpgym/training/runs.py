@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import zipfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,10 +19,12 @@ from skpgym._files import PathLike, atomic_write
 from skpgym._progress import progress_bar
 from skpgym._random_state import private_random_state
 from skpgym.envs.sb3 import SB3VecEnv
+from skpgym.envs.sources import InstanceSource
+from skpgym.envs.tasks import Task, is_task, task_named
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 from skpgym.policies.provenance import SETTINGS_ATTRIBUTE
-from skpgym.training.algorithms import ALGORITHMS
+from skpgym.training.algorithms import algorithm_for, class_of
 from skpgym.training.gaps import GapCallback
 
 FORMAT, VERSION = "skpgym.training", 1
@@ -31,7 +34,7 @@ _FIRST_SETTINGS = {"reveal": "all", "purchase": 0.0}  # Release 0.1.0 had no oth
 
 
 def train(
-    instance: Instance | Callable[[np.random.Generator], Instance],
+    instance: InstanceSource,
     out: PathLike | None = None,
     *,
     algorithm: str = "ppo",
@@ -43,42 +46,40 @@ def train(
     progress: bool = False,
     **settings: Any,
 ) -> BaseAlgorithm:
-    """Train a model on `skpgym/DSKP-v0` with the default observation, and return it.
+    """Train a model on a task, or on `skpgym/DSKP-v0` with the default observation, and return it.
 
     Args:
-        instance: an instance, or a function that draws one for each episode. The gap is then
-            tracked on the one that it draws from seed 0.
+        instance: a task's name, whose gap is tracked on its validation split. Or else what the
+            environment takes; if that is random, the gap is tracked on the one drawn from seed 0.
         out: a folder for model.zip, progress.csv and progress.png, rewritten 20 times in a run.
-        algorithm: "ppo" or "dqn".
-        steps: in all, rounded up to whole rollouts; by default 4.5 million, or 2 million for DQN.
+        algorithm: "ppo", "recurrent-ppo" or "dqn".
+        steps: in all, rounded up to whole rollouts. The default takes a few minutes.
         reveal, purchase: as for the environment. The model keeps them, and is scored with them.
         resume: go on from the checkpoint in `out`, if there is one.
         **settings: keywords for SB3's class, in place of the defaults.
     """
-    chosen = ALGORITHMS[_checks.choice("algorithm", algorithm, ALGORITHMS)]
+    task = task_named(str(instance)) if is_task(instance) else None
+    chosen = algorithm_for(algorithm, task)
     steps = chosen.steps if steps is None else _checks.integer("steps", steps, low=1)
     seed = _checks.integer("seed", seed, high=2**31)
-    env = SB3VecEnv(
-        instance, chosen.copies, reveal=reveal, purchase=purchase, scale_rewards=True, stagger=True
-    )
-    tracked = env.get_attr("instance", 0)[0]
+    env = _environment(task or instance, chosen.copies, reveal, purchase)
+    tracked = env.get_attr("instance", 0)[0] if task is None else task.name
+    told = env.get_attr("_settings", 0)[0] | ({} if task is None else {"task": task.name})
     record = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "seed": seed}
-    record |= {"instance": _fingerprint(tracked), "reveal": reveal, "purchase": float(purchase)}
+    record |= {"reveal": told["reveal"], "purchase": float(purchase), **_identity(tracked)}
     folder = None if out is None else _prepared(Path(out))
     with private_random_state(), progress_bar("training", steps, progress) as advance:
         callback = _Checkpoints(tracked, max(steps // _CHECKPOINTS, 1), folder, record, advance)
         if folder is not None and (folder / "model.zip").exists():
             callback.history = _resumable(folder, record, resume)["history"]
-            model = chosen.kind.load(folder / "model.zip", env, device="cpu", **settings)
-            if hasattr(
-                model, "learning_starts"
-            ):  # The replay buffer is not kept, so it refills first.
+            model = _loaded(algorithm, folder / "model.zip", env=env, **settings)
+            if algorithm == "dqn":  # The replay buffer is not kept, so it refills first.
                 model.learning_starts = model.num_timesteps + chosen.settings["learning_starts"]
         else:
-            model = chosen.kind(
-                "MlpPolicy", env, **{"device": "cpu", "seed": seed, **chosen.settings, **settings}
+            model = class_of(algorithm)(
+                env=env, **{"device": "cpu", "seed": seed, **chosen.settings, **settings}
             )
-        setattr(model, SETTINGS_ATTRIBUTE, env.get_attr("_settings", 0)[0])
+        setattr(model, SETTINGS_ATTRIBUTE, told)
         # Runs with neighbouring seeds, and the parts of one run, must not share weight paths.
         model.set_random_seed(
             int(np.random.SeedSequence([seed, model.num_timesteps]).generate_state(1)[0])
@@ -90,14 +91,37 @@ def train(
     return model
 
 
+def _environment(
+    source: Task | InstanceSource, copies: int, reveal: str, purchase: float
+) -> SB3VecEnv:
+    options: dict[str, Any] = {"scale_rewards": True, "stagger": True}
+    if not isinstance(source, Task):
+        return SB3VecEnv(source, copies, reveal=reveal, purchase=purchase, **options)
+    if reveal not in ("all", source.reveal) or purchase:
+        raise InputError("a task has its own reveal and no capacity for sale: leave those out")
+    return SB3VecEnv.for_task(source.name, copies, **options)
+
+
 def load_model(path: PathLike) -> BaseAlgorithm:
     """The model that `train` left in a folder. SB3 archives hold pickles: load only your own."""
     archive = Path(path) / "model.zip" if Path(path).is_dir() else Path(path)
-    algorithm = _checks.choice("algorithm", read_record(archive).get("algorithm"), ALGORITHMS)
+    algorithm = read_record(archive).get("algorithm")
     with private_random_state():
-        model = ALGORITHMS[str(algorithm)].kind.load(archive, device="cpu")
+        model = _loaded(str(algorithm), archive)
     vars(model).setdefault(SETTINGS_ATTRIBUTE, _FIRST_SETTINGS)
     return model
+
+
+def _loaded(algorithm: str, archive: Path, **options: Any) -> BaseAlgorithm:
+    kind = class_of(algorithm)
+    try:
+        with zipfile.ZipFile(archive) as file:
+            damaged = file.testzip()
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        damaged = str(error)
+    if damaged:
+        raise InputError(f"{archive} is damaged ({damaged}): restore it, or train again")
+    return kind.load(archive, device="cpu", **options)
 
 
 def read_record(archive: Path) -> dict[str, Any]:
@@ -107,7 +131,7 @@ def read_record(archive: Path) -> dict[str, Any]:
         version = record["version"]
     except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{archive} is not a model from skpgym train: {error}") from None
-    if version != VERSION:
+    if not isinstance(version, int) or version > VERSION:
         raise InputError(f"{archive} has format version {version}, not {VERSION}: upgrade skpgym")
     return {**_FIRST_SETTINGS, **record}
 
@@ -115,7 +139,7 @@ def read_record(archive: Path) -> dict[str, Any]:
 class _Checkpoints(GapCallback):
     def __init__(
         self,
-        instance: Instance,
+        instance: Instance | str,
         every: int,
         folder: Path | None,
         record: dict[str, Any],
@@ -165,12 +189,23 @@ def _resumable(folder: Path, wanted: dict[str, Any], resume: bool) -> dict[str, 
             f"{folder} already holds a model: resume that run, or choose another folder"
         )
     record = read_record(folder / "model.zip")
-    for name in ("instance", "algorithm", "seed", "reveal", "purchase"):
-        if record.get(name) != wanted[name]:
+    for name in sorted(wanted.keys() - {"format", "version"}):
+        if record.get(name, wanted[name]) != wanted[name]:  # Older runs did not record them all.
             raise InputError(
                 f"the run in {folder} has another {name}, so it cannot be resumed with this one"
             )
     return record
+
+
+def _identity(tracked: Instance | str) -> dict[str, Any]:
+    if isinstance(tracked, str):
+        return {"instance": tracked}
+    return {
+        "instance": _fingerprint(tracked),
+        "capacity_std": tracked.capacity_std,
+        "capacity_price": tracked.capacity_price,
+        "kind of values": "fixed" if tracked.unit_values is None else "for each unit",
+    }
 
 
 def _fingerprint(instance: Instance) -> str:

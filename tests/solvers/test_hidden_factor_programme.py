@@ -1,6 +1,7 @@
 """The programme over beliefs, against known optima, nested quadrature and simulation."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -173,3 +174,13 @@ def test_past_its_limit_it_refuses():
     law = skpgym.HiddenFactor(skpgym.LogNormal(base.weights.mean, base.weights.std), 0.5, 0.8)
     with pytest.raises(skpgym.NotApplicableError, match=r"1,500 items would need more.*lookahead"):
         OptimalPolicy(base.replace(weights=law), reveal="accepted")
+
+
+def test_certain_weights_that_fill_the_capacity_get_an_error_that_holds():
+    marginals = skpgym.LogNormal([10.1, 20.2, 30.3, 40, 40], [0, 0, 0, 20, 20])
+    law = skpgym.HiddenFactor(marginals, 0.5)
+    instance = skpgym.Instance([10.1, 20.2, 30.3, 1, 1], law, 60.6, 1000)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the dynamic programme reached")
+        policy = OptimalPolicy(instance)
+    assert policy.value == pytest.approx(60.6, abs=policy.error + 1e-9)

@@ -40,6 +40,7 @@ _DEFINING = (
 )
 _DERIVED = (
     *_DEFINING[1:],
+    "draw",
     "without_correlation",
     "normal_approximation",
     "load_exceeded",
@@ -178,6 +179,10 @@ class WeightLaw(Frozen):
         return dict(list(bound.arguments.items())[1:])
 
     # What follows is for the solvers and the simulator.
+
+    def draw(self, scores: Floats) -> Floats:
+        """`from_scores`, up to rounding, for a caller that will ask many times."""
+        return self.from_scores(scores)
 
     @cached_property
     def stand_in(self) -> "WeightLaw":

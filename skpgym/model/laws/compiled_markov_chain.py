@@ -30,3 +30,14 @@ def chain_variance(std: Floats, lag_correlations: Floats) -> float:
         variance += std[k] * (std[k] + 2 * carried)
         carried += std[k]
     return variance
+
+
+@kernel
+def correlated_scores(rho: Floats, innovations: Floats) -> Floats:
+    """AR(1) scores, where each row has its own correlation."""
+    scores = innovations.copy()
+    for row in range(len(scores)):
+        share = np.sqrt(1 - rho[row] ** 2)
+        for k in range(1, scores.shape[1] if rho[row] else 0):
+            scores[row, k] = rho[row] * scores[row, k - 1] + share * innovations[row, k]
+    return scores

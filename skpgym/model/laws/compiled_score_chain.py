@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skpgym._compile import kernel
+from skpgym._compile import inner, kernel
 from skpgym._types import Floats
 from skpgym.model.laws.score_chain import NO_VARIANCE, ScoreChain
 
@@ -21,6 +21,20 @@ def chain_scores(chain: ScoreChain, innovations: Floats) -> Floats:
     return scores
 
 
+@inner
+def filtered(
+    link: tuple[float, float, float, float], mean: float, doubt: float, score: float
+) -> tuple[float, float]:
+    """One step of Kalman's filter. The score is measured from its centre; NaN if not seen."""
+    loading, noise, persistence, gain = link
+    variance = loading * loading * doubt + noise * noise
+    if math.isnan(score) or variance <= NO_VARIANCE:
+        return persistence * mean, persistence * persistence * doubt + gain * gain
+    shift = (persistence * loading * doubt + gain * noise) / variance * (score - loading * mean)
+    left = (persistence * noise - gain * loading) ** 2 / variance
+    return persistence * mean + shift, doubt * left
+
+
 @kernel
 def beliefs(chain: ScoreChain, scores: Floats) -> tuple[Floats, Floats]:
     """The state's mean and variance after these first scores, of which NaN is one not seen."""
@@ -28,16 +42,8 @@ def beliefs(chain: ScoreChain, scores: Floats) -> tuple[Floats, Floats]:
     for row in range(len(scores)):
         mean = doubt = 0.0
         for k in range(scores.shape[1]):
-            loading, noise = chain.loading[k], chain.noise[k]
-            persistence, gain = chain.persistence[k], chain.gain[k]
-            variance = loading * loading * doubt + noise * noise
-            surprise = scores[row, k] - chain.centre[k] - loading * mean
-            mean *= persistence
-            if math.isnan(surprise) or variance <= NO_VARIANCE:
-                doubt = persistence * persistence * doubt + gain * gain
-            else:
-                mean += (persistence * loading * doubt + gain * noise) / variance * surprise
-                doubt *= (persistence * noise - gain * loading) ** 2 / variance
+            link = chain.loading[k], chain.noise[k], chain.persistence[k], chain.gain[k]
+            mean, doubt = filtered(link, mean, doubt, scores[row, k] - chain.centre[k])
         means[row], doubts[row] = mean, doubt
     return means, doubts
 

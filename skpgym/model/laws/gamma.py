@@ -15,7 +15,7 @@ class Gamma(PositiveLaw):
     """
 
     @staticmethod
-    def _unit_quantiles(cv: Floats, scores: Floats) -> Floats:
+    def unit_quantiles(cv: Floats, scores: Floats) -> Floats:
         shape = np.broadcast_to(cv**-2.0, scores.shape)
         upper = scores > 0
         quantiles = np.empty(scores.shape)

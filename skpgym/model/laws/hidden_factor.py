@@ -247,6 +247,13 @@ class HiddenFactor(FactorLaw):
     def _weights_at(self, scores: Floats) -> Floats:
         return self.marginals.from_scores(scores)
 
+    def draw(self, scores: Floats) -> Floats:
+        from skpgym.model.laws.compiled_score_chain import chain_scores
+
+        if not self.is_built_in:
+            return self.from_scores(scores)
+        return self.marginals.draw(chain_scores(self._chain, np.ascontiguousarray(scores)))
+
     def without_correlation(self) -> WeightLaw:
         return self.marginals.stand_in
 

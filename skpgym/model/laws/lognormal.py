@@ -11,7 +11,7 @@ class LogNormal(PositiveLaw):
     """Independent lognormal weights. `mean` and `std` are the weights', not their logarithms'."""
 
     @staticmethod
-    def _unit_quantiles(cv: Floats, scores: Floats) -> Floats:
+    def unit_quantiles(cv: Floats, scores: Floats) -> Floats:
         log_variance = np.log1p(cv**2)
         return np.exp(np.sqrt(log_variance) * scores - log_variance / 2)
 

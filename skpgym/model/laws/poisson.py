@@ -41,14 +41,18 @@ class Poisson(TabulatedLaw):
         return Marginal(mean, std, atoms, lambda x: pdtrc(np.floor(x), mean), discrete=True)
 
     def from_scores(self, scores: Floats) -> Floats:
+        return self.quantiles(self.mean, scores)
+
+    @staticmethod
+    def quantiles(mean: Floats, scores: Floats) -> Floats:
         """Start from the Cornish–Fisher quantile, and walk to the exact one."""
         scores = scores.clip(-8, 8)
-        guess = self.mean + self.std * scores + (scores**2 - 1) / 6
+        guess = mean + np.sqrt(mean) * scores + (scores**2 - 1) / 6
         counts = np.round(guess).clip(0)
         chances = ndtr(scores)
-        while (low := pdtr(counts, self.mean) < chances).any():
+        while (low := pdtr(counts, mean) < chances).any():
             counts += low
-        while (high := (counts > 0) & (pdtr((counts - 1).clip(0), self.mean) >= chances)).any():
+        while (high := (counts > 0) & (pdtr((counts - 1).clip(0), mean) >= chances)).any():
             counts -= high
         return counts
 

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
+from skpgym.errors import InputError
 from skpgym.model.atoms import Atoms, Sum, common_step, rounding_margin, sum_of
 from skpgym.model.laws.base import checked_moments, checks_load
 from skpgym.model.laws.independent_base import IndependentLaw
@@ -19,7 +20,9 @@ from skpgym.model.marginal import NODE_SCORES, Marginal, atoms_of, tabulate
 
 if TYPE_CHECKING:
     from skpgym.model.convolution import LossTables
+    from skpgym.model.laws.quantile_table import QuantileTable
 
+_MOST_ITEMS_BY_TABLE = 1_000
 STANDARD_NORMAL = Marginal(0.0, 1.0, NODE_SCORES, lambda x: ndtr(-x), discrete=False)
 
 
@@ -59,6 +62,23 @@ class TabulatedLaw(IndependentLaw):
         mean = self.mean.copy()
         std = self.std.copy()
         return LossTables(rows, spans, mean, std, self._lattice_unit()), hermite
+
+    def draw(self, scores: Floats) -> Floats:
+        from skpgym.model.laws.quantile_table import read
+
+        table = self._quantile_table
+        return self.from_scores(scores) if table is None else read(table, scores, self.from_scores)
+
+    @cached_property
+    def _quantile_table(self) -> "QuantileTable | None":
+        from skpgym.model.laws.quantile_table import quantile_table
+
+        if self.n > _MOST_ITEMS_BY_TABLE or not self.is_built_in:
+            return None
+        try:
+            return quantile_table(self.from_scores, self.std, self.atoms)
+        except InputError:  # Too many atoms to list.
+            return None
 
     @property
     def loss_tables(self) -> "LossTables":
@@ -154,16 +174,16 @@ class PositiveLaw(TabulatedLaw):
         return f"{self._cv[item]:.12e}"
 
     def from_scores(self, scores: Floats) -> Floats:
-        return self.mean * np.where(self.std > 0, self._unit_quantiles(self._cv, scores), 1)
+        return self.mean * np.where(self.std > 0, self.unit_quantiles(self._cv, scores), 1)
 
     def marginal(self, item: int) -> Marginal:
         cv = self._cv[item]
-        nodes = self._unit_quantiles(cv, NODE_SCORES)
+        nodes = self.unit_quantiles(cv, NODE_SCORES)
         return Marginal(1.0, cv, nodes, lambda x: self._unit_survival(cv, x), discrete=False)
 
     @staticmethod
     @abstractmethod
-    def _unit_quantiles(cv: Floats, scores: Floats) -> Floats:
+    def unit_quantiles(cv: Floats, scores: Floats) -> Floats:
         """Of the law with mean 1, at the probabilities of these normal scores."""
 
     @staticmethod

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from skpgym.solvers.sequential.exact.grid_programme import (
 )
 from skpgym.solvers.sequential.exact.grids import MAX_CELLS
 from skpgym.solvers.sequential.exact.sharpness import can_fill_exactly, is_sharp, lattice_step
-from skpgym.solvers.static.methods import solve
+from skpgym.solvers.static.methods import resolve_method, solve
 
 if TYPE_CHECKING:
     from skpgym.solvers.sequential.exact.tracing import Accuracy
@@ -237,7 +237,9 @@ def _bracketed(instance: Instance, programme: Programme) -> Programme:
     capacities = rng.normal(instance.capacity, instance.capacity_std, _BRACKET_PATHS)
     weights = instance.weights.sample(_BRACKET_PATHS, rng)
     upper = estimate(hindsight_bounds(instance, weights, capacities, 1e-6), 0.9999).ci.high
-    lower = solve(instance.replace(capacity_price=None), node_limit=1000, time_limit=None).value
+    static = instance.replace(capacity_price=None)
+    options: dict[str, Any] = {"node_limit": 1000} if resolve_method(static, "auto") == "exact" else {}
+    lower = solve(static, time_limit=None, **options).value
     programme.error = max(
         programme.error, abs(programme.value - lower), abs(upper - programme.value)
     )

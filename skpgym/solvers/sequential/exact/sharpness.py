@@ -11,9 +11,7 @@ import numpy as np
 from skpgym._types import Bools
 from skpgym.model.atoms import common_step
 from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import (
-    marginals_of,
-)
+from skpgym.model.laws.structures import marginals_of
 from skpgym.solvers.sequential.exact.grids import room_range, typical_weight
 
 _NARROW = 1 / 64  # Of a typical weight: about the spacing of the first grid that is believed.
@@ -50,8 +48,8 @@ def is_sharp(instance: Instance, weight_first: bool) -> bool:
 
 def can_fill_exactly(instance: Instance) -> bool:
     """Whether certain or nearly certain weights alone can come near the capacity."""
-    low, high = instance.weights.extremes
-    return _is_within_reach(instance, np.maximum(high, -low)[_narrow(instance)].sum())
+    law = instance.weights
+    return _is_within_reach(instance, (np.abs(law.mean) + 6 * law.std)[_narrow(instance)].sum())
 
 
 def _is_within_reach(instance: Instance, reach: float) -> bool:

@@ -1,0 +1,52 @@
+"""For each task with a claim, the best policy that lacks what the task is meant to test."""
+
+import numpy as np
+
+import skpgym
+from skpgym.policies import OptimalPolicy, Policy
+
+
+class _OptimalForAnotherLaw(Policy):
+    def __init__(self, instance: skpgym.Instance) -> None:
+        super().__init__(instance)
+        self._optimal = OptimalPolicy(instance.replace(weights=self.law(instance.weights)))
+
+    def law(self, weights: skpgym.WeightLaw) -> skpgym.WeightLaw:
+        raise NotImplementedError
+
+    def accepts(self, batch: skpgym.State) -> np.ndarray:
+        return self._optimal.accepts(batch)
+
+
+class WithoutMemory(_OptimalForAnotherLaw):
+    def law(self, weights: skpgym.WeightLaw) -> skpgym.WeightLaw:
+        return weights.without_correlation()
+
+
+class WithoutTails(_OptimalForAnotherLaw):
+    def law(self, weights: skpgym.WeightLaw) -> skpgym.WeightLaw:
+        return skpgym.Normal(weights.mean, weights.std)
+
+
+class WithoutProbes(Policy):
+    """Optimal among the policies that reject every item of negative value.
+
+    Such an item can only be accepted for what it reveals, so no policy that never accepts an item
+    for its information does better.
+    """
+
+    def __init__(self, instance: skpgym.Instance) -> None:
+        super().__init__(instance)
+        values = instance.values
+        barred = instance.replace(values=np.where(values < 0, -values.max(), values))
+        self._optimal = OptimalPolicy(barred, reveal="accepted", tolerance=1e-3)
+
+    def accepts(self, batch: skpgym.State) -> np.ndarray:
+        return self._optimal.accepts(batch)
+
+
+CLAIMS: dict[str, tuple[str, type[Policy]]] = {
+    "skpgym/Memory-v0": ("optimal for independent weights", WithoutMemory),
+    "skpgym/Explore-v0": ("optimal without accepting for information", WithoutProbes),
+    "skpgym/RareRisk-v0": ("optimal for normal weights of the same moments", WithoutTails),
+}

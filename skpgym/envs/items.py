@@ -1,0 +1,143 @@
+"""The observation "items": a row for each item that is still to be decided."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skpgym._compile import kernel
+from skpgym._types import Floats, Ints
+from skpgym.envs import dynamics, layout
+from skpgym.envs.forecasters.asking import chain_source
+from skpgym.model.laws import WeightLaw
+from skpgym.model.laws.base import CURVE_SCORES
+from skpgym.model.laws.score_chain import ScoreChain
+from skpgym.model.laws.structures import is_normal, marginals_of
+from skpgym.model.loss import normal_density
+from skpgym.model.random_instances import InstanceBatch
+
+Singles = NDArray[np.float32]
+
+ITEM_COLUMNS = (
+    *("mask", "value", "unit_value", "mean", "std", "skewness", "kurtosis"),
+    *("loading", "persistence", "gain"),
+)
+KNAPSACK_NAMES = (
+    *("room", "shortage_cost", "salvage_value", "capacity_std", "net_price"),
+    *("forecast", "forecast_std", "belief", "doubt", "hides_rejected", "weight_first"),
+)
+LIMIT = 1e30
+_MASK, _VALUE, _UNIT_VALUE, _MEAN, _STD, _SKEWNESS, _KURTOSIS, _LOADING, _PERSISTENCE, _GAIN = (
+    range(len(ITEM_COLUMNS))
+)
+_COLUMNS, _KNAPSACK = len(ITEM_COLUMNS), len(KNAPSACK_NAMES)
+
+
+class Shapes(NamedTuple):
+    """What the tables do not say about the weights. Each has the shape (instances, n)."""
+
+    skewness: Floats
+    kurtosis: Floats  # In excess of the normal law's.
+    loading: Floats
+    persistence: Floats
+    gain: Floats
+
+
+def shapes_of_law(law: WeightLaw) -> Shapes:
+    shapes = np.zeros((5, 1, law.n))
+    for k in () if is_normal(law) else np.flatnonzero(law.std).tolist():
+        atoms = marginals_of(law).atoms[k] if law.stand_in.has_atoms and law.independent else None
+        weights, chances = atoms or (law.curves[k], normal_density(CURVE_SCORES))
+        scores = (weights - law.mean[k]) / law.std[k]
+        shapes[:2, 0, k] = np.average([scores**3, scores**4 - 3], axis=1, weights=chances)
+    if not law.independent and (chain := chain_source(law).score_chain) is not None:
+        shapes[2:, 0] = chain.loading, chain.persistence, chain.gain
+    return Shapes(*shapes)
+
+
+def shapes_of_batch(batch: InstanceBatch, chain: ScoreChain | None) -> Shapes:
+    shapes = np.zeros((5, *batch.mean.shape))
+    for name in ("gamma", "lognormal", "poisson"):
+        if (own := batch.marginals == name).any():
+            cv = batch.std[own] / batch.mean[own].clip(1e-300)
+            square = cv * cv
+            if name == "lognormal":
+                shapes[0, own] = cv * (3 + square)
+                shapes[1, own] = square * (16 + square * (15 + square * (6 + square)))
+            else:
+                shapes[:2, own] = (2 * cv, 6 * square) if name == "gamma" else (cv, square)
+    if chain is not None:
+        shapes[2:] = np.array([chain.loading, chain.persistence, chain.gain])[:, None]
+    elif (linked := (batch.rho != 0) & (batch.std[:, 0] > 0)).any():
+        rho = batch.rho[linked, None] * (np.arange(batch.mean.shape[1]) > 0)
+        shapes[2:, linked] = rho, rho, np.sqrt(1 - rho * rho)
+    return Shapes(*shapes)
+
+
+def fill_columns(columns: Singles, tables: Floats, slots: Ints, shapes: Shapes) -> None:
+    """`columns` has the shape (slots, columns, most items). The tables must be filled first."""
+    compressed = (np.arcsinh(one, dtype=np.float32).astype(np.float64) for one in shapes[:2])
+    _fill(columns, tables, slots, Shapes(*compressed, *shapes[2:]))
+
+
+@kernel
+def _fill(columns: Singles, tables: Floats, slots: Ints, shapes: Shapes) -> None:
+    for i, slot in enumerate(slots):
+        per_weight, per_value = (
+            tables[slot, 0, layout.PER_WEIGHT],
+            tables[slot, 0, layout.PER_VALUE],
+        )
+        per_rate = per_value / per_weight
+        for k in range(int(tables[slot, 0, layout.N])):
+            columns[slot, _MASK, k] = 1
+            columns[slot, _VALUE, k] = tables[slot, k + 1, layout.VALUE] * per_value
+            columns[slot, _UNIT_VALUE, k] = tables[slot, k + 1, layout.UNIT_VALUE] * per_rate
+            columns[slot, _MEAN, k] = tables[slot, k + 1, layout.MEAN] * per_weight
+            columns[slot, _STD, k] = tables[slot, k + 1, layout.STD] * per_weight
+            for column, shape in enumerate(shapes):
+                columns[slot, _SKEWNESS + column, k] = shape[i, k]
+
+
+@kernel
+def observe(
+    columns: Singles, tables: Floats, states: Floats, rules: int
+) -> tuple[Singles, Singles]:
+    """The items' columns, of shape (columns, rows, most items), and each row's knapsack."""
+    items = np.zeros((_COLUMNS, len(states), columns.shape[2]), np.float32)
+    knapsacks = np.zeros((len(states), _KNAPSACK), np.float32)
+    for row in range(len(states)):
+        slot = min(row, len(tables) - 1)
+        k = np.uint64(states[row, layout.ITEM])
+        left = np.uint64(tables[slot, 0, layout.N]) - k
+        for column in range(_COLUMNS):
+            for j in range(left):
+                items[column, row, j] = columns[slot, column, k + j]
+        per_weight = tables[slot, 0, layout.PER_WEIGHT]
+        per_rate = tables[slot, 0, layout.PER_VALUE] / per_weight
+        is_known = left > 0 and rules & dynamics.WEIGHT_FIRST > 0
+        # The belief is about the first weight that has not been seen.
+        unseen = 1 if is_known else 0
+        matters = left > unseen and (
+            items[_LOADING, row, unseen] != 0 or items[_PERSISTENCE, row, unseen] != 0
+        )
+        knapsack = (
+            (states[row, layout.FULL_LOAD] - states[row, layout.LOAD]) * per_weight,
+            tables[slot, 0, layout.SHORTAGE_COST] * per_rate,
+            tables[slot, 0, layout.SALVAGE_VALUE] * per_rate,
+            tables[slot, 0, layout.CAPACITY_STD] * per_weight,
+            tables[slot, 0, layout.NET_PRICE] * per_rate,
+            states[row, layout.FORECAST] * per_weight,
+            states[row, layout.FORECAST_STD] * per_weight,
+            states[row, layout.BELIEF] if matters else 0.0,
+            states[row, layout.DOUBT] if matters else 0.0,
+            1.0 if rules & dynamics.HIDES_REJECTED else 0.0,
+            1.0 if rules & dynamics.WEIGHT_FIRST else 0.0,
+        )
+        for place, entry in enumerate(knapsack):
+            knapsacks[row, place] = min(max(entry, -LIMIT), LIMIT)
+        if is_known:
+            for column in range(_STD, _COLUMNS):
+                items[column, row, 0] = 0
+            items[_MEAN, row, 0] = states[row, layout.FORECAST] * per_weight
+            items[_PERSISTENCE, row, 0] = matters
+    return items, knapsacks

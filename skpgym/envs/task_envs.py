@@ -1,0 +1,49 @@
+"""The benchmark's tasks as Gymnasium environments."""
+
+from typing import Any
+
+from skpgym import _checks
+from skpgym.envs.single import DSKPEnv, SSKPEnv
+from skpgym.envs.tasks import task_named
+from skpgym.envs.vector import DSKPVectorEnv, SSKPVectorEnv
+
+_OPTIONS = ("observation", "reward", "render_mode", "num_envs", "autoreset_mode")
+
+
+class _Task:
+    """The environment with the task's instances, observation and reveal.
+
+    Actions, rewards and ends are those of `skpgym/DSKP-v0` or `skpgym/SSKP-v0`. The info holds
+    nothing, so that every step has the same keys, and none tells more than the observation.
+
+    Args:
+        split: "train", "validation" or "test".
+        **options: `observation`, `reward` and `render_mode`, and those of a vector environment.
+    """
+
+    def __init__(self, task: str, split: str = "train", **options: Any) -> None:
+        for name in options:
+            _checks.choice("option of a task", name, ("split", *_OPTIONS))
+        super().__init__(**(task_named(task).arguments(split) | options))
+
+    def step(self, action: Any) -> Any:
+        *step, info = super().step(action)  # type: ignore[misc]
+        # A vector environment that resets in the same step has the last observations there.
+        kept = {key: value for key, value in info.items() if "final_" in key}
+        return *step, kept | ({"final_info": {}} if kept else {})
+
+
+class SequentialTask(_Task, DSKPEnv):
+    pass
+
+
+class OneShotTask(_Task, SSKPEnv):
+    pass
+
+
+class SequentialTasks(_Task, DSKPVectorEnv):
+    pass
+
+
+class OneShotTasks(_Task, SSKPVectorEnv):
+    pass

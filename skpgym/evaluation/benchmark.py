@@ -1,0 +1,124 @@
+"""`benchmark`: an agent's gap to the optimum on a task's held-out instances."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from skpgym import _checks
+from skpgym._progress import progress_bar
+from skpgym._types import Floats
+from skpgym.envs.tasks import Task, task_named
+from skpgym.errors import blamed_on
+from skpgym.evaluation.intervals import Unseen, cautious_estimate
+from skpgym.evaluation.score import Score
+from skpgym.evaluation.trials import Trials, optima_of
+from skpgym.model.estimates import Estimate, Interval, half_widths
+
+_FIRST_EPISODES = 4096  # Over all instances.
+_MOST_EPISODES = 2**17
+_ABSOLUTE_MARGIN, _RELATIVE_MARGIN = 0.001, 0.1
+
+
+def benchmark(
+    agent: Any,
+    task: str,
+    *,
+    split: str = "test",
+    episodes: int | None = None,
+    seed: int = 0,
+    confidence: float = 0.95,
+    progress: bool = False,
+) -> Score:
+    """Score an agent on one of the named tasks, against the exact optimum of each instance.
+
+    Args:
+        agent: an `Agent`, a model with `predict`, a function of the observation, a policy's name
+            or a subclass of `Policy`. A list holds the runs of one method, one for each training
+            seed. An agent is shown the task's observation, unless it names or tells another.
+        task: its id, such as "skpgym/Memory-v0", or just "Memory".
+        split: "test", or "validation" for choosing settings.
+        episodes: for each instance. By default they are doubled until the interval is within
+            0.1 points, or a tenth of the gap.
+        seed: of the weights. Leave it as it is for a figure that others will compare with.
+        progress: whether to show a bar on standard error.
+
+    >>> benchmark("optimal", "Basic").gap
+    0.0
+    """
+    found = task_named(task)
+    split = _checks.choice("split", split, ("validation", "test"))
+    if episodes is not None:
+        _checks.integer("episodes", episodes, low=2, high=2**24 // found.held_out)
+    seed = _checks.integer("seed", seed)
+    confidence = _checks.fraction("confidence", confidence)
+    runs = list(agent) if isinstance(agent, list | tuple) else [agent]
+    _checks.integer("the number of runs", len(runs), low=1)
+    with progress_bar(f"solving {found.name}", None, progress):
+        optima = optima_of(found, split)
+    errors = np.array([one.error / one.value for one in optima])
+    shares, observations = [], []
+    with progress_bar(f"scoring on {found.name}", len(runs) * found.held_out, progress) as advance:
+        for run in runs:
+            with blamed_on(found.name):
+                trials = Trials(run, found, optima)
+                shares.append(_measured(trials, found, episodes, seed, confidence, advance))
+            observations.append(trials.observation)
+    whole = _over_runs([_estimate(run, confidence) for run in shares], confidence, errors.mean())
+    by_instance = [
+        _over_runs([_estimate(run[i : i + 1], confidence) for run in shares], confidence, error)
+        for i, error in enumerate(errors)
+    ]
+    return Score(
+        task=found.name,
+        split=split,
+        fingerprint=found.fingerprint(split),
+        observation=", ".join(dict.fromkeys(observations)),
+        gap=whole.mean,
+        gap_ci=whole.ci,
+        gaps=np.array([one.mean for one in by_instance]),
+        gap_cis=np.array([one.ci for one in by_instance]),
+        run_gaps=np.array([run.mean() for run in shares]),
+        optima=np.array([one.value for one in optima]),
+        episodes=sum(run.size for run in shares),
+        seed=seed,
+        confidence=confidence,
+    )
+
+
+def _measured(
+    trials: Trials,
+    task: Task,
+    episodes: int | None,
+    seed: int,
+    confidence: float,
+    advance: Callable[[int], None],
+) -> Floats:
+    """Each episode's regret as a share of the optimum, with a row for each instance."""
+    count = episodes or _FIRST_EPISODES // task.held_out
+    shares = trials.regret_shares(count, seed, advance)
+    while episodes is None and shares.size < _MOST_EPISODES:
+        gap = _estimate(shares, confidence)
+        if gap.ci.high - gap.mean <= 0.9 * max(_ABSOLUTE_MARGIN, _RELATIVE_MARGIN * gap.mean):
+            break
+        shares = np.hstack([shares, trials.regret_shares(shares.shape[1], seed, lambda _: None)])
+    return shares
+
+
+def _estimate(shares: Floats, confidence: float) -> Estimate:
+    """The instances are fixed, so only the spread within each one counts."""
+    count = shares.shape[1]
+    noise = (shares - shares.mean(axis=1, keepdims=True)).ravel() * np.sqrt(count / (count - 1))
+    low, high = cautious_estimate(noise, confidence, Unseen(), Unseen()).ci
+    mean = float(shares.mean())
+    return Estimate(mean, Interval(mean + low, mean + high))
+
+
+def _over_runs(runs: Sequence[Estimate], confidence: float, error: float) -> Estimate:
+    """Runs meet the same weights, so the noise of those adds to the spread between runs."""
+    gaps = np.array([run.mean for run in runs])
+    between = half_widths(gaps.std(ddof=1), len(runs), confidence) if len(runs) > 1 else 0.0
+    within = np.abs(np.array([run.ci for run in runs]) - gaps[:, None]).mean(axis=0)
+    below, above = (np.hypot(within, between) + error).tolist()
+    mean = float(gaps.mean())
+    return Estimate(mean, Interval(max(mean - below, 0.0), mean + above))
