@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-quick paper
+.PHONY: demo test lint bench bench-quick paper interop reference
 
 demo: .venv/.installed
 	@$(BIN)/skpgym demo
@@ -34,3 +34,15 @@ bench-quick: .venv/.installed
 
 paper: .venv/.installed
 	$(BIN)/python -m experiments.paper
+
+# The examples' libraries pin versions of their own, so they get an environment apart.
+.venv-interop/.installed: pyproject.toml examples/requirements.txt
+	$(PYTHON) -m venv .venv-interop
+	.venv-interop/bin/python -m pip install --quiet torch==2.13.0 --editable ".[rl]" -r examples/requirements.txt
+	@touch $@
+
+interop: .venv-interop/.installed
+	for script in examples/*.py; do echo "$$script"; .venv-interop/bin/python "$$script" || exit 1; done
+
+reference: .venv/.installed-dev
+	$(BIN)/python -m experiments.benchmark

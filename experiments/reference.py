@@ -30,12 +30,22 @@ _INTERNAL = {
     *("load_exceeded", "loss_tables", "marginal", "next_loss", "next_moments", "objective"),
     *("normal_approximation", "purchase_regrets", "remaining_cov", "shape_key", "shock_std"),
     *("stand_in", "stored_arguments", "tail", "to_document", "value_function"),
-    *("beliefs", "curves", "groups", "score_chain", "score_forecasts", "scores_of"),
+    *(
+        "beliefs",
+        "curves",
+        "draw",
+        "groups",
+        "quantiles",
+        "unit_quantiles",
+        "score_chain",
+        "score_forecasts",
+        "scores_of",
+    ),
 }
 # Users are handed these, and do not build them.
 _RESULTS = [
     *(skpgym.Solution, skpgym.Plan, skpgym.Advice, skpgym.State),
-    *(skpgym.Report, skpgym.PolicyResult, skpgym.Sample, skpgym.Diagnosis),
+    *(skpgym.Report, skpgym.PolicyResult, skpgym.Sample, skpgym.Diagnosis, skpgym.Score),
     *(
         skpgym.Estimate,
         skpgym.Interval,

@@ -32,7 +32,8 @@ def unlike_training(instance: Instance) -> list[str]:
             (correlations >= 0) & (correlations <= _MOST_CORRELATION)
         ),
         f"overflow costs {cost:.3g} times what weight earns": not _COST[0] <= cost <= _COST[1],
-        "few items fit": instance.capacity < max(_CAPACITY_SHARE * law.n, _FEWEST_THAT_FIT) * weight,
+        "few items fit": instance.capacity
+        < max(_CAPACITY_SHARE * law.n, _FEWEST_THAT_FIT) * weight,
         "the capacity is random": instance.capacity_std > _MOST_CAPACITY_STD * abs(weight),
         "capacity is for sale": objective.buying_can_pay,
     }

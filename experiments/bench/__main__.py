@@ -7,6 +7,7 @@ PARTS = {
     "scale": scale.static,
     "dynamic": scale.dynamic,
     "environments": environments.run,
+    "settings": environments.settings,
     "rollouts": rollouts.run,
     "startup": startup.run,
     "limits": limits.run,

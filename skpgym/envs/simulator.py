@@ -140,7 +140,8 @@ class Simulator:
 
     def settings(self, row: int) -> dict[str, Any]:
         """What the harness must know to score a model that trained in this row."""
-        for_sale, columns = self.instance(row).capacity_price is not None, self.stock.columns
+        for_sale = self.stock.tables[0 if self.fixed else row, 0, layout.NET_PRICE] > 0
+        columns = self.stock.columns
         settings = {"reveal": self.reveal, "observation": self.observation}
         settings |= {} if columns is None else {"max_items": columns.shape[2]}
         return {**settings, "purchase": float(self._orders[row]) if for_sale else None}

@@ -87,17 +87,17 @@ def _rare_risk(draws: Draws, n: int) -> InstanceBatch:
     """An item with a heavier tail pays more."""
     mean = draws.between(10, 60, n)
     wildness = draws.between(0, 1, n)
-    values = mean * (1 + wildness) * draws.between(0.85, 1.15, n)
-    capacity = draws.between(0.4, 0.7) * mean.sum(axis=1)
-    return _batch(values, mean, 0.1 + 1.4 * wildness * wildness, capacity, 200, "lognormal")
+    values = mean * (1 + wildness) * draws.between(0.2, 1.8, n)
+    capacity = draws.between(0.35, 0.55) * mean.sum(axis=1)
+    return _batch(values, mean, 0.1 + 1.4 * wildness * wildness, capacity, 100, "lognormal")
 
 
 def _one_shot(draws: Draws, n: int) -> InstanceBatch:
     """A few large items fit, and the risky ones pay more."""
     mean = draws.between(30, 100, n)
     cv = draws.between(0.02, 0.2, n)
-    values = mean * (1 + cv) * draws.between(0.95, 1.05, n)
-    return _batch(values, mean, cv, draws.between(0.15, 0.35) * mean.sum(axis=1), 10, "normal")
+    values = mean * (1 + cv) * draws.between(0.88, 1.12, n)
+    return _batch(values, mean, cv, draws.between(0.12, 0.28) * mean.sum(axis=1), 4, "normal")
 
 
 def _generalise(split: str) -> InstanceDistribution:

@@ -38,7 +38,7 @@ ALGORITHMS = {
         },
     ),
     "recurrent-ppo": Algorithm(
-        steps=2_000_000,
+        steps=1_200_000,
         copies=256,
         settings={
             "policy": "MlpLstmPolicy",
@@ -85,13 +85,18 @@ def algorithm_for(name: str, task: Task | None) -> Algorithm:
     if task.chooses_all:
         if name != "ppo":
             raise NotApplicableError(f"{task.name} has one step with many actions: use ppo")
-        settings |= {"policy": SelectionPolicy, "policy_kwargs": {}, "n_steps": 16}
-        return Algorithm(600_000, chosen.copies, settings | {"batch_size": 1024, "ent_coef": 0.01})
+        settings |= {"policy": SelectionPolicy, "policy_kwargs": {}, "n_steps": 2, "n_epochs": 1}
+        settings |= {
+            "batch_size": 1024,
+            "ent_coef": 0,
+            "learning_rate": LinearSchedule(0.015, 0, 1),
+        }
+        return Algorithm(600_000, chosen.copies, settings)
     settings["policy"] = settings["policy"].replace("Mlp", "MultiInput")
     settings["policy_kwargs"] = settings["policy_kwargs"] | {
         "features_extractor_class": ItemsEncoder
     }
-    return Algorithm(min(chosen.steps, 2_000_000), chosen.copies, settings)
+    return Algorithm(1_000_000, chosen.copies, settings)
 
 
 def class_of(name: str) -> type[BaseAlgorithm]:

@@ -69,10 +69,10 @@ class _SelectionEncoder(BaseFeaturesExtractor):
         is_better = (rates[:, None, :] > rates[:, :, None]).float()
         spare = room - items["size"] - torch.bmm(is_better, items["size"][..., None])[..., 0]
         own = [items[key] for key in ("worth", "mean", "std")]
-        lead = 8 * (rates - rates.mean(dim=1, keepdim=True))
-        codes = self.code(torch.stack([*own, lead, softsign(2 * spare), room.expand_as(lead)], 2))
+        lead = 2 * (rates - rates.mean(dim=1, keepdim=True))
+        codes = self.code(torch.stack([*own, lead, softsign(4 * spare), room.expand_as(lead)], 2))
         pooled = codes.mean(dim=1, keepdim=True)
-        logits = self.choice(torch.cat([codes, pooled.expand_as(codes)], dim=2))[..., 0]
+        logits = 4 * self.choice(torch.cat([codes, pooled.expand_as(codes)], dim=2))[..., 0]
         padding = observation["mask"].shape[1] - logits.shape[1]
         return torch.cat([nn.functional.pad(logits, (0, padding)), pooled[:, 0]], dim=1)
 
@@ -86,6 +86,10 @@ class SelectionPolicy(MultiInputActorCriticPolicy):
     """For the SSKP. One small network gives each item's log odds."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        own = {"features_extractor_class": _SelectionEncoder, "net_arch": {"pi": [], "vf": [32]}}
+        own: dict[str, Any] = {
+            "features_extractor_class": _SelectionEncoder,
+            "net_arch": {"pi": [], "vf": [32]},
+        }
+        own |= {"share_features_extractor": False, "ortho_init": False}
         super().__init__(*arguments, **(options | own))
         self.action_net = _Logits()

@@ -238,7 +238,9 @@ def _bracketed(instance: Instance, programme: Programme) -> Programme:
     weights = instance.weights.sample(_BRACKET_PATHS, rng)
     upper = estimate(hindsight_bounds(instance, weights, capacities, 1e-6), 0.9999).ci.high
     static = instance.replace(capacity_price=None)
-    options: dict[str, Any] = {"node_limit": 1000} if resolve_method(static, "auto") == "exact" else {}
+    options: dict[str, Any] = (
+        {"node_limit": 1000} if resolve_method(static, "auto") == "exact" else {}
+    )
     lower = solve(static, time_limit=None, **options).value
     programme.error = max(
         programme.error, abs(programme.value - lower), abs(upper - programme.value)

@@ -1,0 +1,68 @@
+"""The native vector environments, against Gymnasium's own around single ones."""
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+
+import skpgym
+
+SMALL = skpgym.generate("SC", 3, rho=0.5, seed=0)
+CASES = [
+    ("DSKP", {"instance": SMALL.replace(capacity_std=5), "reveal": "accepted"}),
+    ("DSKP", {"instance": {"random": {"n": [2, 4]}}, "observation": "items"}),
+    ("SSKP", {"instance": SMALL.replace(capacity_price=0.9, capacity_std=5)}),
+    ("SSKP", {"instance": SMALL.replace(capacity_price=0.9), "purchase": 7, "reveal": "accepted"}),
+    ("SSKP", {"instance": {"random": {"n": 4}}, "observation": "full"}),
+    ("Memory", {}),
+    ("OneShot", {"split": "test"}),
+]
+
+
+def pair(name, options, mode):
+    native = gymnasium.make_vec(f"skpgym/{name}-v0", 4, autoreset_mode=mode, **options)
+    vector = {"autoreset_mode": mode}
+    return native, gymnasium.make_vec(f"skpgym/{name}-v0", 4, "sync", vector, **options)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize(("name", "options"), CASES)
+def test_every_autoreset_mode(name, options, mode):
+    native, singles = both = pair(name, options, mode)
+    assert type(native).__module__.startswith("skpgym")
+    assert native.metadata["autoreset_mode"] is mode
+    assert data_equivalence(native.reset(seed=7), singles.reset(seed=7))
+    native.action_space.seed(0)
+    for step in range(20):
+        actions = native.action_space.sample()
+        ours = native.step(actions)
+        assert data_equivalence(ours, singles.step(actions))
+        mask = ours[2] * (mode is AutoresetMode.DISABLED) | (np.arange(4) == step)
+        if mask.any():
+            assert data_equivalence(*(envs.reset(options={"reset_mask": mask}) for envs in both))
+
+
+def test_without_autoreset_a_finished_copy_must_be_reset():
+    envs = gymnasium.make_vec("skpgym/SSKP-v0", 2, instance=SMALL, autoreset_mode="Disabled")
+    envs.reset(seed=0)
+    envs.step(np.ones((2, 3)))
+    with pytest.raises(ResetNeeded, match="copy 0 is over"):
+        envs.step(np.ones((2, 3)))
+    with pytest.raises(skpgym.InputError, match="unknown autoreset_mode"):
+        gymnasium.make_vec("skpgym/DSKP-v0", 2, autoreset_mode="never")
+
+
+def test_call_and_get_attr():
+    options = {"instance": {"random": {"n": 3}}, "render_mode": "ansi"}
+    native, singles = both = pair("DSKP", options, AutoresetMode.NEXT_STEP)
+    for envs in both:
+        envs.reset(seed=1)
+        envs.step(np.array([1, 0, 1, 1]))
+    for name in ("instance", "reveal", "action_space", "render_mode"):
+        assert native.get_attr(name) == singles.get_attr(name)
+    assert native.call("render") == singles.call("render")
+    assert [one.load for one in native.call("state")] == [one.load for one in singles.call("state")]
+    with pytest.raises(AttributeError, match="copies have no 'colour'"):
+        native.get_attr("colour")
