@@ -97,7 +97,8 @@ def flags(name: str, data: Any, shape: tuple[int, ...]) -> Bools:
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}, but must have shape {shape}")
     result = array.astype(np.bool_)
-    require(name, array, array == result, "be 0 (reject) or 1 (accept)")
+    if array.dtype.kind == "f" or np.bitwise_or.reduce(array, axis=None) not in (0, 1):
+        require(name, array, array == result, "be 0 (reject) or 1 (accept)")
     return result
 
 

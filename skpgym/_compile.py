@@ -65,7 +65,7 @@ def vectorised(function: F) -> F:
 
 
 def by_type(name: str, module: str, versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """A function for kernels that runs the version for its first argument's named tuple type.
+    """A function for kernels that runs the version for its first argument: a named tuple, or None.
 
     The choice is made at compile time, so only the versions in use are compiled.
     """
@@ -74,7 +74,7 @@ def by_type(name: str, module: str, versions: dict[type, Callable[..., Any]]) ->
         return versions[type(arguments[0])](*arguments)
 
     def select(*arguments: Any) -> Any:
-        return inspect.unwrap(versions[arguments[0].instance_class])
+        return inspect.unwrap(versions[getattr(arguments[0], "instance_class", type(None))])
 
     # The module is what `_stamp` follows to the versions' sources.
     dispatch.__qualname__ = name

@@ -10,6 +10,7 @@ from skpgym.envs.forecasters import Forecaster
 
 # The rules are a sum of these.
 DENSE_REWARDS, WEIGHT_FIRST, HIDES_REJECTED, WITH_FEATURES = 1, 2, 4, 8
+_USUAL_RULES = DENSE_REWARDS + WITH_FEATURES
 
 
 def rules_of(reveal: str, observation: str | None) -> int:
@@ -31,7 +32,7 @@ def begin(
 ) -> None:
     """Put these rows at their first item."""
     for row in rows:
-        slot = min(row, len(tables) - 1)
+        slot = layout.slot_of(tables, row)
         for column in range(layout.STATE_COLUMNS):
             states[row, column] = 0.0
         states[row, layout.FULL_LOAD] = tables[slot, 0, layout.CAPACITY] + purchases[row]
@@ -39,7 +40,7 @@ def begin(
         forecasters.start(forecaster, row)
         _offer(forecaster, tables, slot, states, weights, seen, row, 0, rules)
         if rules & WITH_FEATURES:
-            write_features(tables, slot, states, features, row)
+            write_features(tables, slot, states, features, row, 0)
 
 
 @kernel
@@ -51,49 +52,69 @@ def advance(
     weights: Floats,
     seen: Floats,
     accepted: Bools,
+    outcomes: Floats,
     actions: Bools,
     done: Bools,
     rules: int,
 ) -> None:
     """Decide the next item of every row that is not done."""
+    arrays = tables, states, features, weights, seen, accepted, outcomes, actions, done
+    if rules == _USUAL_RULES:  # With a constant, the compiler takes the other rules' branches out.
+        _advance(forecaster, arrays, _USUAL_RULES)
+    else:
+        _advance(forecaster, arrays, rules)
+
+
+@inner
+def _advance(forecaster: Forecaster, arrays: tuple[np.ndarray, ...], rules: int) -> None:
+    tables, states, features, weights, seen, accepted, outcomes, actions, done = arrays
     for row in range(len(actions)):
         if done[row]:
             continue
-        slot = min(row, len(tables) - 1)
-        k = int(states[row, layout.ITEM])
-        weight = weights[k, row]
-        shown = actions[row] | (rules & HIDES_REJECTED == 0)
-        seen[k, row] = states[row, layout.LAST_WEIGHT] = weight if shown else np.nan
-        accepted[k, row] = actions[row]
+        slot, k = layout.slot_of(tables, row), layout.item_of(states, row)
+        weight, taken = weights[k, row], actions[row]
+        shown = taken | (rules & HIDES_REJECTED == 0)
+        seen[k, row] = outcomes[layout.LAST_WEIGHT, row] = weight if shown else np.nan
+        accepted[k, row] = taken
+        done[row] = over = k + 1 == tables[slot, 0, layout.N]
         states[row, layout.ITEM] = k + 1
-        done[row] = k + 1 == tables[slot, 0, layout.N]
-
-        taken = np.float64(actions[row])
-        earned = tables[slot, k + 1, layout.VALUE] + tables[slot, k + 1, layout.UNIT_VALUE] * weight
-        states[row, layout.LOAD] += taken * weight
-        states[row, layout.EARNED] += taken * earned
         # The capacity's shortfall from its mean is stored after the last weight.
-        _pay(tables, slot, states, row, done[row], weights[-1, row] if done[row] else 0.0, rules)
-
+        shortfall = weights[-1, row] if over else 0.0
+        outcomes[layout.REWARD, row] = _pay(
+            tables, slot, states, row, k, np.float64(taken), weight, over, shortfall, rules
+        )
         if not rules & WEIGHT_FIRST:
             forecasters.learn(forecaster, tables, slot, states, row, k, weight, shown)
         _offer(forecaster, tables, slot, states, weights, seen, row, k + 1, rules)
         if rules & WITH_FEATURES:
-            write_features(tables, slot, states, features, row)
+            write_features(tables, slot, states, features, row, k + 1)
 
 
 @inner
 def _pay(
-    tables: Floats, slot: int, states: Floats, row: int, over: bool, shortfall: float, rules: int
-) -> None:
-    room = states[row, layout.FULL_LOAD] - states[row, layout.LOAD] - shortfall
-    due = states[row, layout.EARNED]
+    tables: Floats,
+    slot: int,
+    states: Floats,
+    row: int,
+    k: int,
+    taken: float,
+    weight: float,
+    over: bool,
+    shortfall: float,
+    rules: int,
+) -> float:
+    """Load item k if it is taken, and return the reward."""
+    earned = tables[slot, k + 1, layout.VALUE] + tables[slot, k + 1, layout.UNIT_VALUE] * weight
+    states[row, layout.LOAD] = load = states[row, layout.LOAD] + taken * weight
+    states[row, layout.EARNED] = due = states[row, layout.EARNED] + taken * earned
+    room = states[row, layout.FULL_LOAD] - load - shortfall
     if rules & DENSE_REWARDS or over:
         due -= tables[slot, 0, layout.SHORTAGE_COST] * max(-room, 0.0)
     if over:
         due += tables[slot, 0, layout.SALVAGE_VALUE] * max(room, 0.0)
-    states[row, layout.REWARD] = due - states[row, layout.PAID]
+    reward = due - states[row, layout.PAID]
     states[row, layout.PAID] = due
+    return reward
 
 
 @inner
@@ -110,17 +131,16 @@ def _offer(
 ) -> None:
     """The forecasts at item k. Past the last item they are zero."""
     n, mean = tables[slot, 0, layout.N], tables[slot, k + 1, layout.MEAN]
-    is_known = rules & WEIGHT_FIRST and k < n
-    if is_known:
+    shift = std = later = 0.0
+    if rules & WEIGHT_FIRST and k < n:
         seen[k, row] = weights[k, row]
         forecasters.learn(forecaster, tables, slot, states, row, k, weights[k, row], True)
-    unseen = k + 1 if is_known else k
-    shift = std = later = 0.0
-    if unseen < n:
-        shift, std, later = forecasters.forecast(forecaster, tables, slot, states, row, unseen)
-    if is_known:
+        if k + 1 < n:
+            shift, _, later = forecasters.forecast(forecaster, tables, slot, states, row, k + 1)
         later += tables[slot, k + 2, layout.MEAN] + shift
-        shift, std = weights[k, row] - mean, 0.0
+        shift = weights[k, row] - mean
+    elif k < n:
+        shift, std, later = forecasters.forecast(forecaster, tables, slot, states, row, k)
     states[row, layout.FORECAST] = mean + shift
     states[row, layout.FORECAST_STD] = std
     states[row, layout.SURPRISE] = shift * tables[slot, k + 1, layout.PER_STD]

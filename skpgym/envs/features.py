@@ -38,9 +38,9 @@ def could_be_features(rows: np.ndarray) -> bool:
 
 @inner
 def write_features(
-    tables: Floats, slot: int, episode_states: Floats, out: Features, row: int
+    tables: Floats, slot: int, episode_states: Floats, out: Features, row: int, item: int
 ) -> None:
-    k = int(episode_states[row, layout.ITEM]) + 1
+    k = item + 1
     per_weight = tables[slot, 0, layout.PER_WEIGHT]
     per_total = tables[slot, 0, layout.PER_TOTAL]
     room = episode_states[row, layout.FULL_LOAD] - episode_states[row, layout.LOAD]
@@ -63,7 +63,8 @@ def write_features(
 def observe_features(tables: Floats, episode_states: Floats) -> Features:
     out = np.empty((len(episode_states), _FEATURES), np.float32)
     for row in range(len(out)):
-        write_features(tables, min(row, len(tables) - 1), episode_states, out, row)
+        slot, item = layout.slot_of(tables, row), layout.item_of(episode_states, row)
+        write_features(tables, slot, episode_states, out, row, item)
     return out
 
 
@@ -74,7 +75,7 @@ def observe_raw(
     """`seen` has the shape (n, rows)."""
     out = np.empty((len(episode_states), _RAW), np.float32)
     for row in range(len(out)):
-        slot, k = min(row, len(tables) - 1), int(episode_states[row, layout.ITEM])
+        slot, k = layout.slot_of(tables, row), layout.item_of(episode_states, row)
         per_weight = tables[slot, 0, layout.PER_WEIGHT]
         room = episode_states[row, layout.FULL_LOAD] - episode_states[row, layout.LOAD]
         _write_offer(tables, slot, k + 1, room, out, row)

@@ -106,7 +106,7 @@ def observe(
     items = np.zeros((_COLUMNS, len(states), columns.shape[2]), np.float32)
     knapsacks = np.zeros((len(states), _KNAPSACK), np.float32)
     for row in range(len(states)):
-        slot = min(row, len(tables) - 1)
+        slot = layout.slot_of(tables, row)
         k = np.uint64(states[row, layout.ITEM])
         left = np.uint64(tables[slot, 0, layout.N]) - k
         for column in range(_COLUMNS):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import kernel, not_inlined
+from skpgym._compile import inner, kernel, not_inlined
 from skpgym._types import Floats, Ints
 from skpgym.model.instance import Instance
 from skpgym.model.random_instances import InstanceBatch
@@ -32,10 +32,13 @@ PER_WEIGHT, PER_TOTAL, PER_VALUE = range(7, 10)
 COLUMNS = VALUE_TO_COST + 1
 
 # The columns of an episode's state.
-ITEM, LOAD, EARNED, PAID, LAST_WEIGHT, REWARD, FORECAST, FORECAST_STD, SURPRISE, LATER = range(10)
-FULL_LOAD = 10  # The mean capacity, with what was bought.
-BELIEF, DOUBT = 11, 12  # About the state of the law's `score_chain`, where it has one.
+ITEM, LOAD, EARNED, PAID, FORECAST, FORECAST_STD, SURPRISE, LATER = range(8)
+FULL_LOAD = 8  # The mean capacity, with what was bought.
+BELIEF, DOUBT = 9, 10  # About the state of the law's `score_chain`, where it has one.
 STATE_COLUMNS = DOUBT + 1
+
+# The rows of the outcomes of a step, which have a column for each episode.
+REWARD, LAST_WEIGHT = range(2)
 
 _MOST_ITEMS_TO_COMPARE = 64
 
@@ -49,6 +52,17 @@ class Lists(NamedTuple):
     mean: Floats
     std: Floats
     lag_correlations: Floats
+
+
+@inner
+def slot_of(tables: Floats, row: int) -> int:
+    """An index that is known not to be negative makes for shorter machine code."""
+    return max(min(row, len(tables) - 1), 0)
+
+
+@inner
+def item_of(episode_states: Floats, row: int) -> int:
+    return int(episode_states[row, ITEM]) & 0x7FFFFFFF
 
 
 def lists_of_instance(instance: Instance) -> Lists:

@@ -65,6 +65,7 @@ class Simulator:
         self.seen = np.full((n, rows), np.nan)
         self._accepted = np.zeros((n, rows), np.bool_)
         self.episode_states = np.zeros((rows, layout.STATE_COLUMNS))
+        self._outcomes = np.zeros((2, rows))
         self._all_rows = np.arange(rows)
         self._seeds = np.zeros(rows, np.uint64)
         self._episodes = np.zeros(rows, np.uint64)
@@ -84,12 +85,12 @@ class Simulator:
     @property
     def rewards(self) -> Floats:
         """Of the latest step."""
-        return self.episode_states[:, layout.REWARD]
+        return self._outcomes[layout.REWARD]
 
     @property
     def revealed(self) -> Floats:
         """The weight of the item that the latest step decided; NaN if it stays hidden."""
-        return self.episode_states[:, layout.LAST_WEIGHT]
+        return self._outcomes[layout.LAST_WEIGHT]
 
     @property
     def returns(self) -> Floats:
@@ -206,8 +207,7 @@ class Simulator:
     def step(self, actions: Bools) -> None:
         """Accept or reject the next item in every row that is not done."""
         self._advance(actions, self.done, self.rules)
-        if self.stock.has_asked:
-            self._ask_laws()
+        self._ask_laws()
 
     def select(self, selections: Bools) -> None:
         """Decide all items at once in every row that is not done. Its shape is (rows, items)."""
@@ -265,6 +265,7 @@ class Simulator:
             self._weights,
             self.seen,
             self._accepted,
+            self._outcomes,
             actions,
             resting,
             rules,

@@ -6,7 +6,6 @@ from skpgym import _checks
 from skpgym._types import Floats, Ints
 from skpgym.envs import forecasters, items, layout, sources
 from skpgym.envs.forecasters import chain
-from skpgym.envs.forecasters.markov import Markov
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 from skpgym.model.laws import WeightLaw, score_chain
@@ -59,13 +58,12 @@ class Stock:
         self.asked = np.zeros(slots, np.bool_)
         self.has_asked = False
         self._chain = None
-        self.forecaster: forecasters.Forecaster = Markov()
+        self.forecaster: forecasters.Forecaster = None
         self.install(0, first)
         self.tables[:] = self.tables[0]
         if self.fixed and self._needs_forecasts:
-            compiled = forecasters.forecaster_for(first.weights, rows, reveal)
-            self.forecaster = Markov() if compiled is None else compiled
-            self.asked[0] = self.has_asked = compiled is None
+            self.forecaster = forecasters.forecaster_for(first.weights, rows, reveal)
+            self.asked[0] = self.has_asked = self.has_asked and self.forecaster is None
         elif isinstance(source, InstanceDistribution) and source.factor is not None:
             self._chain = score_chain.of_factor(*source.factor, np.ones(width, np.bool_))
             if self._needs_forecasts:
@@ -90,7 +88,7 @@ class Stock:
         return sources.sampled(self._source, key)
 
     def install(self, slot: int, instance: Instance) -> None:
-        is_markov = isinstance(self.forecaster, Markov)
+        is_markov = self.forecaster is None
         most = self.width if not is_markov else np.inf
         most = most if self.columns is None else min(most, self.columns.shape[2])
         if instance.n > most:

@@ -17,12 +17,10 @@ from skpgym.envs.forecasters import chain, dense, dense_with_gaps, markov, scena
 from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.structures import dense_form, is_normal, is_scenarios
 
-Forecaster = (
-    markov.Markov | chain.Chain | dense.Dense | dense_with_gaps.DenseWithGaps | scenarios.Scenarios
-)
+Forecaster = chain.Chain | dense.Dense | dense_with_gaps.DenseWithGaps | scenarios.Scenarios | None
 
 _MODULES: dict[type, Any] = {
-    markov.Markov: markov,
+    type(None): markov,
     chain.Chain: chain,
     dense.Dense: dense,
     dense_with_gaps.DenseWithGaps: dense_with_gaps,
@@ -41,11 +39,9 @@ learn = _operation("learn")
 forecast = _operation("forecast")
 
 
-def forecaster_for(law: WeightLaw, rows: int, reveal: str) -> Forecaster | None:
-    """None if the law must be asked."""
-    if law.lag_correlations is not None:
-        return markov.Markov()
-    if not law.is_built_in:
+def forecaster_for(law: WeightLaw, rows: int, reveal: str) -> Forecaster:
+    """With None, a law that has no lag correlations must be asked."""
+    if law.lag_correlations is not None or not law.is_built_in:
         return None
     if law.score_chain is not None:
         return chain.of_law(law, rows)

@@ -1,25 +1,23 @@
-"""Independent and AR(1) weights. The belief is about the standard score of the item before."""
+"""Independent and AR(1) weights. The belief is about the standard score of the item before.
+
+All that they need is in the tables, so their forecaster is None, which is also quickest to pass.
+"""
 
 import math
-from typing import NamedTuple
 
 from skpgym._compile import inner
 from skpgym._types import Floats
 from skpgym.envs import layout
 
 
-class Markov(NamedTuple):
-    """All that it needs is in the tables and the episodes' states."""
-
-
 @inner
-def start(own: Markov, row: int) -> None:
+def start(own: None, row: int) -> None:
     pass
 
 
 @inner
 def learn(
-    own: Markov,
+    own: None,
     tables: Floats,
     slot: int,
     states: Floats,
@@ -38,7 +36,7 @@ def learn(
 
 @inner
 def forecast(
-    own: Markov, tables: Floats, slot: int, states: Floats, row: int, k: int
+    own: None, tables: Floats, slot: int, states: Floats, row: int, k: int
 ) -> tuple[float, float, float]:
     rho, std = tables[slot, k + 1, layout.LAG_CORRELATION], tables[slot, k + 1, layout.STD]
     score = rho * states[row, layout.BELIEF]
