@@ -76,8 +76,8 @@ def shapes_of_batch(batch: InstanceBatch, chain: ScoreChain | None) -> Shapes:
 
 def fill_columns(columns: Singles, tables: Floats, slots: Ints, shapes: Shapes) -> None:
     """`columns` has the shape (slots, columns, most items). The tables must be filled first."""
-    compressed = (np.arcsinh(one, dtype=np.float32).astype(np.float64) for one in shapes[:2])
-    _fill(columns, tables, slots, Shapes(*compressed, *shapes[2:]))
+    skewness, kurtosis = np.arcsinh(shapes[:2], dtype=np.float32).astype(np.float64)
+    _fill(columns, tables, slots, shapes._replace(skewness=skewness, kurtosis=kurtosis))
 
 
 @kernel

@@ -143,7 +143,7 @@ class Simulator:
         """What the harness must know to score a model that trained in this row."""
         for_sale = self.stock.tables[0 if self.fixed else row, 0, layout.NET_PRICE] > 0
         columns = self.stock.columns
-        settings = {"reveal": self.reveal, "observation": self.observation}
+        settings: dict[str, Any] = {"reveal": self.reveal, "observation": self.observation}
         settings |= {} if columns is None else {"max_items": columns.shape[2]}
         return {**settings, "purchase": float(self._orders[row]) if for_sale else None}
 

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ Source = Instance | InstanceDistribution | Sampler
 InstanceSource = Source | PathLike | Mapping[str, Any] | None
 
 
-class _OneOf(NamedTuple):
+@dataclass(frozen=True)
+class _OneOf:
     instances: list[Instance]
 
     def __call__(self, rng: np.random.Generator) -> Instance:
@@ -39,7 +41,7 @@ def resolved(source: InstanceSource) -> Source:
             return documents.build(dict(source), {})
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".json":
         instances = documents.read(Path(source), {}, None)
-        return instances[0] if len(instances) == 1 else _OneOf(instances)
+        return _OneOf(instances) if len(instances) > 1 else instances[0]
     raise InputError(
         "instance must be a skpgym.Instance, the path of a JSON file, a dictionary, or a function "
         f"that takes a numpy generator and returns an instance, not {source!r:.60}"

@@ -159,7 +159,8 @@ class RandomInstances(InstanceDistribution):
 
 def _options(name: str, given: Any) -> tuple[Any, ...]:
     ends = given.get("between") if isinstance(given, Mapping) and len(given) == 1 else None
-    if isinstance(given, Mapping) and (name in _NAMES or np.shape(ends) != (2,)):
+    is_range = name not in _NAMES and isinstance(ends, list | tuple) and len(ends) == 2
+    if isinstance(given, Mapping) and not is_range:
         raise InputError(
             f"{name} is {given!r:.60}, but must be a value, a list of choices, or for a number "
             '{"between": [low, high]}'

@@ -24,7 +24,7 @@ FINGERPRINTS = {
 
 @pytest.mark.parametrize("name", TASKS)
 def test_the_splits_are_frozen_and_need_no_generator_of_numpys(name, monkeypatch):
-    TASKS[name].split("test")
+    assert TASKS[name].max_items  # Checking a distribution's arguments does use one.
     monkeypatch.setattr(np.random, "default_rng", None)
     assert " ".join(map(TASKS[name].fingerprint, SPLITS)) == FINGERPRINTS[name]
 

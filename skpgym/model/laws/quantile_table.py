@@ -41,7 +41,7 @@ def quantile_table(
     listed = [one for one in atoms if one is not None]
     above = [np.append(np.cumsum(one.chances[:0:-1])[::-1], 0.0).clip(max=1) for one in listed]
     return QuantileTable(
-        powers.reshape(_TERMS, _CELLS, -1).T.copy(),
+        np.array(powers.reshape(_TERMS, _CELLS, -1).T, np.float64, order="C"),
         np.cumsum([0, *(0 if one is None else len(one.values) for one in atoms)]),
         -ndtri(np.concatenate([np.empty(0), *above])),
         np.concatenate([np.empty(0), *(one.values for one in listed)]),
