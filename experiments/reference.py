@@ -34,6 +34,7 @@ _INTERNAL = {
         "beliefs",
         "curves",
         "draw",
+        "is_poisson",
         "groups",
         "quantiles",
         "unit_quantiles",

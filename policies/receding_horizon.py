@@ -68,6 +68,7 @@ class RecedingHorizon(Policy):
         self._model = model.replace(capacity_price=None)  # Nothing is for sale once play begins.
         self._settings = (method, _checks.number("gap", gap, low=0, high=1), time_limit, options)
         self._native = resolve_method(self._model, method) == "exact" and time_limit is None
+        self._native &= not is_scenarios(model.weights) and set(options) <= {"node_limit"}
         self._structures: dict[int, Structure] = {}
         self._models: dict[Hashable, Any] = {}
         self._plans: dict[tuple[int, bytes, float], tuple[Bools, float]] = {}

@@ -12,7 +12,7 @@ from skpgym.model.laws.structures import (
     normal_form,
 )
 from skpgym.policies.base import Policy
-from skpgym.solvers.static.methods import resolve_method, solve
+from skpgym.solvers.static.methods import solve
 from skpgym.solvers.static.solution import Solution
 
 _SKEWED_NODES = 3_000
@@ -51,12 +51,12 @@ class StaticPolicy(Policy):
 
 def quick_solution(instance: Instance, gap: float = 1e-4) -> Solution:
     """`solve`, but a proof that stalls far from normal weights is cut short, and repeatably."""
-    if not is_tabulated(instance.weights) or resolve_method(instance, "auto") != "exact":
+    if not is_tabulated(instance.weights) or instance.objective.buying_can_pay:
         return solve(instance, gap=gap)
     solution = solve(instance, gap=gap, node_limit=_SKEWED_NODES)
     if solution.status == "optimal":
         return solution
-    found = solve(instance, "search")
+    found = solve(instance.replace(capacity_price=None), "search")
     if found.value <= solution.value:
         return solution
     return replace(found, upper_bound=max(solution.upper_bound, found.value))

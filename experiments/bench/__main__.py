@@ -1,10 +1,13 @@
 from experiments import runner
-from experiments.bench import environments, limits, rollouts, scale, startup, static
+from experiments.bench import environments, hard, limits, rollouts, scale, startup, static
 
 PARTS = {
     "independent": static.independent,
     "correlated": static.correlated,
     "scale": scale.static,
+    "public": hard.public,
+    "limited": hard.limited,
+    "far": hard.far_from_normal,
     "dynamic": scale.dynamic,
     "environments": environments.run,
     "settings": environments.settings,

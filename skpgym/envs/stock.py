@@ -7,7 +7,7 @@ from skpgym._types import Floats, Ints
 from skpgym.envs import forecasters, items, layout, sources
 from skpgym.envs.forecasters import chain
 from skpgym.errors import InputError
-from skpgym.model.instance import Instance
+from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws import WeightLaw, score_chain
 from skpgym.model.laws.compiled_markov_chain import correlated_scores
 from skpgym.model.laws.compiled_score_chain import chain_scores
@@ -88,6 +88,7 @@ class Stock:
         return sources.sampled(self._source, key)
 
     def install(self, slot: int, instance: Instance) -> None:
+        checked_instance(instance)
         is_markov = self.forecaster is None
         most = self.width if not is_markov else np.inf
         most = most if self.columns is None else min(most, self.columns.shape[2])

@@ -31,7 +31,8 @@ class Instance(Frozen):
         values: what each item earns if accepted. With `unit_values` these are their means.
         weights: the joint law of the items' weights.
         capacity: C. It may be zero or negative.
-        shortage_cost: ĉ, the cost of each unit of load over the capacity.
+        shortage_cost: ĉ, the cost of each unit of load over the capacity. It can be zero or left
+            out only for `solve` and `plan` with a limit on the overflow probability.
         salvage_value: s < ĉ, the value of each unit of capacity left over.
         unit_values: in place of `values`, what each item earns for each unit of its weight.
         capacity_std: makes the capacity normal, with the mean `capacity` and this deviation. It is
@@ -88,7 +89,9 @@ class Instance(Frozen):
             unit_values=unit_values,
             weights=weights,
             capacity=_checks.number("capacity", capacity),
-            shortage_cost=_checks.number("shortage_cost", shortage_cost),
+            shortage_cost=_checks.number(
+                "shortage_cost", 0 if shortage_cost is None else shortage_cost
+            ),
             salvage_value=_checks.number("salvage_value", salvage_value),
             capacity_std=_checks.number("capacity_std", capacity_std, low=0),
             capacity_price=capacity_price,
@@ -96,6 +99,8 @@ class Instance(Frozen):
             _tags=_checked_tags({} if tags is None else tags),
         )
         costs = {"shortage_cost": self.shortage_cost, "capacity_price": capacity_price}
+        if self.shortage_cost == self.salvage_value == 0:
+            del costs["shortage_cost"]
         for name, cost in costs.items():
             if cost is not None and self.salvage_value >= cost:
                 raise InputError(
@@ -170,9 +175,14 @@ class Instance(Frozen):
         )
 
 
-def checked_instance(instance: object) -> Instance:
+def checked_instance(instance: object, *, needs_cost: bool = True) -> Instance:
     if not isinstance(instance, Instance):
         raise InputError(f"expected a skpgym.Instance, not {type(instance).__name__}")
+    if needs_cost and instance.shortage_cost == instance.salvage_value:
+        raise InputError(
+            "the instance has no shortage cost, so overflow is free: give it one, or solve it "
+            "with a limit on the overflow probability"
+        )
     return instance
 
 

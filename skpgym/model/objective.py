@@ -124,7 +124,8 @@ class Objective:
     @cached_property
     def break_even_chance(self) -> float:
         """Buying pays while the overflow probability is above this. 1 if it never does."""
-        return 1.0 if self.capacity_price is None else min(self.net_price / self.net_cost, 1.0)
+        can_pay = self.capacity_price is not None and self.net_price < self.net_cost
+        return self.net_price / self.net_cost if can_pay else 1.0
 
     @property
     def buying_can_pay(self) -> bool:

@@ -37,7 +37,7 @@ def simulate(
         baseline: another selection. The estimate is then of the gain over it, on the same weights.
         seed: the weights depend only on the law, `samples` and this, so calls share them.
     """
-    n = checked_instance(instance).n
+    n = checked_instance(instance, needs_cost=False).n
     chosen = _checks.flags("selection", selection, (n,))
     other = None if baseline is None else _checks.flags("baseline", baseline, (n,))
     samples = _checks.integer("samples", samples, low=2, high=MAX_SAMPLES)

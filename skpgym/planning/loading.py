@@ -63,7 +63,7 @@ def load_all(
 
     Args:
         capacity, shortage_cost, salvage_value, capacity_std, capacity_price: as for `Instance`.
-            A table needs the first two. They override JSON.
+            A table needs the capacity. They override JSON.
         correlation, covariance: a table of them, matched to an item table by name.
         history: a table with a column for each item and a row for each past occasion, to which the
             weights are fitted. The instance's tag "fitted" says how.
@@ -92,11 +92,8 @@ def load_all(
     items = read_items(
         source, dialect, need_mean=history is None, need_std=history is None and covariance is None
     )
-    for name in ("capacity", "shortage_cost"):
-        if name not in costs:
-            raise InputError(
-                f"an item table does not say the {name.replace('_', ' ')}: give it as an option"
-            )
+    if "capacity" not in costs:
+        raise InputError("an item table does not say the capacity: give it as an option")
     law, tags = _law(items, extras, fit, dialect)
     return [Instance(weights=law, names=items.names, tags=tags, **items.earnings, **costs)]
 

@@ -145,7 +145,7 @@ def plan(instance: Instance, method: str = "auto", **options: Any) -> Plan:
         on_means = solve(certain, gap=1e-6, **kept)
     except InputError:  # On means alone, nothing keeps to the limit.
         kept["max_overflow_probability"] = None
-        on_means = solve(certain, gap=1e-6, **kept)
+        on_means = solve(certain, gap=1e-6, **kept) if instance.objective.net_cost else solution
     ours = instance.expected_profit(solution.selection, purchase=solution.purchase)
     loss = ours - instance.expected_profit(on_means.selection, purchase=on_means.purchase)
     same = np.array_equal(solution.selection, on_means.selection)

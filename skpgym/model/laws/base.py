@@ -73,6 +73,7 @@ class WeightLaw(Frozen):
     std: Floats
     structure: ClassVar[Structure] = None
     has_atoms = False  # Whether some weight with variance has no density.
+    is_poisson = False  # Whether every load is Poisson, and so is fixed by its mean.
     is_built_in: ClassVar[bool] = True
 
     def __init__(self, mean: ArrayLike, std: ArrayLike) -> None:

@@ -21,7 +21,7 @@ _MAX_MEAN = 1e8
 class Poisson(TabulatedLaw):
     """Independent Poisson weights with the given means."""
 
-    has_atoms = True
+    has_atoms = is_poisson = True
 
     def __init__(self, mean: ArrayLike) -> None:
         mean = checked_mean(mean)

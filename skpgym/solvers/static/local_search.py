@@ -9,7 +9,8 @@ import numpy as np
 from skpgym import _clock
 from skpgym._types import Bools
 from skpgym.model.laws.structures import normal_form
-from skpgym.solvers.static.native.exact import solve_exact
+from skpgym.solvers.static.enumeration import enumerated
+from skpgym.solvers.static.native.exact import NativeSearch
 from skpgym.solvers.static.screening import Screen
 from skpgym.solvers.static.solution import Outcome, Task
 
@@ -24,14 +25,13 @@ _LIMIT_LEEWAY = 1.03
 
 def solve_search(task: Task) -> Outcome:
     """Try every selection of a few items. Of more, improve a good one by exchanges."""
-    free = np.flatnonzero(task.constraints.free)
-    if len(free) <= _MOST_ITEMS_TO_ENUMERATE:
-        return _enumerated(task, free)
+    if task.constraints.free.sum() <= _MOST_ITEMS_TO_ENUMERATE:
+        return enumerated(task)
     instance = task.instance
     if instance.weights.score_chain is not None:
         return _screened(task)
     normal = instance.replace(weights=normal_form(instance.weights))
-    best = solve_exact(task._replace(instance=normal), node_limit=_START_NODES).selection
+    best = NativeSearch(task._replace(instance=normal), _START_NODES).run().selection
     best = _within_limit(task, best)
     value = task.value(best)
     while True:
@@ -75,30 +75,6 @@ def _screened(task: Task) -> Outcome:
         if values[row] == -math.inf:
             break
     return Outcome(best, value, math.inf, _clock.now() >= task.deadline, {})
-
-
-def _enumerated(task: Task, free: np.ndarray) -> Outcome:
-    instance = task.instance
-    objective = instance.objective
-    best = task.constraints.required
-    value = task.value(best)
-    selections = np.tile(best, (2 ** len(free), 1))
-    selections[:, free] = list(itertools.product((False, True), repeat=len(free)))
-    # By Jensen's inequality, the mean load's excess is paid for at least at the cheaper rate.
-    excess = (selections @ instance.weights.mean - instance.capacity).clip(0)
-    bounds = selections @ objective.rewards + instance.salvage_value * instance.capacity
-    bounds -= objective.net_cost * objective.break_even_chance * excess
-    for row in np.argsort(-bounds, kind="stable"):
-        if bounds[row] <= value:
-            break
-        if _clock.now() >= task.deadline:
-            return Outcome(best, value, math.inf, True, {})
-        if (found := task.value(selections[row])) > value:
-            best, value = selections[row].copy(), found
-    law = instance.weights
-    exact_limit = task.constraints.limit is None or law.defines("overflow_probability")
-    proved = law.has_exact_overflow and exact_limit
-    return Outcome(best, value, value if proved else math.inf, False, {})
 
 
 def _within_limit(task: Task, selection: Bools) -> Bools:

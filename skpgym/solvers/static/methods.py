@@ -8,12 +8,14 @@ import math
 from collections.abc import Callable, Hashable
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from skpgym import _checks, _clock
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.estimates import Interval
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws.base import Structure
-from skpgym.model.laws.structures import has_own_cuts
+from skpgym.model.laws.structures import has_own_cuts, is_tabulated
 from skpgym.model.simulation import simulate
 from skpgym.model.subproblems import with_built_in_law, with_known_capacity
 from skpgym.solvers.static.constraints import Constraints, Items, checked_constraints
@@ -24,6 +26,8 @@ _WITH_CUTS: Structures = ("covariance", "independent", "scenarios")
 _WITHOUT_CUTS: Structures = ("factor", None)
 _ANY: Structures = (*_WITH_CUTS, *_WITHOUT_CUTS)
 _NORMAL: Structures = ("covariance",)
+_NEGLIGIBLE_COST = 1e-15  # As a share of the value of each unit of weight.
+_SMALLEST_CONVOLVED_LIMIT = 1e-4
 
 
 class _Method(NamedTuple):
@@ -40,7 +44,12 @@ class _Method(NamedTuple):
 # "auto" takes the first that applies.
 _METHODS = {
     "exact": _Method(
-        "native.exact", "normal or independent weights", _WITH_CUTS[:2], price=_NORMAL
+        "portfolio",
+        "normal or independent weights, or scenarios",
+        _WITH_CUTS,
+        price=_WITH_CUTS,
+        limit=_WITH_CUTS,
+        both=_NORMAL,
     ),
     "search": _Method(
         "local_search",
@@ -73,22 +82,28 @@ def solve(
     """Choose the items all at once, for the highest expected profit.
 
     Args:
-        method: "auto" picks an exact method. The others are "exact" (the native solver), "pwl",
+        method: "auto" picks an exact method. The others are "exact" (our own solver), "pwl",
             "lc", "saa", "kkt" and "rng"; and "search", for a hidden factor or no structure.
         gap: stop once (upper bound − value) / |value| is proved to be at most this.
         time_limit: in seconds; None for no limit. Loading and compiling a method do not count.
         include, exclude: items that must be in, or out, by name or by index.
-        max_overflow_probability: only selections that keep to this count. It is at most 0.5.
+        max_overflow_probability: only selections that keep to this count. It is at most 0.5. With
+            it, the instance needs no shortage cost.
         **options: the method's own.
 
     >>> from skpgym import Instance, Normal
     >>> solve(Instance([111, 111, 21], Normal([44, 42, 73], [4.4, 4.2, 7.3]), 100, 10)).selection
     array([ True,  True, False])
     """
-    constraints = checked_constraints(
-        checked_instance(instance), include, exclude, max_overflow_probability
+    checked_instance(instance, needs_cost=max_overflow_probability is None)
+    constraints = checked_constraints(instance, include, exclude, max_overflow_probability)
+    solution = solve_reusing(
+        {}, _with_a_cost(instance), constraints, method, gap, time_limit, options
     )
-    solution = solve_reusing({}, instance, constraints, method, gap, time_limit, options)
+    if not instance.objective.net_cost:
+        value = instance.expected_profit(solution.selection, purchase=solution.purchase)
+        bound = solution.upper_bound if solution.upper_bound > solution.value else value
+        solution = dataclasses.replace(solution, value=value, upper_bound=max(bound, value))
     if instance.objective.load_law.has_exact_overflow:
         return solution
     # The sample that chose the selection flatters it, so a new one values it.
@@ -97,6 +112,16 @@ def solve(
     spent = solution.purchase * (instance.capacity_price or 0)
     interval = Interval(profit.ci.low - spent, profit.ci.high - spent)
     return dataclasses.replace(solution, value=profit.mean - spent, value_ci=interval)
+
+
+def _with_a_cost(instance: Instance) -> Instance:
+    """Solvers divide by the shortage cost, so zero becomes one that is lost in rounding."""
+    if instance.objective.net_cost:
+        return instance
+    law = instance.weights
+    load = float(np.abs(law.mean).sum() + law.std.sum()) + instance.capacity_std
+    rate = (float(np.abs(instance.values).sum()) or 1.0) / (load + abs(instance.capacity) or 1.0)
+    return instance.replace(shortage_cost=_NEGLIGIBLE_COST * rate)
 
 
 def solve_reusing(
@@ -110,6 +135,8 @@ def solve_reusing(
 ) -> Solution:
     """`solve`, with the models that earlier calls with the same options left in `cache`."""
     name = resolve_method(instance, method, constraints.limit is not None)
+    if options and (method, name) == ("auto", "exact") and set(options) <= set(options_of("lc")):
+        name = "lc"
     gap = _checks.number("gap", gap, low=0, high=1)
     unlimited = time_limit is None or time_limit == math.inf
     limit = math.inf if unlimited else _checks.number("time_limit", time_limit, low=0)
@@ -120,6 +147,9 @@ def solve_reusing(
             raise InputError(f"the method {name!r} has no option {option!r}: {offered}")
     started = _clock.now()
     instance = with_built_in_law(instance)
+    if constraints.limit is not None and is_tabulated(instance.weights):
+        name_of_limit = "max_overflow_probability, for these weights,"
+        _checks.number(name_of_limit, constraints.limit, low=_SMALLEST_CONVOLVED_LIMIT)
     task = Task(instance, constraints, gap, started + limit, cache)
     if instance.capacity_std:
         task = task._replace(

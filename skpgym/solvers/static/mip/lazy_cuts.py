@@ -13,20 +13,21 @@ from skpgym.errors import NotApplicableError
 from skpgym.model.laws import Empirical
 from skpgym.model.laws.structures import (
     has_own_cuts,
-    is_tabulated,
 )
 from skpgym.model.simulation import latin_hypercube
+from skpgym.solvers.static.best import Best
 from skpgym.solvers.static.constraints import no_constraints
+from skpgym.solvers.static.enumeration import enumerated
 from skpgym.solvers.static.mip import scip
 from skpgym.solvers.static.mip.limit_cuts import LimitCuts, offer_cautious_starts
 from skpgym.solvers.static.mip.overflow_cuts import cut_oracle
-from skpgym.solvers.static.mip.scaled import Best, Scaled
+from skpgym.solvers.static.mip.scaled import Scaled
 from skpgym.solvers.static.solution import Detail, Outcome, Task
 
 _WARM_START_REGIONS = 25
 _DEFAULT_SAMPLES = 500
 _MOST_SAMPLE_CELLS = 2**26
-_SMALLEST_CONVOLVED_LIMIT = 1e-4
+_FEW_ITEMS = 12
 
 
 class _Tree(pyscipopt.Conshdlr):
@@ -45,6 +46,9 @@ class _Tree(pyscipopt.Conshdlr):
         model.setParam("conflict/enable", False)  # It costs more than it prunes.
         self._x = [model.addVar(vtype="B") for _ in range(n)]
         self._overflow = model.addVar(lb=0)
+        self._count = model.addVar(vtype="I", ub=n)  # It is there to be branched on.
+        model.addCons(quicksum(self._x) == self._count)
+        model.chgVarBranchPriority(self._count, 1)
         model.includeConshdlr(
             self,
             "overflow",
@@ -57,9 +61,12 @@ class _Tree(pyscipopt.Conshdlr):
         self._scip = model
         self._status = no_constraints(n).status.tobytes()
 
-    def search(self, task: Task, best: Best, fractional_cuts: bool) -> tuple[bool, int]:
+    def search(
+        self, task: Task, best: Best, fractional_cuts: bool, nodes: int = -1
+    ) -> tuple[bool, int]:
         """Improve `best`. Returns whether time ran out, and the number of cuts."""
         model = self._scip
+        model.setParam("limits/totalnodes", nodes)
         scaled = Scaled(task.instance)
         constraints = task.constraints
         self._scaled = scaled
@@ -67,7 +74,8 @@ class _Tree(pyscipopt.Conshdlr):
         self._limit = None
         if constraints.limit is not None and task.instance.capacity_price is None:
             self._limit = LimitCuts(task, constraints.limit)
-            offer_cautious_starts(task, best)
+            if nodes < 0:
+                offer_cautious_starts(task, best)
         if constraints.status.tobytes() != self._status:
             self._status = constraints.status.tobytes()
             for x, low, high in zip(
@@ -200,6 +208,7 @@ class _Tree(pyscipopt.Conshdlr):
         solution = self._scip.createOrigSol()
         for x, chosen in zip(self._x, selection.tolist(), strict=True):
             self._scip.setSolVal(solution, x, float(chosen))
+        self._scip.setSolVal(solution, self._count, float(selection.sum()))
         self._scip.setSolVal(solution, self._overflow, self._tangent_value(selection))
         return solution
 
@@ -215,7 +224,7 @@ def solve_lc(
     """Cuts are exact for the law, or with `samples` for that many Latin hypercube samples."""
     instance = task.instance
     if task.constraints.limit is not None:
-        _check_limit(task, task.constraints.limit, samples is not None or warm_start)
+        _check_limit(samples is not None or warm_start)
     if (
         samples is None
         and instance.weights.structure in (None, "factor")
@@ -235,12 +244,11 @@ def solve_lc(
         best.offer(
             solve_pwl(task._replace(deadline=halfway), regions=_WARM_START_REGIONS).selection
         )
-    if instance.n not in task.cache:
-        task.cache[instance.n] = _Tree(instance.n)
-    tree: _Tree = task.cache[instance.n]
     fractional = _checks.choice("fractional_cuts", fractional_cuts, (False, True))
-    fractional = fractional and instance.weights.structure in ("covariance", "scenarios")
-    timed_out, cuts = tree.search(posed, best, fractional)
+    timed_out, cuts = improve(posed, best, fractional)
+    if not (timed_out or best.proved(task.gap)) and posed.constraints.free.sum() <= _FEW_ITEMS:
+        settled = enumerated(posed)  # At a huge cost, SCIP's tolerances can hide the last step.
+        best.offer(settled.selection, settled.upper_bound)
     details: dict[str, Detail] = {"cuts": cuts}
     outcome = best.outcome(timed_out, details)
     if samples is None:
@@ -251,11 +259,18 @@ def solve_lc(
     )
 
 
-def _check_limit(task: Task, limit: float, approximated: bool) -> None:
+def improve(task: Task, best: Best, fractional_cuts: bool, nodes: int = -1) -> tuple[bool, int]:
+    """Search on from `best`. Returns whether time ran out, and the number of cuts."""
+    instance = task.instance
+    if instance.n not in task.cache:
+        task.cache[instance.n] = _Tree(instance.n)
+    tree: _Tree = task.cache[instance.n]
+    fractional_cuts &= instance.weights.structure in ("covariance", "scenarios")
+    return tree.search(task, best, fractional_cuts, nodes)
+
+
+def _check_limit(approximated: bool) -> None:
     if approximated:
         raise NotApplicableError(
             "samples and warm_start do not take a limit on the overflow probability: leave them out"
         )
-    if is_tabulated(task.instance.weights):
-        name = "max_overflow_probability, for these weights,"
-        _checks.number(name, limit, low=_SMALLEST_CONVOLVED_LIMIT)

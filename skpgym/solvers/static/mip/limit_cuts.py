@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from skpgym import _clock
-from skpgym._checks import MAX_MAGNITUDE
 from skpgym._types import Bools, Floats
 from skpgym.model.laws.structures import (
     is_normal,
@@ -14,15 +13,14 @@ from skpgym.model.laws.structures import (
     normal_form,
 )
 from skpgym.model.loss import safety_factor
+from skpgym.solvers.static.best import Best
 from skpgym.solvers.static.mip.lattice import Lattice
 from skpgym.solvers.static.mip.overflow import weight_unit
 from skpgym.solvers.static.mip.overflow_cuts import deviation_slopes
-from skpgym.solvers.static.mip.scaled import Best
 from skpgym.solvers.static.solution import Task
 
 _CLEARLY = 1e-4  # A violation that a MIP solver cannot put down to its tolerance.
-_MOST_DOUBLINGS = 24
-_BISECTIONS = 10
+_TIGHTENINGS = (1, 0.7, 0.4, 0.1, 1e-3, 1e-8)
 _START_NODES = 300
 
 
@@ -98,22 +96,15 @@ class LimitCuts:
 
 
 def offer_cautious_starts(task: Task, best: Best) -> None:
-    """Offer the normal approximation's answers as overflow gets dearer, until the limit holds."""
-    from skpgym.solvers.static.native.exact import solve_exact
+    """Offer the normal approximation's answers under ever tighter limits, until one is safe."""
+    from skpgym.solvers.static.native.exact import NativeSearch
 
-    instance = task.instance
-    low = 0.0
-    high = float(_MOST_DOUBLINGS)
-    law = normal_form(instance.weights)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        cost = min(instance.salvage_value + instance.objective.net_cost * 2**middle, MAX_MAGNITUDE)
-        dearer = task._replace(instance=instance.replace(weights=law, shortage_cost=cost))
-        selection = solve_exact(dearer, node_limit=_START_NODES).selection
-        if task.keeps_to_limit(selection):
-            best.offer(selection)
-            high = middle
-        else:
-            low = middle
-        if _clock.now() >= task.deadline:
+    normal = task.instance.replace(weights=normal_form(task.instance.weights))
+    for tightening in _TIGHTENINGS:
+        constraints = task.constraints._replace(limit=(task.constraints.limit or 0) * tightening)
+        outcome = NativeSearch(
+            task._replace(instance=normal, constraints=constraints), _START_NODES
+        ).run()
+        best.offer(outcome.selection)
+        if task.keeps_to_limit(outcome.selection) or _clock.now() >= task.deadline:
             return

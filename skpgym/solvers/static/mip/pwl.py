@@ -12,6 +12,7 @@ from skpgym.model.laws.normal import NormalLaw
 from skpgym.model.laws.structures import (
     normal_form,
 )
+from skpgym.solvers.static.best import Best
 from skpgym.solvers.static.mip import backends, partitions
 from skpgym.solvers.static.mip.overflow import (
     checked_sizes,
@@ -21,7 +22,7 @@ from skpgym.solvers.static.mip.overflow import (
     weight_unit,
 )
 from skpgym.solvers.static.mip.partitions import PWLSizes
-from skpgym.solvers.static.mip.scaled import Best, Scaled
+from skpgym.solvers.static.mip.scaled import Scaled
 from skpgym.solvers.static.solution import Detail, Outcome, Task
 
 # The lemma's ε is a worst case. Starting this many times above it is usually enough.

@@ -9,8 +9,9 @@ from scipy.special import stdtrit
 from skpgym import _checks, _clock
 from skpgym._types import Bools, Floats
 from skpgym.model.simulation import MAX_SAMPLES
+from skpgym.solvers.static.best import Best
 from skpgym.solvers.static.mip import backends
-from skpgym.solvers.static.mip.scaled import Best, Scaled
+from skpgym.solvers.static.mip.scaled import Scaled
 from skpgym.solvers.static.solution import Detail, Outcome, Task
 
 _FIRST_SIZE = 64

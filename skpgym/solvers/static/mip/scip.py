@@ -25,6 +25,12 @@ def optimise(
     model.setParam("limits/time", min(max(deadline - _clock.now(), 0), 1e20))
     run_interruptibly(model.optimizeNogil, model.interruptSolve)
     status = model.getStatus()
-    if status not in ("optimal", "gaplimit", "timelimit", *["infeasible"] * may_be_infeasible):
+    if status not in (
+        "optimal",
+        "gaplimit",
+        "timelimit",
+        "totalnodelimit",
+        *["infeasible"] * may_be_infeasible,
+    ):
         raise SolverError(f"SCIP ended with the status {status!r}")
     return bool(status == "timelimit")

@@ -8,10 +8,20 @@ import numpy as np
 from skpgym import _clock
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
+from skpgym.model.atoms import ROUNDING
 from skpgym.model.instance import Instance
+from skpgym.model.loss import safety_factor
 from skpgym.solvers.static.constraints import Constraints
 from skpgym.solvers.static.native.cuts import cut_at
-from skpgym.solvers.static.native.data import LAST_STEP, NODES, STEPS, Knapsack, Statuses, Workspace
+from skpgym.solvers.static.native.data import (
+    LAST_STEP,
+    NODES,
+    STEPS,
+    Knapsack,
+    Limit,
+    Statuses,
+    Workspace,
+)
 from skpgym.solvers.static.native.incumbent import BOUND, VALUE, Incumbent, discard
 from skpgym.solvers.static.native.queue import RECORD_LENGTH, Queue, pop
 from skpgym.solvers.static.native.search import MOST_CHILDREN, expand, start
@@ -27,6 +37,9 @@ _LONGEST_NODE = 0.5
 _FIRST_SLOTS = 128
 _MOST_ITEMS_TO_SPARE = 1_000
 _QUEUE_BYTES = 2**29
+_FIRST_MULTIPLIER = 0.05  # Of the reward for each unit of weight.
+_MOST_STEEPENING = 16.0  # The multiplier grows by at most e to this power.
+_ALL = np.empty(0)  # Every item is counted.
 
 # Entries of the counters. The queue's heap follows them.
 _ROW, _OPEN, _WORK = range(3)
@@ -58,78 +71,107 @@ def solve_rows(
     Returns each row's selection, value and bound.
     """
     means = means.copy()
-    results = np.column_stack([rooms, rooms, rooms]).astype(np.float64)
     means.setflags(write=False)  # One type of array, so one compiled version.
-    selections, _, _ = search_rows(
-        instance, structure, constraints, means, results, gap, math.inf, node_limit
-    )
-    return selections, results[:, VALUE], results[:, BOUND]
+    search = Search(instance, structure, constraints, means, rooms, gap, node_limit)
+    search.run()
+    return search.selections, search.results[:, VALUE], search.results[:, BOUND]
 
 
-def search_rows(
-    instance: Instance,
-    structure: Structure,
-    constraints: Constraints,
-    means: Floats,
-    results: Floats,
-    gap: float,
-    deadline: float,
-    node_limit: int | None,
-) -> tuple[Bools, bool, int]:
-    """`results` has a row of value, bound and room for each row of `means`. The first two are set.
+class Search:
+    """A branch and bound for each row of `means` and its room, which can be paused.
 
-    Returns the selections, whether all are finished, and the last one's count of nodes. At the
-    deadline the current row gets its best selection and a valid bound, and later rows get nothing.
+    Attributes:
+        selections, results: for each row the best so far, with its VALUE and BOUND.
+        nodes: of the latest row.
     """
-    rows, n = means.shape
-    first, _spare.queue = _spare.queue, None
-    if first is None or first[1].shape != (_FIRST_SLOTS, n):
-        first = (
-            np.empty(_HEAP + _FIRST_SLOTS, np.int64),
-            np.empty((_FIRST_SLOTS, n), np.int8),
-            np.empty((_FIRST_SLOTS, RECORD_LENGTH)),
+
+    def __init__(
+        self,
+        instance: Instance,
+        structure: Structure,
+        constraints: Constraints,
+        means: Floats,
+        rooms: Floats | float,
+        gap: float,
+        node_limit: int | None = None,
+        counted: Floats | None = None,
+    ) -> None:
+        rows, n = means.shape
+        first, _spare.queue = _spare.queue, None
+        if first is None or first[1].shape != (_FIRST_SLOTS, n):
+            first = (
+                np.empty(_HEAP + _FIRST_SLOTS, np.int64),
+                np.empty((_FIRST_SLOTS, n), np.int8),
+                np.empty((_FIRST_SLOTS, RECORD_LENGTH)),
+            )
+        self._first_queue = self._queue = first
+        self.selections = np.empty((rows, n), np.bool_)
+        self.results = np.empty((rows, 3))
+        self.results[:, ROOM] = rooms
+        objective = instance.objective
+        steepest_t, limit = objective.break_even_score, None
+        if constraints.limit is not None:
+            steepest_t, limit = _limit_of(instance, constraints.limit)
+        self._problem = (
+            *(structure, constraints.status, objective.earnings, means),
+            *(_ALL if counted is None else counted, instance.salvage_value, objective.net_cost),
+            *(steepest_t, *(limit or (-math.inf, 0.0, objective.buying_can_pay)), gap),
+            *(node_limit or 2**62, self.selections, self.results),
         )
-    (counters, statuses, records) = first
-    selections = np.empty((rows, n), np.bool_)
-    slots = _FIRST_SLOTS
-    most_slots = _QUEUE_BYTES // (n + 8 * RECORD_LENGTH + 8)
-    resumed = False
-    left = deadline - _clock.now()
-    while True:
-        patience = _LONGEST_NODE if left > 2 * _LONGEST_NODE else max(left / 2, _SHORTEST_NODE)
-        reserve = slots // 4 + MOST_CHILDREN if slots < most_slots else 0
-        row, waiting, nodes = _advance(
-            structure,
-            constraints.status,
-            instance.objective.earnings,
-            means,
-            instance.salvage_value,
-            instance.objective.net_cost,
-            instance.objective.break_even_score,
-            gap,
-            selections,
-            results,
-            counters,
-            statuses,
-            records,
-            reserve,
-            node_limit or 2**62,
-            patience,
-            resumed,
-        )
-        if row == rows:
-            _spare.queue = first if n <= _MOST_ITEMS_TO_SPARE else None
-            return selections, True, nodes
-        if (left := deadline - _clock.now()) <= 0:
-            open_bound = records[counters[_HEAP : _HEAP + waiting], 0].max()
-            results[row, BOUND] = max(results[row, BOUND], results[row, VALUE], open_bound)
-            return selections, False, nodes
-        resumed = True
-        if slots - waiting < reserve:
-            counters = np.append(counters, np.arange(slots, min(4 * slots, most_slots)))
-            slots = len(counters) - _HEAP
-            statuses = _enlarged(statuses, slots)
-            records = _enlarged(records, slots)
+        self._resumed = False
+        self._waiting = self.nodes = 0
+
+    def run(self, deadline: float = math.inf, seconds: float = math.inf) -> bool:
+        """Whether all rows are finished. It pauses after the work of about so many seconds."""
+        rows, n = self.selections.shape
+        most_slots = _QUEUE_BYTES // (n + 8 * RECORD_LENGTH + 8)
+        work, left = seconds * _WORK_A_SECOND, deadline - _clock.now()
+        while True:
+            counters, statuses, records = self._queue
+            slots = len(statuses)
+            patience = _LONGEST_NODE if left > 2 * _LONGEST_NODE else max(left / 2, _SHORTEST_NODE)
+            reserve = slots // 4 + MOST_CHILDREN if slots < most_slots else 0
+            row, self._waiting, self.nodes, done = _advance(
+                *self._problem,
+                counters,
+                statuses,
+                records,
+                reserve,
+                work if work < _SLICE else float(_SLICE),
+                patience,
+                self._resumed,
+            )
+            if row == rows:
+                _spare.queue = self._first_queue if n <= _MOST_ITEMS_TO_SPARE else None
+                return True
+            self._resumed = True
+            if slots - self._waiting < reserve:
+                counters = np.append(counters, np.arange(slots, min(4 * slots, most_slots)))
+                slots = len(counters) - _HEAP
+                self._queue = counters, _enlarged(statuses, slots), _enlarged(records, slots)
+            if (work := work - done) <= 0 or (left := deadline - _clock.now()) <= 0:
+                return False
+
+    def bound(self) -> float:
+        """Of a search with one row, whether it is finished or not."""
+        bound = max(self.results.item(BOUND), self.results.item(VALUE))
+        if not self._waiting:
+            return bound
+        counters, _, records = self._queue
+        return max(bound, float(records[counters[_HEAP : _HEAP + self._waiting], 0].max()))
+
+
+def _limit_of(instance: Instance, limit: float) -> tuple[float, tuple[float, float, bool]]:
+    """The steepest cut's t, and the limit's score and multiplier, and whether capacity is sold."""
+    objective, law, score = instance.objective, instance.weights, safety_factor(limit)
+    room = float(np.abs(law.mean).sum() + score * np.linalg.norm(law.std)) or 1.0
+    rate = (float(np.abs(objective.rewards).sum()) or objective.net_cost * room) / room
+    multiplier = _FIRST_MULTIPLIER * rate / objective.net_cost
+    if instance.capacity_price is None:
+        return score - _MOST_STEEPENING, (score, multiplier, False)
+    price = objective.net_price / objective.net_cost
+    steepest = score - math.log1p((price - limit) / multiplier) if price > limit else None
+    return objective.break_even_score if steepest is None else steepest, (score, multiplier, True)
 
 
 def _enlarged(table: np.ndarray, rows: int) -> np.ndarray:
@@ -144,31 +186,41 @@ def _advance(
     constraints: Statuses,
     earnings: Floats,
     means: Floats,
+    counted: Floats,
     salvage: float,
     cost: float,
     steepest_t: float,
+    limit_score: float,
+    multiplier: float,
+    can_buy: bool,
     gap: float,
+    node_limit: int,
     selections: Bools,
     results: Floats,
     counters: Ints,
     statuses: np.ndarray,
     records: Floats,
     reserve: int,
-    node_limit: int,
+    most_work: float,
     patience: float,
     resumed: bool,
-) -> tuple[int, int, int]:
-    """Search until all rows are done, the slice is over, or fewer than `reserve` slots are free."""
+) -> tuple[int, int, int, int]:
+    """Search until all rows are done, the work is done, or fewer than `reserve` slots are free.
+
+    Returns the row, its open regions, its nodes, and the work done.
+    """
     rows, n = means.shape
     status = np.empty(n, np.int8)
     items = np.empty(n + 1, np.int64)
-    s = np.empty((13, n))
-    work, reward = counters[_WORK:_HEAP], s[12]
+    s = np.empty((15, n))
+    work, reward = counters[_WORK:_HEAP], s[13]
+    for i in range(n):
+        s[14, i] = counted[i] if len(counted) else 1.0
     workspace = Workspace(
-        items, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11], work
+        items, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11], s[12], work
     )
     queue = Queue(statuses, records, counters[_HEAP:], counters[_OPEN:_WORK])
-    work[STEPS], steepest = 0, cut_at(steepest_t)
+    work[STEPS] = 0
     if not resumed:
         counters[_ROW] = counters[_OPEN] = work[NODES] = 0
         for slot in range(len(statuses)):
@@ -179,20 +231,22 @@ def _advance(
             item = earnings.shape[1] - n + i
             reward[i] = earnings[0, item] + (earnings[1, item] - salvage) * means[row, i]
             attainable += max(reward[i], 0.0)
+        limit = Limit(limit_score, multiplier, ROUNDING * abs(room), can_buy)
+        steepest, rounding = cut_at(steepest_t, limit), 1e-14 * attainable
         knapsack = Knapsack(
-            reward, means[row], room, salvage * room, cost, gap, 1e-14 * attainable, steepest
+            reward, means[row], room, salvage * room, cost, gap, rounding, steepest, limit, s[14]
         )
         best = Incumbent(selections[row], results[row])
         if queue.length[0] == 0:
             work[NODES] = 0
             start(knapsack, constraints, queue, status, best)
         while queue.length[0]:
-            if work[STEPS] > _SLICE or len(statuses) - queue.length[0] < reserve:
-                return row, queue.length[0], work[NODES]
+            if work[STEPS] > most_work or len(statuses) - queue.length[0] < reserve:
+                return row, queue.length[0], work[NODES], work[STEPS]
             if work[NODES] < node_limit:
                 work[LAST_STEP] = work[STEPS] + patience * _WORK_A_SECOND
                 expand(structure, knapsack, workspace, queue, status, best)
             else:
                 discard(knapsack, best, pop(queue, status).bound)
         best.results[BOUND] = max(best.results[BOUND], best.results[VALUE])
-    return rows, 0, work[NODES]
+    return rows, 0, work[NODES], work[STEPS]

@@ -12,7 +12,14 @@ import numpy as np
 
 from skpgym._compile import inner, not_inlined
 from skpgym.solvers.static.native.counting import maximise_within_count
-from skpgym.solvers.static.native.cuts import chord, copy, cut_at, cut_value, out_of_time
+from skpgym.solvers.static.native.cuts import (
+    chord,
+    copy,
+    cut_at,
+    cut_value,
+    out_of_time,
+    steepening,
+)
 from skpgym.solvers.static.native.data import Cut, Node, Point, Workspace
 from skpgym.solvers.static.native.structure import Structure
 
@@ -37,7 +44,7 @@ def relax(
     """Start at t. Until the lowest point is bracketed, move by at most a growing `stride`."""
     left, right = -np.inf, np.inf
     bound = np.inf
-    cut = cut_at(max(t, node.steepest.t))
+    cut = cut_at(max(t, node.steepest.t), node.limit)
     price = 0.0
     light = heavy = Point(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for attempt in range(_MAX_CUTS + 1):
@@ -47,7 +54,7 @@ def relax(
         bound = min(bound, cut_bound)
         if bound <= cutoff:
             return Relaxation(bound, cut, cut_bound, slack, 0.0, 0.0, 0.0)
-        if _overshoot(point, cut.t) > 0:
+        if _overshoot(node, point, cut.t) > 0:
             right = cut.t
         else:
             left = cut.t
@@ -66,11 +73,11 @@ def relax(
         if cut_value(node, point, cut) - lowest <= enough or last:
             break
         if right - left == np.inf and abs(following.t - cut.t) > stride:
-            following = cut_at(cut.t + math.copysign(stride, following.t - cut.t))
+            following = cut_at(cut.t + math.copysign(stride, following.t - cut.t), node.limit)
             stride *= 4
         cut = following
-    under = _overshoot(light, following.t)
-    over = _overshoot(heavy, following.t)
+    under = _overshoot(node, light, following.t)
+    over = _overshoot(node, heavy, following.t)
     share = min(max(under / (under - over), 0.0), 1.0) if over > under else 0.0
     variance = light.variance + share * (heavy.variance - light.variance)
     std = math.sqrt(max(variance, 0.0))
@@ -90,26 +97,30 @@ def mixture(workspace: Workspace, k: int, heavy_share: float) -> float:
 
 
 @inner
-def _overshoot(point: Point, t: float) -> float:
+def _overshoot(node: Node, point: Point, t: float) -> float:
     """Has the sign of the slope of the point's curve at t."""
-    return point.excess + t * point.spread
+    return point.excess + max(t, node.limit.score) * point.spread
 
 
 @inner
-def _own_cut(point: Point, left: float, right: float) -> Cut:
+def _own_cut(node: Node, point: Point, left: float, right: float) -> Cut:
     """Where in [left, right] the point's curve is lowest."""
     if point.spread > 0:
         t = -point.excess / point.spread
     else:
         t = -np.inf if point.excess > 0 else np.inf
-    return cut_at(min(max(t, left), right))
+    if t < node.limit.score:  # It breaks the limit, so each rise of the multiplier lowers it.
+        t = -np.inf
+    return cut_at(min(max(t, left), right), node.limit)
 
 
 @inner
 def _lowest_cut(node: Node, light: Point, heavy: Point, left: float, right: float, cut: Cut) -> Cut:
     """Where in [left, right] the higher of the two curves is lowest."""
-    left = max(left, -_FURTHEST_T, node.steepest.t)
-    right = max(min(right, _FURTHEST_T), left)
+    left = max(
+        left, node.steepest.t if node.limit.score > -np.inf else -_FURTHEST_T, node.steepest.t
+    )
+    right = max(min(right, max(_FURTHEST_T, node.limit.score)), left)
     lead = Point(
         heavy.reward - light.reward,
         heavy.excess - light.excess,
@@ -119,10 +130,10 @@ def _lowest_cut(node: Node, light: Point, heavy: Point, left: float, right: floa
         heavy.rest - light.rest,
         0.0,
     )
-    upper = _own_cut(light, left, right)
+    upper = _own_cut(node, light, left, right)
     if cut_value(node, lead, upper) <= 0:
         return upper
-    lower = _own_cut(heavy, left, right)
+    lower = _own_cut(node, heavy, left, right)
     if cut_value(node, lead, lower) >= 0:
         return lower
     left, right = lower.t, upper.t
@@ -133,8 +144,9 @@ def _lowest_cut(node: Node, light: Point, heavy: Point, left: float, right: floa
         if abs(difference) <= 0.25 * node.precision:
             break
         left, right = (left, cut.t) if difference > 0 else (cut.t, right)
-        t = cut.t - difference / (node.cost * cut.density * _overshoot(lead, cut.t))
+        slope = node.cost * steepening(cut, node.limit) * _overshoot(node, lead, cut.t)
+        t = cut.t - difference / slope
         if t == cut.t:
             break
-        cut = cut_at(t if left < t < right else 0.5 * (left + right))
+        cut = cut_at(t if left < t < right else 0.5 * (left + right), node.limit)
     return cut

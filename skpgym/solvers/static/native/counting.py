@@ -50,7 +50,7 @@ def _by_pricing(
         bound = cut_value(node, point, cut) + point.slack
         count = 0.0
         for k in range(node.size):
-            count += workspace.pick[k]
+            count += workspace.pick[k] * workspace.counted[k]
         allowed = min(max(count, node.fewest), node.most)
         surplus = count - (node.most if price > 0 else node.fewest if price < 0 else allowed)
         bound -= price * surplus

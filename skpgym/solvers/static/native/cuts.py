@@ -9,6 +9,10 @@ so profit ≤ reward − c·((1 − Φ(t))·(M − C) + φ(t)·chord(V)), which 
 
 If capacity can be bought, the cost of buying and overflowing together is the maximum over those t
 alone whose slope c·(1 − Φ(t)) is at most the net price.
+
+A limit on the overflow probability is M + z·S ≤ C. With the chord for S it is linear too, and a
+multiplier λ adds λ·(1, z) to the slopes of the tangent at z. Those cuts take the place of the
+tangents below z: the lower t is, the higher is λ.
 """
 
 import math
@@ -16,14 +20,22 @@ import math
 from skpgym._compile import inner, vectorised
 from skpgym._types import Floats
 from skpgym.model.compiled_loss import density, tail
-from skpgym.solvers.static.native.data import LAST_STEP, STEPS, Cut, Node, Point, Workspace
+from skpgym.solvers.static.native.data import LAST_STEP, STEPS, Cut, Limit, Node, Point, Workspace
 
 
 @inner
-def cut_at(t: float) -> Cut:
-    small, height = tail(abs(t)), density(t)
-    rest = math.sqrt(max(small * (1 - small) - height * height * (1 + t * t / 2), 0.0))
-    return Cut(t, small if t > 0 else 1 - small, height, rest, 0.0)
+def cut_at(t: float, limit: Limit) -> Cut:
+    z = max(t, limit.score)
+    small, height = tail(abs(z)), density(z)
+    rest = math.sqrt(max(small * (1 - small) - height * height * (1 + z * z / 2), 0.0))
+    multiplier = limit.multiplier * math.expm1(z - t) if t < z else 0.0
+    return Cut(t, (small if z > 0 else 1 - small) + multiplier, height + multiplier * z, rest, 0.0)
+
+
+@inner
+def steepening(cut: Cut, limit: Limit) -> float:
+    """How fast the slope in the mean load rises as t falls."""
+    return limit.multiplier * math.exp(limit.score - cut.t) if cut.t < limit.score else cut.density
 
 
 @inner
@@ -48,8 +60,8 @@ def fill_gains(workspace: Workspace, node: Node, cut: Cut) -> None:
     per_mean = node.cost * cut.tail
     per_variance = variance_price(node, cut)
     for k in range(node.size):
-        charge = per_mean * workspace.mean[k] + per_variance * workspace.variance[k] + cut.price
-        workspace.gain[k] = workspace.reward[k] - charge
+        charge = per_mean * workspace.mean[k] + per_variance * workspace.variance[k]
+        workspace.gain[k] = workspace.reward[k] - charge - cut.price * workspace.counted[k]
     workspace.work[STEPS] += 50 + node.size
 
 

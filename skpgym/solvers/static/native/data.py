@@ -25,6 +25,15 @@ class Cut(NamedTuple):
     price: float  # Of each item: see `counting`.
 
 
+class Limit(NamedTuple):
+    """Mean load + score·deviation ≤ capacity. Without a limit the score is −inf."""
+
+    score: float
+    multiplier: float  # A small multiplier of the limit, in units of the cost: see `cuts`.
+    margin: float  # A certain load may pass the capacity by this much, which is rounding.
+    can_buy: bool
+
+
 class Knapsack(NamedTuple):
     """Maximise constant + reward'x − cost·E max(load − capacity, 0), to a relative gap."""
 
@@ -36,6 +45,8 @@ class Knapsack(NamedTuple):
     gap: float
     rounding: float  # Differences in profit below this are floating-point noise.
     steepest: Cut  # Where capacity is for sale, buying it beats any steeper cut.
+    limit: Limit
+    counted: Floats  # 1 for the items whose number the search branches on, and 0 for the others.
 
 
 class Workspace(NamedTuple):
@@ -54,6 +65,7 @@ class Workspace(NamedTuple):
     trial: Floats
     cross: Floats  # Twice the item's covariance with the other free items of a selection.
     shift: Floats
+    counted: Floats
     work: Ints
 
 
@@ -63,7 +75,7 @@ class Region(NamedTuple):
     bound: float
     low: float  # The load's deviation lies in [low, high].
     high: float
-    fewest: float  # The number of accepted items lies in [fewest, most].
+    fewest: float  # The number of accepted, counted items lies in [fewest, most].
     most: float
     t: float  # The cut to try first.
     depth: float
@@ -84,6 +96,8 @@ class Node(NamedTuple):
     cost: float
     precision: float  # How far a bound may exceed the exact maximum without doing harm.
     steepest: Cut
+    limit: Limit
+    countable: int  # The free items that are counted.
 
 
 class Point(NamedTuple):

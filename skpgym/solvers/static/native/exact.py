@@ -4,19 +4,20 @@ import math
 
 import numpy as np
 
-from skpgym import _checks
-from skpgym._types import Floats
+from skpgym._types import Bools, Floats
 from skpgym.model.instance import Instance
 from skpgym.model.laws import WeightLaw, markov_chain
 from skpgym.model.laws.structures import dense_form, is_tabulated
 from skpgym.solvers.static.constraints import no_constraints
-from skpgym.solvers.static.native import dense, markov, separable, skewed
-from skpgym.solvers.static.native.batch import ROOM, search_rows, solve_rows
-from skpgym.solvers.static.native.incumbent import BOUND, VALUE
+from skpgym.solvers.static.native import by_load, dense, markov, separable, skewed
+from skpgym.solvers.static.native.batch import Search, solve_rows
+from skpgym.solvers.static.native.incumbent import VALUE
+from skpgym.solvers.static.native.search import NO_VALUE
 from skpgym.solvers.static.native.structure import Structure
 from skpgym.solvers.static.solution import Outcome, Task
 
 _HINDSIGHT_WORK = 400_000  # Nodes times items, for each path.
+_HINDSIGHT_SECONDS = 0.003
 
 
 def structure_of(law: WeightLaw, first: int = 0, deadline: float = math.inf) -> Structure:
@@ -32,35 +33,61 @@ def structure_of(law: WeightLaw, first: int = 0, deadline: float = math.inf) -> 
     return markov.build(*markov_chain.remainder(law.std, correlations, first)[1:])
 
 
-def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
-    """A limit on nodes cuts a search short as one on time does, but repeatably."""
-    if node_limit is not None:
-        node_limit = _checks.integer("node_limit", node_limit, low=1, high=2**62)
-    instance = task.instance
-    law = task.instance.weights
-    structure = structure_of(law, 0, task.deadline)
-    # The search values non-normal selections less finely, so leave a little of the gap unused.
-    exactly_valued = not isinstance(structure, skewed.Skewed)
-    gap = task.gap * (1 - 1e-9 if exactly_valued else 0.99)
-    results = np.empty((1, 3))
-    results[0, ROOM] = instance.capacity
-    selections, finished, nodes = search_rows(
-        instance,
-        structure,
-        task.constraints,
-        law.mean[None],
-        results,
-        gap,
-        task.deadline,
-        node_limit,
-    )
-    selection = selections[0]
-    value = results.item(VALUE)
-    bound = results.item(BOUND)
-    if not exactly_valued:
-        refined = instance.expected_profit(selection)
-        value, bound = refined, max(bound, refined) if bound > value else refined
-    return Outcome(selection, value, bound, not finished, {"nodes": nodes})
+class NativeSearch:
+    """The branch and bound on one task. It takes a price or a limit only for normal weights.
+
+    Args:
+        counted: 1 for the items whose number it branches on; by default all.
+    """
+
+    def __init__(
+        self, task: Task, node_limit: int | None = None, counted: Floats | None = None
+    ) -> None:
+        self._task, instance = task, task.instance
+        structure = structure_of(instance.weights, 0, task.deadline)
+        # It values non-normal selections less finely, so a little of the gap is left unused.
+        self._exactly_valued = not isinstance(structure, skewed.Skewed)
+        gap = task.gap * (1 - 1e-9 if self._exactly_valued else 0.99)
+        means = instance.weights.mean[None]
+        self._search = Search(
+            instance,
+            structure,
+            task.constraints,
+            means,
+            instance.capacity,
+            gap,
+            node_limit,
+            counted,
+        )
+        self._valued = b"", 0.0
+
+    def run(self, seconds: float = math.inf) -> Outcome:
+        """Go on for the work of about so many seconds. `timed_out` says that it is not finished."""
+        search = self._search
+        finished = search.run(self._task.deadline, seconds)
+        selection, value, bound = (
+            search.selections[0].copy(),
+            search.results.item(VALUE),
+            search.bound(),
+        )
+        if value == NO_VALUE:
+            value, bound = -math.inf, bound if bound > NO_VALUE else -math.inf
+        elif not self._exactly_valued:
+            if self._valued[0] != selection.tobytes():
+                self._valued = selection.tobytes(), self._task.instance.expected_profit(selection)
+            refined = self._valued[1]
+            value, bound = refined, max(bound, refined) if bound > value else refined
+        return Outcome(selection, value, bound, not finished, {"nodes": search.nodes})
+
+    @property
+    def nodes(self) -> int:
+        return self._search.nodes
+
+    def offer(self, selection: Bools, value: float) -> None:
+        """A selection from elsewhere, once the search has begun."""
+        if value > self._search.results[0, VALUE]:
+            self._search.selections[0], self._search.results[0, VALUE] = selection, value
+            self._valued = selection.tobytes(), value
 
 
 def hindsight_bounds(instance: Instance, weights: Floats, capacities: Floats, gap: float) -> Floats:
@@ -71,4 +98,18 @@ def hindsight_bounds(instance: Instance, weights: Floats, capacities: Floats, ga
     nodes = max(_HINDSIGHT_WORK // instance.n, 20)
     certain = separable.build(np.zeros(instance.n))
     constraints = no_constraints(instance.n)
-    return solve_rows(instance, certain, constraints, weights, capacities, gap, nodes)[2]
+    _, values, bounds = solve_rows(instance, certain, constraints, weights, capacities, gap, nodes)
+    objective = instance.objective
+    for row in np.flatnonzero(bounds - values > gap * np.abs(values)).tolist():
+        problem = by_load.Problem(
+            objective.rewards_at(slice(None), weights[row]),
+            weights[row],
+            instance.salvage_value * capacities[row],
+            by_load.certain_penalty(
+                capacities[row], objective.net_cost * objective.break_even_chance
+            ),
+        )
+        stages = by_load.ByLoad(problem, values[row], gap)
+        if stages.run(_HINDSIGHT_SECONDS):
+            bounds[row] = min(bounds[row], stages.bound)
+    return bounds

@@ -60,16 +60,17 @@ def _exchange(
     for k in range(node.size):
         variance += 0.5 * workspace.trial[k] * workspace.cross[k]
     std = math.sqrt(max(variance, 0.0))
+    score = max(cut.t, node.limit.score)
     per_variance = 0.5 / std if std > 0 else 0.0
     for k in range(node.size):
         sign = 1 - 2 * workspace.trial[k]
         widening = per_variance * (workspace.variance[k] + workspace.cross[k])
         overflow = cut.tail * workspace.mean[k] + cut.density * widening
         workspace.cross[k] = sign * (workspace.reward[k] - node.cost * overflow)
-        workspace.shift[k] = sign * (workspace.mean[k] + cut.t * widening)
+        workspace.shift[k] = sign * (workspace.mean[k] + score * widening)
     gains = workspace.cross
-    overshoot = excess + cut.t * std
-    bend = node.cost * cut.density * per_variance if std > 0 else 1e100
+    overshoot = excess + score * std
+    bend = node.cost * cut.density * per_variance if std > 0 and score == cut.t else 1e100
     best = -_cut_error(node, cut, bend, overshoot)
     first = -1
     second = -1

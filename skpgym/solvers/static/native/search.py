@@ -35,6 +35,7 @@ from skpgym.solvers.static.native.incumbent import (
 from skpgym.solvers.static.native.queue import Queue, pop, push
 from skpgym.solvers.static.native.structure import (
     Structure,
+    can_split,
     comparable,
     flip_losses,
     localise,
@@ -42,7 +43,7 @@ from skpgym.solvers.static.native.structure import (
 )
 
 MOST_CHILDREN = 3
-_NO_VALUE = -1e200  # Finite, so that the cutoff is a number.
+NO_VALUE = -1e200  # Finite, so that the cutoff is a number.
 
 # Split on the deviation when the chord's error is this share of what the bound must still lose.
 _CHORD_SHARE = 0.25
@@ -61,14 +62,19 @@ def start(
     bound = knapsack.constant
     deficit = knapsack.steepest.tail * max(-knapsack.capacity, 0.0)
     best.results[VALUE] = knapsack.constant - knapsack.cost * deficit
+    limit, first_t = knapsack.limit, 1.0
+    if limit.score > -np.inf:
+        first_t = limit.score - 2
+        if deficit and not limit.can_buy:
+            best.results[VALUE] = NO_VALUE
     for i in range(len(status)):
         status[i] = constraints[i]
         best.selection[i] = False
         bound += max(knapsack.reward[i], 0.0)
         if constraints[i] == IN:  # The empty selection is ruled out, and the root will replace it.
-            best.results[VALUE] = _NO_VALUE
+            best.results[VALUE] = NO_VALUE
     best.results[BOUND] = -np.inf
-    push(queue, Region(bound, 0.0, np.inf, 0.0, float(len(status)), 1.0, 0.0), status, bound)
+    push(queue, Region(bound, 0.0, np.inf, 0.0, float(len(status)), first_t, 0.0), status, bound)
 
 
 @not_inlined
@@ -121,19 +127,19 @@ def _node(
     status: Statuses,
     best: Incumbent,
 ) -> Node:
-    size = count = 0
+    size = count = countable = 0
     reward = load = 0.0
     for i in range(len(status)):
         workspace.item[size] = i
         size += status[i] == FREE
-        count += status[i] == IN
+        count += (status[i] == IN) & (knapsack.counted[i] > 0)
         reward += knapsack.reward[i] * (status[i] == IN)
         load += knapsack.mean[i] * (status[i] == IN)
     for k in range(size):
-        workspace.reward[k], workspace.mean[k] = (
-            knapsack.reward[workspace.item[k]],
-            knapsack.mean[workspace.item[k]],
-        )
+        item = workspace.item[k]
+        workspace.reward[k], workspace.mean[k] = knapsack.reward[item], knapsack.mean[item]
+        workspace.counted[k] = knapsack.counted[item]
+        countable += knapsack.counted[item] > 0
     workspace.work[STEPS] += 200 + 3 * len(status)
     variance, least, most = prepare(structure, status, workspace, size)
     # The margin keeps rounding from emptying both sides of a split.
@@ -142,7 +148,7 @@ def _node(
     high = min(region.high, math.sqrt(max(most + margin, 0.0)))
     surplus = region.bound - best.results[VALUE]
     leeway = cutoff(knapsack, best) - best.results[VALUE]
-    if best.results[VALUE] == _NO_VALUE:
+    if best.results[VALUE] == NO_VALUE:
         surplus = region.bound - knapsack.constant
         leeway = 0.0
     return Node(
@@ -154,10 +160,12 @@ def _node(
         low,
         high,
         max(int(region.fewest) - count, 0),
-        min(int(region.most) - count, size),
+        min(int(region.most) - count, countable),
         knapsack.cost,
         max(0.2 * leeway, 1e-2 * surplus),
         knapsack.steepest,
+        knapsack.limit,
+        countable,
     )
 
 
@@ -192,7 +200,7 @@ def _branch(
     surplus: float,
 ) -> None:
     bound, low, high, fewest, most, t, depth = child
-    if relaxed.interval_error > _CHORD_SHARE * surplus and high - low > 1e-9 * high:
+    if relaxed.interval_error > _CHORD_SHARE * surplus and can_split(structure, node):
         # The relaxed optimum stays well inside one part, so that the others are soon discarded.
         std = min(max(relaxed.std, low), high)
         below = std - _MIDDLE_SHARE * (high - low)
@@ -202,9 +210,8 @@ def _branch(
             if a < b:
                 push(queue, Region(bound, a, b, fewest, most, t, depth), status, priority)
         return
-    k, free, count = _branching_item(
-        workspace, node, status, relaxed.heavy_share, node.fewest > 0 or node.most < node.size
-    )
+    is_limited = node.countable == node.size and (node.fewest > 0 or node.most < node.size)
+    k, free, count = _branching_item(workspace, node, status, relaxed.heavy_share, is_limited)
     whole = np.floor(count)
     if free >= _FEWEST_TO_COUNT and fewest <= whole < most and 1e-6 < count - whole < 1 - 1e-6:
         for a, b in ((fewest, whole), (whole + 1, most)):
@@ -228,7 +235,7 @@ def _branching_item(
     count = float(node.accepted)
     for k in range(node.size):
         amount = mixture(workspace, k, heavy_share)
-        count += amount
+        count += amount * workspace.counted[k]
         if status[workspace.item[k]] == FREE:
             free += 1
             # Under a limit on the count, the relaxation swaps a light item for a heavy one.

@@ -56,7 +56,7 @@ def pick_best(workspace: Workspace, node: Node) -> float:
     threshold = _ranked_gain(workspace, node.size, max(wanted - 1, 0))
     count = _pick_above(workspace, node.size, threshold)
     for k in range(node.size):
-        if count < wanted and workspace.gain[k] == threshold:
+        if count < wanted and workspace.gain[k] == threshold and workspace.counted[k]:
             workspace.pick[k] = 1.0
             count += 1
     return threshold
@@ -68,7 +68,9 @@ def flip_losses(
 ) -> None:
     # The threshold is a Lagrange multiplier for the number of items.
     for k in range(node.size):
-        workspace.flip_loss[k] = abs(workspace.gain[k] - structure.threshold[0])
+        workspace.flip_loss[k] = abs(
+            workspace.gain[k] - structure.threshold[0] * workspace.counted[k]
+        )
 
 
 @inner
@@ -94,9 +96,11 @@ def trial_overflow(
 ) -> float:
     """The same for every structure of normal weights."""
     std = math.sqrt(variance)
-    steepest = node.steepest
-    if steepest.tail < 1 and excess + steepest.t * std > 0:  # Some capacity is bought.
+    steepest, limit = node.steepest, node.limit
+    if limit.can_buy and excess + max(steepest.t, limit.score) * std > 0:
         return steepest.tail * excess + steepest.density * std
+    if limit.score > -np.inf and excess + limit.score * std > (0.0 if std else limit.margin):
+        return np.inf
     return loss(excess, std)
 
 
@@ -106,12 +110,18 @@ def comparable(structure: Separable, first: int, second: int) -> bool:
 
 
 @inner
+def can_split(structure: object, node: Node) -> bool:
+    return node.high - node.low > 1e-9 * node.high
+
+
+@inner
 def _pick_above(workspace: Workspace, size: int, threshold: float) -> int:
+    """The threshold is for the counted items, whose number it returns."""
     count = 0
     for k in range(size):
-        above = workspace.gain[k] > threshold
+        above = workspace.gain[k] > threshold * workspace.counted[k]
         workspace.pick[k] = 1.0 if above else 0.0
-        count += above
+        count += above & (workspace.counted[k] > 0)
     return count
 
 
@@ -120,7 +130,7 @@ def _ranked_gain(workspace: Workspace, size: int, rank: int) -> float:
     """The gain with `rank` others ahead of it, by a quickselect that does not branch on data."""
     pool = workspace.trial
     for k in range(size):
-        pool[k] = workspace.gain[k]
+        pool[k] = workspace.gain[k] if workspace.counted[k] else -np.inf
     while True:
         a = pool[0]
         b = pool[size // 2]

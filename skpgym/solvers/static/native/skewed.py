@@ -38,6 +38,8 @@ from skpgym.solvers.static.native.data import (
 
 _TOLERANCE = 1e-7
 _MOST_WORK = 1e8
+_FEW_ITEMS = 3
+_NARROWEST = 2e-3
 
 # Columns of `coefficients` (α less the typical one, β and ε) and of `terms`.
 _LINEAR, _SKEW, _REST, _SKEW_BELOW_ZERO = range(4)
@@ -164,6 +166,12 @@ def trial_overflow(
     )
     workspace.work[STEPS] += int(work)
     return result
+
+
+@inner
+def can_split(structure: Skewed, node: Node) -> bool:
+    """The bound stays below the true overflow however narrow the range is."""
+    return node.size > _FEW_ITEMS and node.high - node.low > _NARROWEST * node.high
 
 
 @inner

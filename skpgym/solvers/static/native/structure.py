@@ -15,6 +15,8 @@ fill_cross(structure, workspace, node)
     Fill `workspace.cross` for the selection in `workspace.trial`.
 trial_overflow(structure, workspace, node, status, excess, variance, allowed)
     The expected overflow of `workspace.trial`. It need not be exact if it is above `allowed`.
+can_split(structure, node)
+    Whether a narrower range of deviations can still tighten the node's bound.
 comparable(structure, first, second)
     Whether swapping these items changes the load only through their means and variances.
 
@@ -51,4 +53,5 @@ flip_losses = _operation("flip_losses")
 covariance = _operation("covariance")
 fill_cross = _operation("fill_cross")
 trial_overflow = _operation("trial_overflow")
+can_split = _operation("can_split")
 comparable = _operation("comparable")

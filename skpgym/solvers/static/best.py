@@ -1,0 +1,69 @@
+"""The best selection that a method has found, and its lowest bound."""
+
+import math
+
+import numpy as np
+
+from skpgym._types import Bools
+from skpgym.model.loss import normal_loss, safety_factor
+from skpgym.solvers.static.solution import Detail, Outcome, Task
+
+
+class Best:
+    """The best selection offered so far by exact value, and the lowest bound.
+
+    The value is −inf until a selection keeps to the limit on the overflow probability.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self._task, instance = task, task.instance
+        self.selection = task.constraints.required
+        self.value = -math.inf
+        self._offered: set[bytes] = set()
+        self.offer(self.selection)
+        self.offer(_greedy(task))
+        rewards = instance.objective.rewards
+        self.bound = float(rewards.clip(0).sum()) + instance.salvage_value * instance.capacity
+        self.noise = 1e-8 * float(np.abs(rewards).mean())  # Below the solvers' tolerances.
+
+    def offer(self, selection: Bools | None, bound: float = math.inf) -> None:
+        if selection is not None and (key := selection.tobytes()) not in self._offered:
+            self._offered.add(key)
+            value = self._task.value(selection)
+            if value > self.value:
+                self.selection, self.value = selection.copy(), value
+        if bound < math.inf:
+            self.bound = min(self.bound, bound)
+
+    def cutoff(self, gap: float) -> float:
+        """A bound that is at most this proves the selection."""
+        found = self.value > -math.inf
+        return self.value + max(gap * abs(self.value), self.noise) if found else -math.inf
+
+    def proved(self, gap: float) -> bool:
+        return self.bound <= self.cutoff(gap)
+
+    def outcome(self, timed_out: bool, details: dict[str, Detail]) -> Outcome:
+        bound = self.value if self.proved(0) else self.bound
+        return Outcome(self.selection, self.value, bound, timed_out, details)
+
+
+def _greedy(task: Task) -> Bools:
+    """The best prefix by reward for each unit of weight, as if weights were independent normal."""
+    instance = task.instance
+    constraints = task.constraints
+    law = instance.weights
+    rewards = instance.objective.rewards
+    selection = constraints.required
+    ratios = np.arctan2(law.mean / (np.abs(law.mean).mean() or 1), rewards.clip(0))
+    order = np.lexsort((ratios, ~selection))
+    order = order[constraints.allowed[order]]
+    if not constraints.free.any():
+        return selection
+    excess = np.cumsum(law.mean[order]) - instance.capacity
+    std = np.sqrt(np.cumsum(law.std[order] ** 2))
+    profits = np.cumsum(rewards[order]) - instance.objective.net_cost * normal_loss(excess, std)
+    if constraints.limit is not None:
+        profits[excess + safety_factor(constraints.limit) * std > 0] = -np.inf
+    selection[order[: profits.argmax() + 1]] = True
+    return selection

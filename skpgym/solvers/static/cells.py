@@ -1,0 +1,54 @@
+"""Independent weights on a lattice that starts at zero."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skpgym._compile import kernel
+from skpgym._types import Bools, Floats
+from skpgym.model.atoms import common_step
+from skpgym.model.convolution import LossTables, losses
+from skpgym.model.laws.tabulated import TabulatedLaw
+
+
+class Cells(NamedTuple):
+    """Of one weight, less its shift, and with zero in place of any negative value."""
+
+    chances: Floats  # Each value is shared between its cell's two ends, so that its mean is kept.
+    roughness: Floats  # E θ(1 − θ) in each cell, where θ is how far into it the value lies.
+    mean: float
+    negative_chance: float
+
+
+def shifts_of(law: TabulatedLaw, required: Bools) -> Floats:
+    """A compulsory weight can be measured from its lowest value, if the capacity is too."""
+    return np.minimum(law.extremes[0], 0) * required
+
+
+def atoms_step(law: TabulatedLaw) -> float | None:
+    """A step whose lattice holds every value that the weights can take."""
+    values = [one.values for one in law.atoms if one is not None]
+    return common_step(np.concatenate(values)) if len(values) == law.n else None
+
+
+def step_near(wanted: float, exact: float | None) -> float:
+    """Nothing is gained below the atoms' own step."""
+    return wanted if exact is None else exact * max(math.floor(wanted / exact), 1)
+
+
+def cells_of(law: TabulatedLaw, item: int, shift: float, step: float, count: int) -> Cells:
+    negative, loss, integral = _tails(law.loss_tables, item, shift, step, count + 1)
+    beyond = (-np.diff(loss) / step).clip(0, 1)
+    roughness = (step * (loss[:-1] + loss[1:]) + 2 * np.diff(integral)) / step**2
+    return Cells(-np.diff(beyond, prepend=1.0), roughness.clip(0), loss.item(0), negative)
+
+
+@kernel
+def _tails(
+    tables: LossTables, item: int, first: float, step: float, count: int
+) -> tuple[float, Floats, Floats]:
+    loss, integral = np.empty(count), np.empty(count)
+    for j in range(count):
+        _, loss[j], integral[j] = losses(tables, item, first + j * step)
+    return 1 - losses(tables, item, first - 1e-9 * step)[0], loss, integral
