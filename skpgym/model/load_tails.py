@@ -34,12 +34,25 @@ def _survival(tables: LossTables, items: Ints, levels: Floats) -> Floats:
     # Only loads up to the highest level matter, however heavy the upper tails are.
     step = (levels[inside].max() - lows.sum()) / (_CELLS - 2)
     offsets = step * np.arange(_CELLS + 1)
-    length = 2 * _CELLS
-    chances = np.ones(1)
-    for item, low in zip(items, lows, strict=True):
-        beyond = -np.diff(item_tails(tables, item, low + offsets)[1]) / step
-        own = -np.diff(beyond, prepend=1.0)  # Each weight is shared between its cell's two ends.
-        chances = fft.irfft(fft.rfft(chances, length) * fft.rfft(own, length), length)[:_CELLS]
+    parts = []
+    for item, low, high in zip(items, lows, highs, strict=True):
+        count = int(min((high - low) / step + 3, _CELLS + 1))
+        beyond = -np.diff(item_tails(tables, item, low + offsets[:count])[1]) / step
+        parts.append(-np.diff(beyond, prepend=1.0))  # Shared between the two ends of each cell.
+    chances = _convolved(parts)
+    chances = np.pad(chances, (0, _CELLS - len(chances)))
     edges = lows.sum() + offsets[:-1] + step / 2
     survival[inside] = np.interp(levels[inside], edges, 1 - np.cumsum(chances))
     return survival
+
+
+def _convolved(parts: list[Floats]) -> Floats:
+    """In halves, so that most transforms are short."""
+    if len(parts) == 1:
+        return parts[0]
+    first, second = _convolved(parts[::2]), _convolved(parts[1::2])
+    count = len(first) + len(second) - 1
+    length = fft.next_fast_len(count, real=True)
+    return fft.irfft(fft.rfft(first, length) * fft.rfft(second, length), length)[
+        : min(count, _CELLS)
+    ]

@@ -174,7 +174,7 @@ def test_items_are_fixed_by_name_or_index():
         ({}, {"include": [1], "exclude": ["item 2"]}, "'item 2' is both"),
         ({}, {"max_overflow_probability": 5}, "between 0 and 0.5"),
         ({}, {"include": range(10), "max_overflow_probability": 0.1}, "found no selection"),
-        ({}, {"method": "exact", "max_overflow_probability": 0.1}, "use one of lc, rng"),
+        ({}, {"method": "pwl", "max_overflow_probability": 0.1}, "use one of exact, lc, rng"),
         ({"capacity_price": 1}, {"method": "kkt"}, "a capacity price.*exact, lc, pwl"),
         (
             {"capacity_price": 1, "weights": skpgym.Poisson(np.ones(10))},

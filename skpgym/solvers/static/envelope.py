@@ -9,7 +9,7 @@ Envelopes are piecewise linear on a lattice. A weight between two points moves e
 into a cell, where the true function passes the chord by θ(1 − θ) times the corner's size. Both ends
 of the cell are raised by that much, so the bound holds at any step.
 
-A limit ε on the overflow probability is charged as λ·(P(overflow) − ε), which is valid for any λ ≥ 0.
+A limit ε on the overflow probability is charged as λ·(P(overflow) − ε), for any λ ≥ 0.
 """
 
 import math
@@ -19,14 +19,18 @@ import numpy as np
 from scipy import fft
 
 from skpgym._compile import kernel
-from skpgym._types import Floats, Ints
+from skpgym._types import Bools, Floats, Ints
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.solvers.static import cells
 from skpgym.solvers.static.native.data import FREE, IN, Statuses
 from skpgym.solvers.static.solution import Task
 
+_VARIANCE_PLACES = 2**24
+_RIVALS = 48
+_FINER_IF_EXACT = 3
 _MOST_CELLS = 2**23  # Buckets times rooms.
-_CELLS_A_SECOND = 4e7
+_CELLS_A_SECOND = 1e8
+_NEGLIGIBLE = 1e-13  # A chance that is left out raises the bound.
 _ROWS_AT_ONCE = 64
 _FEW_TAPS = 12
 _ROUNDING = 1e-14  # Of a transform, as a share of its largest term.
@@ -36,11 +40,13 @@ class Envelopes:
     """The lattice and the buckets for one task, of which only the free items are still open."""
 
     def __init__(
-        self, task: Task, law: TabulatedLaw, status: Statuses, step: float, width: float
+        self, task: Task, law: TabulatedLaw, status: Statuses, step: float, widths: Floats
     ) -> None:
         instance, limit = task.instance, task.constraints.limit
         self._objective, self._law, self._limit = instance.objective, law, limit or 0.0
-        self._required, self._width = status == IN, width
+        self._required, self.seconds = status == IN, 0.0
+        places = np.rint(np.array([law.mean, law.std**2]).T / widths).astype(np.int64)
+        self._moves = places[:, 0] * _VARIANCE_PLACES + places[:, 1]
         # What comes first is never chosen in the light of anything, so the widest should.
         order = np.lexsort((-law.std, ~self._required))
         self._order = order[(status == FREE)[order] | self._required[order]]
@@ -57,14 +63,13 @@ class Envelopes:
             total = float((law.mean - self._shifts)[self._order].clip(0).sum())
             top = max(top, total + spread * math.sqrt((1 - chance) / chance))
         exact = cells.atoms_step(law)
+        step = exact if exact and step < _FINER_IF_EXACT * exact else step
         self._step = step = cells.step_near(step, exact)
         # Where no weight falls between points, the lattice can pass through the capacity.
         self._is_exact = step == exact and not self._objective.buying_can_pay
         offset = self._capacity - step * math.floor(self._capacity / step + 1e-9)
         self._first = (max(offset, 0.0) if self._is_exact else 0.0) - step
         self._count = max(math.ceil((top - self._first) / step), 1) + 1
-        load = min(float(law.mean[self._order].clip(0).sum()), 2 * max(top, 0))
-        self.fits_in_memory = (load / width + 1) * self._count <= _MOST_CELLS
 
     def bounds(
         self, multiplier: float, cutoff: float
@@ -81,16 +86,18 @@ class Envelopes:
         ahead = float(np.where(self._required, surpluses, surpluses.clip(0))[self._order].sum())
         for item in self._order.tolist():
             own = cells.cells_of(law, item, self._shifts[item], self._step, self._count)
-            # Where the weight is negative it counts as zero, and all that this can cost is refunded.
+            # Where the weight is negative it counts as zero, and what that can cost is refunded.
             reward = objective.rewards[item] - cost * (law.mean[item] - self._shifts[item])
             reward += multiplier * own.negative_chance
             reward += _ROUNDING * (cost * abs(rooms[-1]) + multiplier)
-            added = self._with_weight(table, own) + reward
+            taps = np.flatnonzero(np.abs(own.chances) > _NEGLIGIBLE)
+            added = self._with_weight(table, own, taps)
+            added += reward
             if self._required[item]:
                 table, lightest, ahead = added, lightest + law.mean[item], ahead - surpluses[item]
                 continue
             ahead -= max(surpluses[item], 0.0)
-            moved = buckets + round(law.mean[item] / self._width)
+            moved = buckets + self._moves[item]
             fits = lightest + law.mean[item] <= self._heaviest
             merged = np.union1d(buckets, moved[fits])
             places = (
@@ -105,12 +112,18 @@ class Envelopes:
             hopes = peaks + rate * self._capacity + ahead
             alive = hopes > cutoff
             dropped = max(dropped, float(hopes[~alive].max(initial=-np.inf)))
+            if not self._limit:  # Under a limit, each bucket must keep its own selections.
+                _drop_dominated(table, alive)
             if not alive.all():
                 table = table[alive]
             buckets, lightest = merged[alive], least[alive]
-            yield 2e-4 + added.size / _CELLS_A_SECOND
+            seconds = 3e-4 + added.size * (1 if len(taps) <= _FEW_TAPS else 3) / _CELLS_A_SECOND
+            self.seconds += seconds
+            yield seconds
             if not len(table):
                 break
+            if table.size > _MOST_CELLS:
+                return {}, math.inf
         return dict(
             zip(buckets.tolist(), self._at_capacity(table, rooms).tolist(), strict=True)
         ), dropped
@@ -127,9 +140,8 @@ class Envelopes:
         rate = np.append(rates, 0.0)[np.searchsorted(loads, room)]
         return float(np.clip(rate, 0, objective.net_cost * objective.break_even_chance))
 
-    def _with_weight(self, table: Floats, own: cells.Cells) -> Floats:
+    def _with_weight(self, table: Floats, own: cells.Cells, taps: Ints) -> Floats:
         rough = np.zeros(0) if self._is_exact else own.roughness
-        taps = np.flatnonzero(np.abs(own.chances) > _ROUNDING)
         if len(taps) <= _FEW_TAPS:
             return _convolve_directly(table, taps, own.chances, rough)
         length = fft.next_fast_len(self._count + int(taps[-1]) + 1, real=True)
@@ -219,3 +231,18 @@ def _merge(
             peak = max(peak, table[row, j] + tilt[j])
         peaks[row] = peak
     return table, peaks
+
+
+@kernel
+def _drop_dominated(table: Floats, alive: Bools) -> None:
+    """Clear each row that one of the last few living rows is nowhere below."""
+    rivals, count, last = np.empty(len(table), np.int64), 0, table.shape[1] - 1
+    for row in range(len(table)):
+        for rival in rivals[max(count - _RIVALS, 0) : count][::-1]:
+            if alive[row] and table[rival, last] >= table[row, last]:
+                j = 0
+                while j < last and table[rival, j] >= table[row, j]:
+                    j += 1
+                alive[row] = j < last
+        rivals[count] = row
+        count += alive[row]

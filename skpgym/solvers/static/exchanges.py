@@ -1,6 +1,6 @@
 """Improving a selection by exchanging up to three items for up to three others.
 
-All exchanges are judged at once, on a lattice for independent weights and on the rows for scenarios.
+All exchanges are judged at once: on a lattice for independent weights, or on the scenarios.
 """
 
 import itertools

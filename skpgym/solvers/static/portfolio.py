@@ -14,8 +14,6 @@ from skpgym.solvers.static.solution import Outcome, Task
 _ALONE = 0.02  # The seconds of work that the branch and bound gets first.
 _ALONE_IF_CERTAIN = 2e-4
 _FEW_ITEMS = 8
-_FIRST_NODES = 30
-_FIRST_NODES_FOR_SCENARIOS = 10**7
 
 
 def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
@@ -56,21 +54,22 @@ def _shares(
     task: Task, best: Best, search: NativeSearch | None
 ) -> list[tuple[float, provers.Prover]]:
     """The searches that suit the task, each with its share of the work."""
+    from skpgym.solvers.static.enveloping import enveloping, schedules
     from skpgym.solvers.static.exchanges import exchange
 
     law = task.instance.weights
     shares = []
     if (penalty := provers.penalty_of_mean_load(task)) is not None:
         shares.append((8.0, provers.by_mean_load(task, best, penalty)))
-    if not is_normal(law):
+    if not is_normal(law) and law.std.any():
         shares.append((1.0, exchange(task, best)))
-    if is_tabulated(law):
-        shares.append((4.0, provers.enveloping(task, law, best)))
+    if is_tabulated(law) and law.std.any():
+        shares += [(4.0, enveloping(task, law, best, schedule)) for schedule in schedules(task)]
     if search is None:
-        nodes = _FIRST_NODES if law.independent else _FIRST_NODES_FOR_SCENARIOS
-        shares.append((1.0, provers.cutting(task, best, nodes)))
-        return shares
-    for counted in provers.size_classes(task):
+        return [*shares, (1.0, provers.cutting(task, best))]
+    if task.constraints.limit is not None and task.instance.capacity_price is None:
+        shares.append((2.0, provers.by_reward_step(task, best)))
+    for counted in provers.size_classes(task) if is_normal(law) else ():
         shares.append((0.5, provers.branching(NativeSearch(task, None, counted), best)))
     return [*shares, (1.0, provers.branching(search, best, has_begun=True))]
 

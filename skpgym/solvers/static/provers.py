@@ -6,30 +6,29 @@ took. That is counted from its work and not from the clock, so that a solve is r
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from skpgym._types import Floats
-from skpgym.model.atoms import ROUNDING
+from skpgym.model.atoms import ROUNDING, common_step
+from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import normal_form
-from skpgym.model.laws.tabulated import TabulatedLaw
-from skpgym.model.loss import normal_density, safety_factor
 from skpgym.solvers.static.best import Best
+from skpgym.solvers.static.mip.lattice import MOST_ITEMS
 from skpgym.solvers.static.native import by_load
-from skpgym.solvers.static.native.data import IN, OUT, Statuses
 from skpgym.solvers.static.native.exact import NativeSearch
 from skpgym.solvers.static.solution import Task
 
 Prover = Iterator[float]
 
 _TURN = 0.005
+_BEHIND = 3  # A search whose gap is this many times the best one gets so much less of the work.
 _START_NODES = 300
-_FIRST_CELLS, _REFINEMENT = 4.0, 1.6  # Of a lattice, to the load's deviation.
-_MULTIPLIER_STEP = 4.0
-_MOST_ITEMS_FOR_CUTS = 500
-_SECONDS_A_CUT = 2e-3
-_LONGEST_WAIT = 0.3
+_REWARD_SHARE = 1.4  # Over the share at which the limit would just cease to bind.
+_SECONDS_A_CUT = 1e-4  # For each item.
+_FIRST_NODES = 30
+_HEAD_START = 0.05  # Of the exchanges, which give lazy cuts a good selection.
 
 
 def branching(search: NativeSearch, best: Best, has_begun: bool = False) -> Prover:
@@ -41,7 +40,8 @@ def branching(search: NativeSearch, best: Best, has_begun: bool = False) -> Prov
         best.offer(outcome.selection if outcome.value > best.value else None, outcome.upper_bound)
         if not outcome.timed_out:
             return
-        yield seconds
+        is_behind = outcome.upper_bound - best.value > _BEHIND * (best.bound - best.value)
+        yield seconds * (_BEHIND if is_behind else 1)
 
 
 def size_classes(task: Task) -> list[Floats]:
@@ -100,81 +100,58 @@ def offer_normal_fit(task: Task, best: Best) -> None:
     best.offer(NativeSearch(task._replace(instance=normal), _START_NODES).run().selection)
 
 
-def enveloping(task: Task, law: TabulatedLaw, best: Best) -> Prover:
-    """Ever finer envelopes. Under a limit, each bucket takes the lowest of a few multipliers."""
-    from skpgym.solvers.static.envelope import Envelopes
+def by_reward_step(task: Task, best: Best) -> Prover:
+    """Under a limit, where all rewards are multiples of one step. The weights are normal.
 
-    fixed_for, status, set_aside = b"", task.constraints.status, -math.inf
-    for level in itertools.count():
-        if best.selection.tobytes() != fixed_for:
-            fixed_for = best.selection.tobytes()
-            status, set_aside = _fixed_by_cut(task, law, best)
-        spread = float(np.linalg.norm(law.std[best.selection]) or law.std.max())
-        step = spread / (_FIRST_CELLS * _REFINEMENT**level)
-        envelopes = Envelopes(task, law, status, step, step * WIDTH)
-        if not envelopes.fits_in_memory or level > 24:
-            return
-        bounds: dict[int, float] | None = None
-        dropped = set_aside
-        for multiplier in _multipliers(task, best, spread):
-            found, rest = yield from envelopes.bounds(multiplier, best.cutoff(0.99 * task.gap))
-            dropped = max(dropped, rest)
-            bounds = {
-                key: min(one, found[key]) for key, one in (bounds or found).items() if key in found
-            }
-            best.offer(None, max(dropped, best.value, *bounds.values()))
-            yield _TURN / 10
-            if not bounds:
-                break
-
-
-WIDTH = 0.5
-
-
-def _multipliers(task: Task, best: Best, spread: float) -> list[float]:
-    """About what a higher overflow probability would earn, and more and less than that."""
-    limit, objective = task.constraints.limit, task.instance.objective
-    if limit is None:
-        return [0.0]
-    mean, rewards = task.instance.weights.mean, objective.rewards
-    outside = task.constraints.free & ~best.selection & (mean > 0)
-    rates = np.sort(rewards[outside] / mean[outside])[-3:]
-    rate = max(float(rates.mean()), 0.0) if len(rates) else 0.0
-    net_rate = max(rate - objective.net_cost * limit, 0.2 * rate)
-    central = 0.7 * net_rate * spread / float(normal_density(safety_factor(limit)))
-    return [central, central * _MULTIPLIER_STEP, central / _MULTIPLIER_STEP] if central else [0.0]
-
-
-def _fixed_by_cut(task: Task, law: TabulatedLaw, best: Best) -> tuple[Statuses, float]:
-    """With the items fixed that the best selection's own cut settles, and a bound on the rest."""
-    from skpgym.solvers.static.mip.lattice import Lattice
-
-    instance, constraints = task.instance, task.constraints
-    objective, status = instance.objective, constraints.status.copy()
-    if law.n > _MOST_ITEMS_FOR_CUTS:
-        return status, -math.inf
-    lattice = Lattice(law, instance.capacity, objective.break_even_chance)
-    slopes, chance = lattice.cut(best.selection.astype(np.float64))
-    gains = objective.rewards - objective.net_cost * slopes
-    bound = (instance.salvage_value + objective.net_cost * chance) * instance.capacity
-    bound += gains[constraints.required].sum() + gains[constraints.free].clip(0).sum()
-    flipped = bound - np.abs(gains)
-    fixed = constraints.free & (flipped <= best.cutoff(0.99 * task.gap))
-    status[fixed] = np.where(gains[fixed] > 0, IN, OUT)
-    best.offer(None, max(float(bound), best.value))
-    return status, float(flipped[fixed].max(initial=-np.inf))
-
-
-def cutting(task: Task, best: Best, first_nodes: int) -> Prover:
-    """Lazy cuts, begun again with four times the nodes each time."""
-    if task.instance.n > _MOST_ITEMS_FOR_CUTS and task.instance.weights.independent:
+    First the highest total reward R is found, for which a bound need only be within a step. Then
+    any profit is at most (1 − s)·R + s·reward − cost·overflow. With a small s, what a relaxation
+    gains by filling the limit exactly counts for little.
+    """
+    instance, constraints, objective = task.instance, task.constraints, task.instance.objective
+    rewards, law, limit = objective.rewards, instance.weights, constraints.limit
+    step = common_step(rewards[constraints.allowed])
+    if step is None or not limit or not 0 < task.gap * best.value < step:
         return
+    total = float(rewards[best.selection].sum())
+    rate = total / (float(np.abs(law.mean[best.selection]).sum()) or 1.0)
+    if rate <= 0:
+        return
+    free_overflow = Instance(rewards, law, instance.capacity, 1e-15 * rate)
+    first = task._replace(instance=free_overflow, gap=0.999 * step / (total + 2 * step))
+    highest = yield from _to_the_end(NativeSearch(first), best)
+    if highest == -math.inf:
+        return
+    highest = step * math.floor(highest / step + 1e-6)
+    constant = instance.salvage_value * instance.capacity
+    best.offer(None, constant + highest)
+    share = _REWARD_SHARE * objective.net_cost * limit / rate
+    if 1e-9 < share < 1:
+        scaled = Instance(share * rewards, law, instance.capacity, objective.net_cost)
+        second = task._replace(instance=scaled, gap=0.9 * task.gap * best.value / (share * total))
+        bound = yield from _to_the_end(NativeSearch(second), best)
+        best.offer(None, max(constant + (1 - share) * highest + bound, best.value))
+
+
+def _to_the_end(search: NativeSearch, best: Best) -> Generator[float, None, float]:
+    """The bound of a search on a related task, whose selections are offered."""
+    while True:
+        outcome = search.run(_TURN)
+        best.offer(outcome.selection)
+        if not outcome.timed_out:
+            return outcome.upper_bound
+        yield _TURN
+
+
+def cutting(task: Task, best: Best) -> Prover:
+    """Lazy cuts. They cannot pause, so beside other searches they start again with more nodes."""
     from skpgym.solvers.static.mip import lazy_cuts
 
-    for power in range(12):
-        nodes = first_nodes * 4**power
-        yield min(
-            _SECONDS_A_CUT * nodes / 4, _LONGEST_WAIT * 4**power
-        )  # It cannot pause, so it waits for its share beforehand.
-        _, cuts = lazy_cuts.improve(task, best, True, nodes)
-        yield _SECONDS_A_CUT * cuts
+    n = task.instance.n
+    if not task.instance.weights.independent:
+        yield _HEAD_START
+        lazy_cuts.improve(task, best, True)
+        return
+    seconds_a_cut = _SECONDS_A_CUT * n * (1 if task.constraints.limit is None else 10)
+    for nodes in (_FIRST_NODES * 4**power for power in range(12 * (n <= MOST_ITEMS))):
+        yield seconds_a_cut * nodes  # It waits for its share beforehand.
+        lazy_cuts.improve(task, best, True, nodes)

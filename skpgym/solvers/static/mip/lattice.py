@@ -15,14 +15,14 @@ from skpgym.model.laws.tabulated import TabulatedLaw
 
 _FEWEST_CELLS = 2**12
 _DAMPING = 1e-3  # Over one window. The transform spans four, so wrap-around is 1e-12.
-_MOST_ITEMS = 500
+MOST_ITEMS = 500
 
 
 class Lattice:
     """`most` caps the probability of a cut's event; below 1, loads past the capacity matter."""
 
     def __init__(self, law: TabulatedLaw, capacity: float, most: float = 1.0) -> None:
-        _checks.integer("the number of items for exact cuts", law.n, high=_MOST_ITEMS)
+        _checks.integer("the number of items for exact cuts", law.n, high=MOST_ITEMS)
         self._law = law
         self._capacity = capacity
         self._most = most

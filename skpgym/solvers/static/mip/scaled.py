@@ -1,6 +1,5 @@
 """An instance's numbers in the units that suit a MIP solver."""
 
-
 import numpy as np
 
 from skpgym.model.instance import Instance

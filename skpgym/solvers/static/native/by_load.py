@@ -104,16 +104,15 @@ class ByLoad:
 
     @property
     def _leeway(self) -> float:
-        return (
-            max(0.99 * self._gap * abs(self._value), self._noise)
-            if self._value > -math.inf
-            else 0.0
-        )
+        """A loss may shrink, so it gives none."""
+        return max(0.99 * self._gap * max(self._value, 0.0), self._noise)
 
     def _set_offers(self, sizes: Floats, gains: Floats, load: float, penalty: Penalty) -> None:
         """The room up to `top` is paid for at the start, and each part left unused is paid back."""
-        too_dear = penalty.slopes >= (gains / sizes).max(initial=0)
-        self._top = max(min([load + float(sizes.sum()), *penalty.knots[too_dear][:1]]), load)
+        # Past the lowest of these loads, it pays to take any item out again.
+        dear = penalty.slopes > (gains / sizes).max(initial=0)
+        ends = np.maximum(penalty.knots[dear], load) + gains.max(initial=0) / penalty.slopes[dear]
+        self._top = float(ends.min(initial=load + (1 + 1e-9) * sizes.sum()))
         lengths = np.diff(np.append(penalty.knots, np.inf).clip(load, self._top))
         parts = lengths > 0
         sizes = np.append(sizes, lengths[parts])

@@ -71,6 +71,7 @@ class NativeSearch:
             search.bound(),
         )
         if value == NO_VALUE:
+            selection = self._task.constraints.required
             value, bound = -math.inf, bound if bound > NO_VALUE else -math.inf
         elif not self._exactly_valued:
             if self._valued[0] != selection.tobytes():

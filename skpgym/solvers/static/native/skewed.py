@@ -123,6 +123,7 @@ def maximise(structure: Skewed, workspace: Workspace, node: Node, cut: Cut) -> P
         spread = cut.density * (terms[k, _LINEAR] + cut.t * terms[k, side])
         workspace.gain[k] -= node.cost * (spread - cut.rest * terms[k, _REST])
     structure.threshold[0] = separable.pick_best(workspace, node)
+    workspace.work[STEPS] += 10 * len(structure.std)  # With its share of `localise`.
     linear = terms[size, _LINEAR]
     skew = terms[size, side]
     rest = terms[size, _REST]
