@@ -35,6 +35,8 @@ _INTERNAL = {
         "curves",
         "draw",
         "is_poisson",
+        "origin",
+        "coming_from",
         "groups",
         "quantiles",
         "unit_quantiles",
@@ -45,7 +47,7 @@ _INTERNAL = {
 }
 # Users are handed these, and do not build them.
 _RESULTS = [
-    *(skpgym.Solution, skpgym.Plan, skpgym.Advice, skpgym.State),
+    *(skpgym.Solution, skpgym.Plan, skpgym.Advice, skpgym.Backtest, skpgym.State),
     *(skpgym.Report, skpgym.PolicyResult, skpgym.Sample, skpgym.Diagnosis, skpgym.Score),
     *(
         skpgym.Estimate,

@@ -36,6 +36,7 @@ from skpgym.model.laws.registry import register_law
 from skpgym.model.simulation import simulate
 from skpgym.model.testbeds import testbed
 from skpgym.planning.advice import Advice, decide
+from skpgym.planning.backtesting import Backtest, backtest
 from skpgym.planning.loading import load, load_all
 from skpgym.planning.plan import Plan, plan
 from skpgym.solvers.static.methods import solve
@@ -51,6 +52,7 @@ __all__ = [
     "AR1Normal",
     "Advice",
     "Agent",
+    "Backtest",
     "Certificate",
     "Comparison",
     "Diagnosis",
@@ -80,6 +82,7 @@ __all__ = [
     "SolverError",
     "State",
     "WeightLaw",
+    "backtest",
     "benchmark",
     "check_law",
     "compare",

@@ -1,5 +1,6 @@
 """Plain-text output in which users' text stays text."""
 
+import math
 import unicodedata
 from collections.abc import Sequence
 
@@ -25,3 +26,33 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         return padding + cell if column else cell + padding
 
     return "\n".join("  ".join(map(aligned, range(len(row)), row)).rstrip() for row in cells)
+
+
+def some_of(things: Sequence[object], word: str = "and", most: int = 5) -> str:
+    """A list in words, of which a long one is cut short.
+
+    >>> some_of([1, 2, 3]), some_of(range(9), most=2)
+    ('1, 2 and 3', '0, 1 and 7 more')
+    """
+    parts = list(map(str, things[:most]))
+    parts += [f"{len(things) - most:,} more"] * (len(things) > most)
+    return f" {word} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def figure(number: float, digits: int = 4) -> str:
+    """Rounded for a reader: whole digits are kept, and there is no exponent in everyday sizes.
+
+    >>> figure(5_200_000.4), figure(47.123456), figure(0.5)
+    ('5,200,000', '47.12', '0.5')
+    """
+    if not 1e-5 <= abs(number) < 1e15:
+        return f"{number + 0:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(number))), 0)
+    text = f"{number:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def chance(probability: float) -> str:
+    if 0 < probability < 0.0005 or 0.9995 <= probability < 1:
+        return "under 0.1%" if probability < 0.5 else "over 99.9%"
+    return f"{probability:.1%}"

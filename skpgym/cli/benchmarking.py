@@ -1,6 +1,5 @@
 """`skpgym benchmark`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ from typer import Argument, Option
 import skpgym
 from skpgym._text import printable
 from skpgym.cli.options import AGENT_HELP, Json, Plot, Seed, check_plot
-from skpgym.cli.output import note
+from skpgym.cli.output import is_watched, note, show
 from skpgym.envs.tasks import TASKS, short_name, task_named
 from skpgym.evaluation.score_data import score_table
 from skpgym.io.writing import document, json_text
@@ -48,9 +47,7 @@ def benchmark(
             candidates = others | ({"model": models[task]} if task in models else {})
             for label, candidate in (candidates or {"greedy": "greedy"}).items():
                 try:
-                    score = skpgym.benchmark(
-                        candidate, task, progress=sys.stderr.isatty(), **options
-                    )
+                    score = skpgym.benchmark(candidate, task, progress=is_watched(), **options)
                 except skpgym.NotApplicableError as error:
                     if named:
                         raise
@@ -81,11 +78,11 @@ def _show(labelled: list[tuple[str, skpgym.Score]], as_json: bool, plot: Plot) -
     means = {name: float(np.mean(own)) for name, own in gaps.items() if len(own) == len(TASKS)}
     if as_json:
         documents = [{"agent": label, **score.to_document()} for label, score in labelled]
-        print(json_text(document("benchmark", {"scores": documents, "mean_gaps": means})))
+        show(json_text(document("benchmark", {"scores": documents, "mean_gaps": means})))
     else:
-        print(score_table(scores, labels))
+        show(score_table(scores, labels))
         for name, mean in means.items():
-            print(f"\nThe mean gap of {printable(name)} over all {len(TASKS)} tasks is {mean:.2%}.")
+            show(f"\nThe mean gap of {printable(name)} over all {len(TASKS)} tasks is {mean:.2%}.")
     if plot is not None:
         from skpgym.evaluation.plots import plot_scores
 

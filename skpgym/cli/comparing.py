@@ -1,6 +1,5 @@
 """`skpgym evaluate` and `skpgym demo`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,6 +18,7 @@ from skpgym.cli.options import (
     check_plot,
     reads_instance,
 )
+from skpgym.cli.output import is_watched, show
 from skpgym.evaluation.players import PolicyArgument, PolicyArguments, is_player
 from skpgym.evaluation.tables import bounds_of, policy_rows, profit_fields
 from skpgym.io.writing import document, json_text
@@ -54,6 +54,7 @@ def evaluate(
     plot: Plot = None,
 ) -> None:
     """Compare policies that decide item by item, as the weights are revealed."""
+    source.check_outputs(plot)
     instance = source.load()
     options = {"episodes": episodes, "seed": seed, "confidence": confidence, "jobs": jobs}
     with own_code.importing_from(Path.cwd()):
@@ -69,7 +70,7 @@ def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:
     (instance,) = skpgym.testbed("correlated", family="SC", n=25, cv=0.2, rho=0.75, h=5)
     report = _run(instance, None, plot, penalty=False, episodes=episodes, seed=seed)
     tags = ", ".join(f"{name} = {value}" for name, value in instance.tags.items())
-    print(f"The paper's correlated test bed: {tags}\n")
+    show(f"The paper's correlated test bed: {tags}\n")
     _show(report, False, plot)
 
 
@@ -92,7 +93,7 @@ def _run(
 ) -> skpgym.Report:
     check_plot(plot)
     with harness_compiled_alongside(instance, options["penalty"]):
-        return skpgym.evaluate(instance, candidates, progress=sys.stderr.isatty(), **options)
+        return skpgym.evaluate(instance, candidates, progress=is_watched(), **options)
 
 
 def _show(report: skpgym.Report, as_json: bool, plot: Plot) -> None:
@@ -110,8 +111,8 @@ def _show(report: skpgym.Report, as_json: bool, plot: Plot) -> None:
             label.replace(" ", "_"): profit_fields(one) for label, one in bounds_of(report).items()
         }
         figures = {name: getattr(report, name) for name in names}
-        print(json_text(document("report", {**figures, "policies": policy_rows(report), **bounds})))
+        show(json_text(document("report", {**figures, "policies": policy_rows(report), **bounds})))
     else:
-        print(report)
+        show(report)
     if plot is not None:
         report.plot(plot)

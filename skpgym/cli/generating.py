@@ -7,7 +7,7 @@ from typer import Option
 
 import skpgym
 from skpgym.cli.options import Seed
-from skpgym.cli.output import note
+from skpgym.cli.output import note, show
 from skpgym.model import storage
 from skpgym.model.families import FAMILIES
 from skpgym.model.laws.by_family import MARGINALS
@@ -40,7 +40,7 @@ def generate(
         seed=seed,
     )
     if out is None:
-        print(storage.to_json(instance.arguments()), end="")
+        show(storage.to_json(instance.arguments()).rstrip())
     else:
         instance.save(out)
         note(f"Wrote {out}")

@@ -9,12 +9,16 @@ from typing import Annotated, Any, NamedTuple
 from typer import Argument, Option
 
 import skpgym
+from skpgym._files import refuse_inputs, require_writable
 from skpgym.cli.output import note
-from skpgym.planning.fitting import FITS
+from skpgym.planning.laws import FITS
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
 Episodes = Annotated[int, Option(help="The number of random weight paths.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+Include = Annotated[
+    list[str] | None, Option(metavar="NAME", help="An item that must be in. Repeat it for more.")
+]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a plot, as .png, .pdf or .svg.")]
 
 AGENT_HELP = (
@@ -26,7 +30,12 @@ REVEAL_HELP = (
     "or before (each decision)."
 )
 _FILE = "An item table (CSV, TSV or xlsx) with the columns name, value, mean and std; or JSON."
-_HISTORY = "Fit the weights to this table, with a column for each item and a row for each occasion."
+_HISTORY = (
+    "Fit the weights to these past cases: a log with a row for each case, or a table with a column "
+    "for each item."
+)
+_WEIGHT = "The log's column of weights. Give it twice for a start and an end."
+_FIT = f"One of {', '.join(FITS)}. By default a log's is lognormal and a table's is correlated."
 
 
 class Source(NamedTuple):
@@ -45,8 +54,15 @@ class Source(NamedTuple):
         float | None, Option(help="Lets more capacity be bought in advance, at this unit price.")
     ] = None
     history: Annotated[Path | None, Option(metavar="FILE", help=_HISTORY)] = None
-    fit: Annotated[
-        str | None, Option(help=f"For --history: {', '.join(FITS)}. By default the first.")
+    history_key: Annotated[
+        str | None, Option(metavar="TITLE", help="The column that says which item a case is of.")
+    ] = None
+    history_weight: Annotated[list[str] | None, Option(metavar="TITLE", help=_WEIGHT)] = None
+    fit: Annotated[str | None, Option(help=_FIT)] = None
+    fit_error: Annotated[bool, Option(help="Allow for the error of the fit itself.")] = True
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of FILE to read.")] = None
+    history_sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet of the history to read.")
     ] = None
     correlation: Annotated[
         Path | None, Option(metavar="FILE", help="A matrix with the items' names on both sides.")
@@ -63,20 +79,28 @@ class Source(NamedTuple):
     instance: Annotated[int | None, Option(help="Which of several in a JSON file, from 0.")] = None
 
     def load(self) -> skpgym.Instance:
-        instance = skpgym.load(self.file, index=self.instance, **self._options())
+        instance = skpgym.load(self.file, index=self.instance, **self.options())
         if "fitted" in instance.tags:
             note(f"Fitted {instance.tags['fitted']}.")
         return instance
 
     def load_all(self) -> list[skpgym.Instance]:
-        return (
-            skpgym.load_all(self.file, **self._options())
-            if self.instance is None
-            else [self.load()]
-        )
+        if self.instance is None:
+            return skpgym.load_all(self.file, **self.options())
+        return [skpgym.load(self.file, index=self.instance, **self.options())]
 
-    def _options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._fields[1:-1]}
+    def options(self) -> dict[str, Any]:
+        """The keywords of `load_all`."""
+        return {name: getattr(self, name) for name in self._fields[1:-1]} | {
+            "history_weight": self.history_weight or None
+        }
+
+    def check_outputs(self, *paths: Path | None) -> None:
+        """A name that cannot be written should not cost a whole run."""
+        inputs = (self.file, self.history, self.correlation, self.covariance)
+        for path in filter(None, paths):
+            refuse_inputs(path, filter(None, inputs))
+            require_writable(path)
 
 
 def reads_instance(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,5 @@
-"""`skpgym solve` and `skpgym decide`."""
+"""`skpgym solve`, `skpgym decide` and `skpgym backtest`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,31 +7,42 @@ from typer import Option
 
 import skpgym
 from skpgym._progress import progress_bar
-from skpgym.cli.options import REVEAL_HELP, Json, Plot, Source, check_plot, reads_instance
+from skpgym.cli.options import (
+    REVEAL_HELP,
+    Include,
+    Json,
+    Plot,
+    Seed,
+    Source,
+    check_plot,
+    reads_instance,
+)
+from skpgym.cli.output import is_watched, show
 from skpgym.errors import InputError
-from skpgym.io.by_name import read_seen
-from skpgym.io.sheet import Dialect
+from skpgym.io.grids import Dialect
 from skpgym.io.writing import json_text, table_format
+from skpgym.planning.advice import day_of
 from skpgym.solvers.static.methods import METHODS
 
+Exclude = Annotated[
+    list[str] | None, Option(metavar="NAME", help="An item that must be out. Likewise.")
+]
+Limit = Annotated[
+    float | None, Option(help="The highest acceptable chance of an overflow, such as 0.05.")
+]
+
 _SEEN = (
-    "A table of the items decided so far, with the columns name, accepted (yes or no) and weight."
+    "The day so far, with the columns name, accepted (yes or no) and weight. "
+    "A row with only a name is still to come."
 )
 
 
 @reads_instance
 def solve(
     source: Source,
-    include: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="An item that must be in. Repeat it for more."),
-    ] = None,
-    exclude: Annotated[
-        list[str] | None, Option(metavar="NAME", help="An item that must be out. Likewise.")
-    ] = None,
-    max_overflow_probability: Annotated[
-        float | None, Option(help="The highest acceptable chance of an overflow, such as 0.05.")
-    ] = None,
+    include: Include = None,
+    exclude: Exclude = None,
+    max_overflow_probability: Limit = None,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
     gap: Annotated[float, Option(help="Stop once this relative gap is proved.")] = 1e-4,
     time_limit: Annotated[float, Option(help="In seconds.")] = 60,
@@ -43,6 +53,7 @@ def solve(
     plot: Plot = None,
 ) -> None:
     """Choose the items all at once, and say how risky that is."""
+    source.check_outputs(out, plot)
     instances = source.load_all()
     if len(instances) > 1 and (out or plot):
         raise InputError(
@@ -53,18 +64,23 @@ def solve(
         table_format(out)
     rules = {"include": include, "exclude": exclude}
     options = {"max_overflow_probability": max_overflow_probability, "time_limit": time_limit}
-    with progress_bar(f"solving, for at most {time_limit:g} s", None, sys.stderr.isatty()):
+    with progress_bar(f"solving, for at most {time_limit:g} s", None, is_watched()):
         plans = [skpgym.plan(one, method, gap=gap, **rules, **options) for one in instances]
+    try:
+        if out is not None:
+            plans[0].save(out)
+        if plot is not None:
+            plans[0].plot(plot)
+    finally:  # A file that fails must not lose the answer.
+        show(_text_of(plans, as_json))
+
+
+def _text_of(plans: list[skpgym.Plan], as_json: bool) -> str:
     if len(plans) == 1:
-        print(json_text(plans[0].to_document()) if as_json else plans[0])
-    elif as_json:
-        print(json_text([plan.to_document() for plan in plans]))
-    else:
-        print(*(f"Instance {index}\n\n{plan}" for index, plan in enumerate(plans)), sep="\n\n")
-    if plot is not None:
-        plans[0].plot(plot)
-    if out is not None:
-        plans[0].save(out)
+        return json_text(plans[0].to_document()) if as_json else str(plans[0])
+    if as_json:
+        return json_text([plan.to_document() for plan in plans])
+    return "\n\n".join(f"Instance {index}\n\n{plan}" for index, plan in enumerate(plans))
 
 
 @reads_instance
@@ -81,18 +97,58 @@ def decide(
     offered: Annotated[
         float | None, Option(metavar="WEIGHT", help="The weight of the item on offer, if known.")
     ] = None,
+    include: Include = None,
     as_json: Json = False,
 ) -> None:
     """Accept or reject the next item, given what has happened so far.
 
-    Items are offered in the order of FILE.
+    Items are offered in the order of FILE, unless --seen says which come next.
     """
     instance = source.load()
-    dialect = Dialect(source.encoding, source.decimal)
-    decisions, weights = ((), ()) if seen is None else read_seen(seen, instance.names, dialect)
+    day = seen and day_of(instance, seen, Dialect(source.encoding, source.decimal))
     if reveal == "before" and offered is None:
         raise InputError("with --reveal before, give the weight of the item on offer as --offered")
-    known = [*weights, *([] if offered is None else [offered])]
-    with progress_bar("planning", None, sys.stderr.isatty()):
-        advice = skpgym.decide(instance, decisions, known, purchase=purchase, reveal=reveal)
-    print(json_text(advice.to_document()) if as_json else advice)
+    weights = [] if offered is None else [offered]
+    with progress_bar("planning", None, is_watched()):
+        advice = skpgym.decide(
+            instance, (), weights, purchase=purchase, reveal=reveal, include=include, seen=day
+        )
+    show(json_text(advice.to_document()) if as_json else advice)
+
+
+@reads_instance
+def backtest(
+    source: Source,
+    include: Include = None,
+    exclude: Exclude = None,
+    max_overflow_probability: Limit = None,
+    fit_share: Annotated[
+        float, Option(help="The share of the history that comes before the first plan.")
+    ] = 0.5,
+    periods: Annotated[
+        int | None,
+        Option(help="The rest is cut into this many, each with a new plan. Up to 5 by default."),
+    ] = None,
+    time_limit: Annotated[float, Option(help="In seconds, for each plan.")] = 10,
+    seed: Seed = 0,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Plan from the earlier cases of --history, and see how the plan does on the later ones."""
+    source.check_outputs(plot)
+    check_plot(plot)
+    with progress_bar("planning and replaying", None, is_watched()):
+        result = skpgym.backtest(
+            source.file,
+            include=include,
+            exclude=exclude,
+            max_overflow_probability=max_overflow_probability,
+            fit_share=fit_share,
+            periods=periods,
+            time_limit=time_limit,
+            seed=seed,
+            **source.options(),
+        )
+    show(json_text(result.to_document()) if as_json else result)
+    if plot is not None:
+        result.plot(plot)

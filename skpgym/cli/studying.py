@@ -1,13 +1,12 @@
 """`skpgym study`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 import skpgym
-from skpgym.cli.output import note
+from skpgym.cli.output import is_watched, note, show
 
 _FILE = (
     'Such as: methods = ["exact", "kkt"] and policies = ["rh"], each on its line, '
@@ -40,12 +39,12 @@ def study(
             scheduler=scheduler,
             full=full,
             retry=retry,
-            progress=sys.stderr.isatty(),
+            progress=is_watched(),
         )
     except KeyboardInterrupt:
         note(f"Interrupted. Finished tasks are kept in {out}: run the same command to go on.")
         raise
     from skpgym.studies.summaries import overview
 
-    print(overview(results))
+    show(overview(results))
     note(f"Wrote results.csv, summary tables and plots to {out}")

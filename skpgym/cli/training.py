@@ -1,6 +1,5 @@
 """`skpgym train`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ from typer import Option
 
 import skpgym
 from skpgym.cli.options import REVEAL_HELP, Seed, Source, reads_instance
-from skpgym.cli.output import note
+from skpgym.cli.output import is_watched, note, show
 from skpgym.envs.tasks import is_task
 
 
@@ -43,13 +42,13 @@ def train(
             reveal=reveal,
             purchase=purchase,
             resume=resume,
-            progress=sys.stderr.isatty(),
+            progress=is_watched(),
         )
     except KeyboardInterrupt:
         note(f"Interrupted. Add --resume to go on from the last checkpoint in {out}.")
         raise
     if isinstance(instance, str):
-        print(skpgym.benchmark(model, instance, split="validation"))
+        show(skpgym.benchmark(model, instance, split="validation"))
     else:
-        print(skpgym.evaluate(instance, {algorithm: model}))
+        show(skpgym.evaluate(instance, {algorithm: model}))
     note(f"Wrote model.zip, progress.csv and progress.png to {out}")

@@ -1,6 +1,7 @@
 """Turning what the user passes as policies into players, and settling how they all play."""
 
 import functools
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Protocol
 
@@ -52,6 +53,12 @@ def assemble(
     purchase: float | None,
 ) -> Lineup:
     """A reveal that is None is that of the models, or else "all"."""
+    if instance.must_include:
+        warnings.warn(
+            "only the static policy keeps to the items that must be included: the others and the "
+            "optimum may reject them",
+            stacklevel=3,
+        )
     labelled = _labelled(_usual_names(instance) if given is None else given)
     reveal = None if reveal is None else checked_reveal(reveal)
     purchase = None if purchase is None else instance.objective.checked_purchase(purchase)

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 
+_USUAL = re.compile(r"-?\d+(?:\.(?:\d\d?|\d{4,}))?", re.ASCII)  # Read at once, for long logs.
 _SPACING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _GROUPED = r"[1-9]\d{{0,2}}(?:\{group}\d{{2,3}})*\{group}\d{{3}}"
 _NUMBER = r"[+-]?(?:(?:{grouped}|\d+)(?:\{decimal}\d*)?|\{decimal}\d+)(?:[eE][+-]?\d+)?"
@@ -17,6 +17,8 @@ _PATTERNS = {
 
 def readings(text: str) -> dict[str, float]:
     """The number under each decimal mark for which the text is one: "1,234" has two readings."""
+    if _USUAL.fullmatch(text):
+        return {".": float(text)} if "." in text else dict.fromkeys(".,", float(text))
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
     plain = "".join(letter for letter in plain if unicodedata.category(letter) not in ("Sc", "Cf"))
     plain = _SPACING.sub("", plain.strip().removeprefix("'"))
@@ -32,8 +34,3 @@ def readings(text: str) -> dict[str, float]:
         for decimal, pattern in _PATTERNS.items()
         if pattern.fullmatch(plain)
     }
-
-
-def evident_marks(texts: Iterable[str]) -> set[str]:
-    """The decimal marks of those texts that can be read in one way only."""
-    return {next(iter(found)) for found in map(readings, texts) if len(found) == 1}

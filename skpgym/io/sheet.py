@@ -1,37 +1,23 @@
-"""A grid of cells from a CSV, TSV or xlsx file or a DataFrame, which knows where each cell was."""
+"""A table under its header, which knows where each cell was."""
 
-import csv
-import io
-import math
 import numbers
-import re
-import unicodedata
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skpgym._checks import MAX_MAGNITUDE
-from skpgym._types import Floats
+from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
-from skpgym.io.numbers import evident_marks, readings
-from skpgym.io.text import MAX_FILE_BYTES, decode, read_bytes
+from skpgym.io.cells import Percent, Uncomputed, is_missing, keyword, minutes_of, text_of
+from skpgym.io.numbers import readings
+from skpgym.io.units import MINUTES, Unit, split_unit
 
-MAX_CELLS = 5_000_000
-_SEPARATORS = ",;\t|"
-_HEADER_SEARCH = 50  # Rows.
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "average"}
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"}
-
-
-class Dialect(NamedTuple):
-    """What a user can state about a file, where the file does not show it."""
-
-    encoding: str | None = None
-    decimal: str | None = None
+_PLAIN, _PERCENT, _TIME = range(3)
+_ANSWERS = {
+    **dict.fromkeys(("1", "yes", "y", "true", "accept", "accepted", "x", "done"), True),
+    **dict.fromkeys(("0", "no", "n", "false", "reject", "rejected", "skipped", "cancelled"), False),
+}
 
 
 class Row(NamedTuple):
@@ -42,33 +28,91 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else None
 
 
+class Column(NamedTuple):
+    """NaN is an empty cell."""
+
+    values: Floats
+    is_percent: Bools
+    unit: Unit | None
+    has_times: bool  # Whether some cells were times, such as 2:30.
+
+
 class Sheet:
-    """The rows under a header. Empty rows are left out."""
+    """The rows under a header. Empty rows are left out.
+
+    Args:
+        usual_marks: where no other number tells, one such as 1.234 or 1,234 is read as in English
+            if its mark is among these, and is otherwise refused.
+    """
 
     def __init__(
-        self, source: str, header: Row, rows: list[Row], separator: str, decimal: str | None
+        self, source: str, header: Row, rows: list[Row], decimal: str | None, usual_marks: str
     ) -> None:
         self.source = source
         self.header = header
         self.rows = rows
-        self._separator = separator
+        self.titles = [text_of(cell) for cell in header.cells]
+        self.moments: dict[tuple[int, bool], Floats] = {}  # Columns of dates, once they are read.
         self._decimal = decimal
+        self._usual_marks = usual_marks
 
-    def error(self, row: Row, column: int, problem: str) -> InputError:
+    def place(self, row: Row, column: int) -> str:
         from openpyxl.utils import get_column_letter
 
         letter = get_column_letter(column + 1) if column < 18_278 else column + 1
-        title = (
-            f" ({text_of(self.header.cell(column))})" if text_of(self.header.cell(column)) else ""
-        )
-        return InputError(f"{self.source}, row {row.number}, column {letter}{title}: {problem}")
+        title = text_of(self.header.cell(column))
+        return f"{self.source}, row {row.number}, column {letter}" + f" ({title})" * bool(title)
+
+    def error(self, row: Row, column: int, problem: str) -> InputError:
+        if isinstance(row.cell(column), Uncomputed):
+            problem = (
+                "the cell holds a formula whose value was never stored: open the workbook in a "
+                "spreadsheet program and save it again"
+            )
+        return InputError(f"{self.place(row, column)}: {problem}")
+
+    def require(self, column: int, holds: Bools, problem: str) -> None:
+        for k in np.flatnonzero(~holds)[:1]:
+            raise self.error(
+                self.rows[k], column, problem.format(text_of(self.rows[k].cell(column)))
+            )
+
+    def find(self, titles: dict[str, tuple[str, ...]]) -> dict[str, int]:
+        """Each role's column, by the first of its titles that the header has."""
+        words, columns = words_of(self.titles), {}
+        for role, known in titles.items():
+            title = next((title for title in known if title in words), None)
+            if title is not None:
+                columns[role] = words.index(title)
+                if words.count(title) > 1:
+                    second = words.index(title, columns[role] + 1)
+                    raise self.error(self.header, second, "this column appears twice")
+        return columns
+
+    def one_of(self, columns: dict[str, int], roles: tuple[str, ...]) -> str:
+        present = [role for role in roles if role in columns]
+        if not present:
+            raise InputError(
+                f"{self.source}, row {self.header.number}: there is no column {' or '.join(roles)}"
+            )
+        if len(present) > 1:
+            raise self.error(
+                self.header, columns[present[1]], f"give {' or '.join(present)}, not both"
+            )
+        return present[0]
+
+    def cells(self, column: int) -> list[Any]:
+        return [cells[column] if column < len(cells) else None for _, cells in self.rows]
+
+    def texts(self, column: int) -> list[str]:
+        return list(map(text_of, self.cells(column)))
 
     def names(self, column: int) -> list[str]:
         """A column of distinct, non-empty texts."""
         first_row: dict[str, int] = {}
         for row in self.rows:
             name = text_of(row.cell(column))
-            if not name:
+            if not name or isinstance(row.cell(column), Uncomputed):
                 raise self.error(row, column, "the cell is empty, but must hold a name")
             if first_row.setdefault(name, row.number) != row.number:
                 raise self.error(
@@ -76,179 +120,86 @@ class Sheet:
                 )
         return list(first_row)
 
-    def numbers(self, columns: list[int], *, optional: Iterable[int] = ()) -> Floats:
-        """Shape (rows, columns), with NaN for an empty cell of an optional column."""
-        texts = {
-            cell for row in self.rows for cell in map(row.cell, columns) if isinstance(cell, str)
-        }
-        marks = {self._decimal} if self._decimal else evident_marks(texts)
-        may_be_empty = set(optional)
-        table = np.full((len(self.rows), len(columns)), np.nan)
-        for i, row in enumerate(self.rows):
-            for j, column in enumerate(columns):
-                if (
-                    column not in may_be_empty
-                    or text_of(row.cell(column)).casefold() not in _MISSING
-                ):
-                    table[i, j] = self._number(row, column, marks)
-        return table
+    def answers(self, column: int) -> list[bool | None]:
+        """Yes or no; None for an empty cell."""
+        texts = [text.casefold().removeprefix("'") for text in self.texts(column)]
+        valid = [text in _ANSWERS or is_missing(text) for text in texts]
+        self.require(column, np.array(valid, np.bool_), "{!r} is neither yes nor no")
+        return list(map(_ANSWERS.get, texts))
 
-    def _number(self, row: Row, column: int, marks: set[str]) -> float:
+    def read(self, columns: Sequence[int], *, optional: Iterable[int] = ()) -> list[Column]:
+        """Columns of numbers, which share one decimal mark. Times become the title's unit."""
+        cells = [self.cells(column) for column in columns]
+        texts = {cell for own in cells for cell in own if type(cell) is str}
+        found = {text: readings(text.strip()) for text in texts}
+        marks = {next(iter(one)) for one in found.values() if len(one) == 1}
+        marks = {self._decimal} if self._decimal else marks
+        may_be_empty = set(optional)
+        return [
+            self._column(column, own, found, marks, column in may_be_empty)
+            for column, own in zip(columns, cells, strict=True)
+        ]
+
+    def _column(
+        self,
+        column: int,
+        cells: list[Any],
+        found: dict[str, dict[str, float]],
+        marks: set[str],
+        may_be_empty: bool,
+    ) -> Column:
+        values, kinds = np.empty(len(cells)), np.zeros(len(cells), np.int8)
+        for k, cell in enumerate(cells):
+            own = found[cell] if type(cell) is str else None
+            if (
+                own
+                and (len(own) == 1 or own["."] == own[","])
+                and not self._decimal
+                and "%" not in cell
+            ):
+                (values[k], *_) = own.values()
+            elif may_be_empty and is_missing(cell):
+                values[k] = np.nan
+            else:
+                values[k], kinds[k] = self._number(self.rows[k], column, marks)
+        self.require(column, ~(np.abs(values) > MAX_MAGNITUDE), "{!r:.60} is too large")
+        title = text_of(self.header.cell(column))
+        unit, is_time = split_unit(title)[1], kinds == _TIME
+        if is_time.any():
+            unit = unit or MINUTES
+            self.require(
+                column, ~is_time | (unit.dimension == "time"), f"{{!r}} is not in {unit.name}"
+            )
+            values[is_time] /= unit.size
+        is_percent = kinds == _PERCENT
+        if "%" in title or "percent" in title.casefold():
+            values[~is_percent] /= 100
+            is_percent[:] = True
+        return Column(values, is_percent, unit, bool(is_time.any()))
+
+    def _number(self, row: Row, column: int, marks: set[str]) -> tuple[float, int]:
         cell = row.cell(column)
         text = text_of(cell)
         if isinstance(cell, numbers.Real) and not isinstance(cell, bool) and text:
-            found = {".": float(cell)}
-        else:
-            found = readings(text)
-            if self._decimal or (len(marks) == 1 and len(found) == 2):
-                found = {mark: number for mark, number in found.items() if mark in marks}
-            elif (
-                len(found) == 2
-                and not marks
-                and self._separator != ";"
-                and ("." in text or self._separator == ",")
-            ):
-                found = {".": found["."]}
+            if np.isfinite(float(cell)):
+                return float(cell), _PERCENT if isinstance(cell, Percent) else _PLAIN
+            raise self.error(row, column, f"{text!r:.60} is too large")
+        found = readings(text)
+        if self._decimal or (len(marks) == 1 and len(found) == 2):
+            found = {mark: number for mark, number in found.items() if mark in marks}
+        elif len(found) == 2 and not marks and any(mark in text for mark in self._usual_marks):
+            found = {".": found["."]}
+        if not found and (minutes := minutes_of(cell)) is not None:
+            return minutes, _TIME
         if not found:
-            problem = (
-                f"{text!r:.60} is not a number"
-                if text
-                else "the cell is empty, but must hold a number"
-            )
-            raise self.error(row, column, problem)
+            empty = "the cell is empty, but must hold a number"
+            raise self.error(row, column, f"{text!r:.60} is not a number" if text else empty)
         if len(set(found.values())) > 1:
             options = " or ".join(f"{number:.12g}" for number in found.values())
             raise self.error(row, column, f"{text!r} could be {options}: state the decimal mark")
-        number = next(iter(found.values()))
-        if abs(number) > MAX_MAGNITUDE:
-            raise self.error(row, column, f"{text!r:.60} is too large")
-        return number
+        return next(iter(found.values())), _PERCENT if "%" in text else _PLAIN
 
 
-def read_sheet(
-    source: Any, is_header: Callable[[list[str]], bool], wanted: str, dialect: Dialect
-) -> Sheet:
-    """The first table in a file, or in its sheets, whose header satisfies `is_header`."""
-    for label, separator, cells in _candidates(source, dialect):
-        rows = _filled_rows(label, cells)
-        for _, header in zip(range(_HEADER_SEARCH), rows, strict=False):
-            if is_header([text_of(cell) for cell in header.cells]):
-                return _checked(
-                    Sheet(label, header, list(rows), separator, dialect.decimal), separator
-                )
-    raise InputError(f"{_label(source)}: found no header row with {wanted}")
-
-
-def text_of(cell: Any) -> str:
-    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
-        return ""
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
-        return str(int(cell))
-    return (
-        unicodedata.normalize("NFC", str(cell)).replace("\u200b", "").replace("\ufeff", "").strip()
-    )
-
-
-def keyword(title: str) -> str:
-    """A column's title without case, spacing, punctuation or a unit in brackets."""
-    return re.sub(r"[(\[].*?[)\]]|[\W_]", "", unicodedata.normalize("NFKC", title).casefold())
-
-
-def _label(source: Any) -> str:
-    return "the DataFrame" if hasattr(source, "columns") else str(source)
-
-
-def _candidates(source: Any, dialect: Dialect) -> Iterator[tuple[str, str, Iterable[Any]]]:
-    """Each way to read the source as rows of cells, with its label and its separator."""
-    label = _label(source)
-    if hasattr(source, "columns"):
-        labelled = source.index.name is not None or source.index.inferred_type == "string"
-        frame = (
-            source.reset_index(names=source.index.name or "index", allow_duplicates=True)
-            if labelled
-            else source
-        )
-        yield (
-            label,
-            "",
-            [list(frame.columns), *frame.astype(object).where(frame.notna(), None).values.tolist()],
-        )
-        return
-    content = read_bytes(Path(source))
-    if content.startswith(b"PK\x03\x04"):
-        yield from _worksheets(label, content)
-        return
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{label}: this is an old or encrypted Excel file: save it as .xlsx or CSV"
-        )
-    text = decode(content, label, dialect.encoding)
-    for separator in _SEPARATORS:
-        yield (
-            label,
-            separator,
-            csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True),
-        )
-
-
-def _worksheets(label: str, content: bytes) -> Iterator[tuple[str, str, Iterable[Any]]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(part.file_size for part in archive.infolist())
-        if unpacked > MAX_FILE_BYTES:
-            raise ValueError(f"unpacked it is over the limit of {MAX_FILE_BYTES // 2**20} MiB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except Exception as error:  # openpyxl has no exception type of its own for a damaged file.
-        raise InputError(f"{label}: cannot read the workbook: {error}") from None
-    for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
-        sheet.reset_dimensions()  # Some programs state a wrong size.
-        place = label if len(book.worksheets) == 1 else f"{label}, sheet {sheet.title!r}"
-        yield place, "", sheet.iter_rows(values_only=True)
-
-
-def _filled_rows(label: str, cells: Iterable[Any]) -> Iterator[Row]:
-    number = count = 0
-    try:
-        for number, row in enumerate(cells, 1):
-            count += len(row) + 1
-            if count > MAX_CELLS:
-                raise ValueError(f"the table is over the limit of {MAX_CELLS:,} cells")
-            if any(map(text_of, row)):
-                yield Row(number, list(row))
-    except (csv.Error, SyntaxError, ValueError, zipfile.BadZipFile) as error:
-        raise InputError(f"{label}, after row {number}: {error}") from None
-
-
-def _holds_units(row: Row) -> bool:
-    """No number anywhere, and either no name or nothing but brackets."""
-    texts = list(map(text_of, row.cells))
-    nameless = texts[0].casefold() in _MISSING or not any(map(keyword, texts))
-    return nameless and not any(re.search(r"\d", text) for text in texts)
-
-
-def _checked(sheet: Sheet, separator: str) -> Sheet:
-    if len(sheet.rows) > 1 and _holds_units(sheet.rows[0]):
-        row = sheet.rows.pop(0)
-        warnings.warn(f"{sheet.source}, row {row.number}: left out, as units", stacklevel=2)
-    while (
-        sheet.rows and keyword(next(filter(None, map(text_of, sheet.rows[-1].cells)))) in _SUMMARIES
-    ):
-        row = sheet.rows.pop()
-        warnings.warn(f"{sheet.source}, row {row.number}: left out, as a summary row", stacklevel=2)
-    if not sheet.rows:
-        raise InputError(
-            f"{sheet.source}: there is nothing under the header in row {sheet.header.number}"
-        )
-    width = len(sheet.header.cells)
-    for row in sheet.rows if separator else ():
-        if any(map(text_of, row.cells[width:])):  # An unquoted separator would shift the columns.
-            raise sheet.error(
-                row,
-                width,
-                f"the row has more cells than the header: quote any {separator!r} in a cell",
-            )
-    return sheet
+def words_of(titles: Iterable[str]) -> list[str]:
+    """The titles' keywords, without their units."""
+    return [keyword(split_unit(title)[0]).removesuffix("percent") for title in titles]

@@ -1,6 +1,7 @@
 """Writing results as JSON, CSV or xlsx, with text that stays text."""
 
 import csv
+import datetime
 import io
 import json
 import math
@@ -11,8 +12,11 @@ from typing import Any
 from skpgym import _checks
 from skpgym._files import PathLike, atomic_write
 from skpgym._text import printable
+from skpgym.io.cells import Percent
 
 JSON_VERSION = 1
+
+_CELL_TYPES = (str, int, float, datetime.date, datetime.time, datetime.timedelta, type(None))
 
 Table = Sequence[Sequence[Any]]
 
@@ -71,7 +75,11 @@ def _xlsx(tables: dict[str, Table]) -> bytes:
         sheet.column_dimensions["A"].width = 32
         for i, row in enumerate(_without_infinities(table), 1):
             for j, value in enumerate(row, 1):
+                if not isinstance(value, _CELL_TYPES) or getattr(value, "tzinfo", None):
+                    value = str(value)
                 cell = sheet.cell(i, j, printable(value) if isinstance(value, str) else value)
+                if isinstance(value, Percent):
+                    cell.number_format = "0.0%"
                 if isinstance(value, str):
                     cell.data_type, cell.quotePrefix = "s", cell.data_type != "s"
     book.save(content)

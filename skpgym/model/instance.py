@@ -19,6 +19,7 @@ from skpgym.model.laws import WeightLaw
 from skpgym.model.objective import Objective
 
 Tag = str | int | float | bool | None
+MUST_INCLUDE = "must include"
 
 
 class Instance(Frozen):
@@ -56,6 +57,7 @@ class Instance(Frozen):
     salvage_value: float
     capacity_std: float
     capacity_price: float | None
+    origin: Any = None  # What `load` knows about the tables that it came from. It is only shown.
     _names: tuple[str, ...] | None
     _tags: dict[str, Tag]
 
@@ -138,7 +140,25 @@ class Instance(Frozen):
         """A copy with some of the constructor's arguments changed."""
         if "values" in changes or "unit_values" in changes:
             changes = {"values": None, "unit_values": None, **changes}
-        return Instance(**{**self.arguments(), **changes})
+        changed = Instance(**{**self.arguments(), **changes})
+        return (
+            changed if changes.keys() & {"weights", "names"} else changed.coming_from(self.origin)
+        )
+
+    def coming_from(self, origin: Any) -> "Instance":
+        self._set(origin=origin)
+        return self
+
+    @cached_property
+    def must_include(self) -> tuple[str, ...]:
+        """The items that the tag "must include" names, as a JSON list. `solve` takes them in."""
+        if MUST_INCLUDE not in self._tags:
+            return ()
+        try:
+            names = json.loads(str(self._tags[MUST_INCLUDE]))
+            return tuple(name for name in names if name in self.names)
+        except (TypeError, ValueError):
+            raise InputError(f"the tag {MUST_INCLUDE!r} must be a JSON list of names") from None
 
     def expected_profit(self, selection: ArrayLike, *, purchase: float | None = None) -> float:
         """The exact expected profit of accepting the items marked 1 in `selection`.

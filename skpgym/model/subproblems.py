@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from skpgym._types import Floats
-from skpgym.model.instance import Instance
+from skpgym._types import Floats, Ints
+from skpgym.model.instance import MUST_INCLUDE, Instance
+from skpgym.model.laws.reordering import reordered
 
 
 def with_built_in_law(instance: Instance) -> Instance:
@@ -36,6 +37,19 @@ def remainder(instance: Instance, seen: Floats, room: float) -> Instance:
         capacity=room,
         capacity_price=None,
         names=None,
+        tags={name: tag for name, tag in instance.tags.items() if name != MUST_INCLUDE},
+    )
+
+
+def in_order(instance: Instance, order: Ints) -> Instance:
+    """The same items, offered in this order."""
+    if (np.diff(order) > 0).all():
+        return instance
+    field = _earnings_field(instance)
+    return instance.replace(
+        **{field: getattr(instance, field)[order]},
+        weights=reordered(with_built_in_law(instance).weights, order),
+        names=[instance.names[k] for k in order],
     )
 
 

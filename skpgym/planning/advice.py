@@ -6,14 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpgym._text import printable, table
+from skpgym._text import figure, printable, table
+from skpgym._types import Bools
 from skpgym.envs.state import State, as_batch, forecast_moments
 from skpgym.errors import InputError, NotApplicableError
+from skpgym.io.grids import Dialect
+from skpgym.io.seen import Day, read_seen
 from skpgym.io.writing import document
-from skpgym.model.instance import Instance
+from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.reveals import checked_reveal
-from skpgym.model.subproblems import remainder
+from skpgym.model.subproblems import in_order, remainder
+from skpgym.planning.loading import Source, checked_table
+from skpgym.planning.origin import Origin, origin_of, unit_suffix
 from skpgym.policies import LookaheadPolicy, OptimalPolicy
+from skpgym.solvers.static.constraints import Items, required_items
+
+_TOLERANCE, _FINEST_TOLERANCE = 1e-4, 1e-7
+_FAR = 8  # Standard deviations, past which no forecast is expected to move.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +36,7 @@ class Advice:
         margin: how much more the advised choice is expected to earn than the other.
         policy: "optimal"; or "lookahead" where no exact programme exists, and the margin is then
             an approximation.
+        is_required: whether the item must be in. The margin is then infinite.
     """
 
     state: State = field(repr=False)
@@ -34,25 +44,24 @@ class Advice:
     accept: bool
     margin: float
     policy: str
+    is_required: bool = False
 
     def __str__(self) -> str:
+        state, unit = self.state, unit_suffix(self.state.instance)
         verdict, other = ("Accept", "rejecting") if self.accept else ("Reject", "accepting")
         basis = (
             "by the optimal policy"
             if self.policy == "optimal"
             else "an approximation, by lookahead"
         )
-        rows = [
-            [row.pop("name"), *(f"{figure:.5g}" for figure in row.values())]
-            for row in self._forecasts()
-        ]
-        bought = (
-            f"With {self.state.purchase:.5g} of capacity bought:\n" if self.state.purchase else ""
-        )
+        reason = f"that is worth {figure(self.margin)} more than {other} it ({basis})"
+        rows = [[row.pop("name"), *map(figure, row.values())] for row in self._forecasts()]
+        bought = f"With {figure(state.purchase)}{unit} of capacity bought:\n" * bool(state.purchase)
         return (
-            f"{bought}{verdict} {printable(self.item)}: that is worth {self.margin:.5g} more than "
-            f"{other} it ({basis}).\n"
-            f"Load so far {self.state.load:g}, capacity left {self.state.remaining_capacity:g}.\n\n"
+            f"{bought}{verdict} {printable(self.item)}: "
+            f"{'it must be in' if self.is_required else reason}.\n"
+            f"Load so far {figure(state.load)}{unit}, "
+            f"capacity left {figure(state.remaining_capacity)}{unit}.\n\n"
             f"{table(['still to decide', 'first mean', 'mean now', 'std now'], rows)}"
         )
 
@@ -70,7 +79,8 @@ class Advice:
         ]
 
     def to_document(self) -> dict[str, Any]:
-        figures = {name: getattr(self, name) for name in ("item", "accept", "margin", "policy")}
+        names = ("item", "accept", "margin", "policy", "is_required")
+        figures = {name: getattr(self, name) for name in names}
         figures |= {name: getattr(self.state, name) for name in ("remaining_capacity", "purchase")}
         return document("advice", {**figures, "forecasts": self._forecasts()})
 
@@ -82,16 +92,30 @@ def decide(
     *,
     purchase: float | None = None,
     reveal: str | None = None,
+    include: Items = None,
+    seen: Source | Day | None = None,
 ) -> Advice:
     """Advise on the next item, after these decisions on the first ones, which had these weights.
 
-    The history is as for `State.after`.
-
     Args:
+        decisions, weights: as for `State.after`. With `seen`, give at most the weight on offer.
         purchase: what was bought, where capacity is for sale. Left out at the start, it is advised.
         reveal: how the later weights will be seen, as for the environment. By default "before" if
             the weight on offer is given, and otherwise "all".
+        include: the names or indices of items that must be accepted when their turn comes.
+        seen: the day so far, as a file or a DataFrame with the columns name, accepted and weight.
+            Its rows may be in any order, off the list, or blank for the items that come next.
     """
+    required = np.isin(range(checked_instance(instance).n), required_items(instance, include))
+    extra_load = 0.0
+    if seen is not None:
+        if np.size(decisions) or np.size(weights) > 1:
+            raise InputError("give what has happened either as seen, or as decisions and weights")
+        day = seen if isinstance(seen, Day) else day_of(instance, seen, Dialect())
+        origin = Origin(unit=origin_of(instance).unit)
+        instance = in_order(instance, np.array(day.order)).replace().coming_from(origin)
+        required, extra_load = required[day.order], day.extra_load
+        decisions, weights = day.decisions, [*day.weights, *np.ravel(weights).tolist()]
     state = State.after(instance, decisions, weights, purchase=purchase or 0.0)
     is_offer_known = state.reveal == "before"
     reveal = checked_reveal(reveal or ("before" if is_offer_known else "all"))
@@ -108,22 +132,48 @@ def decide(
             "offer, is needed too: give one more weight than there are decisions"
         )
     if purchase is None and instance.capacity_price is not None:
-        if np.size(weights):
+        if np.size(weights) or extra_load:
             raise InputError(
                 "the instance has a capacity price, so give the purchase that was made"
             )
-        state = State.after(instance, purchase=_best_policy(instance, reveal).purchase)
+        state = State.after(instance, purchase=_best_policy(instance, reveal, required).purchase)
+    state = replace(state, load=state.load + extra_load)
+    if required[state.item]:
+        return Advice(state, instance.names[state.item], True, np.inf, "optimal", True)
     # Solving what remains keeps the answer accurate after the most surprising weights.
     rest = remainder(instance, state.seen[: state.item], state.remaining_capacity)
-    best = _best_policy(rest, reveal)
-    offer = State.after(rest, (), state.seen[state.item :][: int(is_offer_known)])
+    best = _best_policy(rest, reveal, required[state.item :])
+    offer = State.after(best.instance, (), state.seen[state.item :][: int(is_offer_known)])
     advantage = best.advantages(as_batch(replace(offer, reveal=reveal))).item()
     policy = "optimal" if isinstance(best, OptimalPolicy) else "lookahead"
     return Advice(state, instance.names[state.item], advantage > 0, abs(advantage), policy)
 
 
-def _best_policy(instance: Instance, reveal: str) -> OptimalPolicy | LookaheadPolicy:
+def day_of(instance: Instance, seen: Source, dialect: Dialect) -> Day:
+    return read_seen(checked_table("seen", seen), instance.names, origin_of(instance).unit, dialect)
+
+
+def _best_policy(
+    instance: Instance, reveal: str, required: Bools
+) -> OptimalPolicy | LookaheadPolicy:
+    tolerance = _TOLERANCE
+    if required.any():
+        usual, instance = np.abs(instance.values).sum(), _with_bonus(instance, required)
+        tolerance = max(tolerance * usual / np.abs(instance.values).sum(), _FINEST_TOLERANCE)
     try:
-        return OptimalPolicy(instance, reveal=reveal)
+        return OptimalPolicy(instance, reveal=reveal, tolerance=min(tolerance, _TOLERANCE))
     except NotApplicableError:
         return LookaheadPolicy(instance, reveal=reveal)
+
+
+def _with_bonus(instance: Instance, required: Bools) -> Instance:
+    """Each required item earns more than it can cost, which shifts every later profit alike."""
+    law, rate = instance.weights, instance.shortage_cost + abs(instance.salvage_value)
+    if instance.unit_values is not None:
+        return instance.replace(
+            unit_values=np.where(
+                required, instance.unit_values.clip(rate + 1), instance.unit_values
+            )
+        )
+    most = 1 + rate * (np.abs(law.mean) + _FAR * law.std)
+    return instance.replace(values=np.where(required, instance.values.clip(most), instance.values))

@@ -1,24 +1,21 @@
 """`load`: an instance from a file or a table."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
-
 from skpgym import _checks
 from skpgym._files import PathLike
-from skpgym.errors import InputError, blamed_on
+from skpgym.errors import InputError
 from skpgym.io import documents
-from skpgym.io.by_name import read_history, read_matrix
-from skpgym.io.items import Items, read_items
-from skpgym.io.sheet import Dialect
+from skpgym.io.grids import Dialect
 from skpgym.model.instance import Instance
-from skpgym.model.laws import MultivariateNormal, WeightLaw
-from skpgym.model.laws.by_family import marginal_law
-from skpgym.model.laws.normal import check_dense_size
-from skpgym.planning import fitting
+from skpgym.planning.item_list import ItemList
+from skpgym.planning.origin import Origin
+
+COSTS = ("capacity", "shortage_cost", "salvage_value", "capacity_std", "capacity_price")
+_TABLES = ("correlation", "covariance", "history")
 
 
 class Frame(Protocol):
@@ -55,7 +52,12 @@ def load_all(
     correlation: Source | None = None,
     covariance: Source | None = None,
     history: Source | None = None,
+    history_key: str | None = None,
+    history_weight: str | Sequence[str] | None = None,
     fit: str | None = None,
+    fit_error: bool = True,
+    sheet: str | None = None,
+    history_sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> list[Instance]:
@@ -65,65 +67,59 @@ def load_all(
         capacity, shortage_cost, salvage_value, capacity_std, capacity_price: as for `Instance`.
             A table needs the capacity. They override JSON.
         correlation, covariance: a table of them, matched to an item table by name.
-        history: a table with a column for each item and a row for each past occasion, to which the
-            weights are fitted. The instance's tag "fitted" says how.
-        fit: "correlated" (the default), "normal", "gamma", "lognormal", "poisson" or "empirical".
+        history: past weights, to which the items' are fitted. It is a log with a row for each case,
+            or a table with a column for each item. The instance's tag "fitted" says how.
+        history_key: the title of the column that says which item a case is of, such as "procedure".
+        history_weight: the title of a log's column of weights, or those of a start and an end.
+        fit: "correlated", "normal", "gamma", "lognormal", "poisson" or "empirical". By default a
+            table's is the first. A log's is lognormal, with a hidden factor if its dates show one.
+        fit_error: whether the weights' spread allows for the error of the fit itself.
+        sheet, history_sheet: the sheet to read, where a workbook has several such tables.
         encoding, decimal: for text files that do not show them; `decimal` is "." or ",".
     """
-    given = {"capacity": capacity, "shortage_cost": shortage_cost, "salvage_value": salvage_value}
-    given |= {"capacity_std": capacity_std, "capacity_price": capacity_price}
-    costs: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    tables = {"correlation": correlation, "covariance": covariance, "history": history}
-    extras = {name: table for name, table in tables.items() if table is not None}
-    for name, table in {"source": source, **extras}.items():
-        if not isinstance(table, str | os.PathLike) and not hasattr(table, "columns"):
-            raise InputError(f"{name} must be a path or a DataFrame, not {type(table).__name__}")
-    if len(extras) > 1:
-        raise InputError(f"give only one of {' and '.join(extras)}")
-    if fit is not None and history is None:
-        raise InputError("a fit needs a history")
-    dialect = Dialect(encoding, decimal and _checks.choice("decimal mark", decimal, (".", ",")))
-    if not hasattr(source, "columns") and Path(source).suffix.lower() == ".json":
-        if extras:
-            raise InputError(
-                f"{source} has its own weights: a {next(iter(extras))} goes with an item table"
-            )
-        return documents.read(Path(source), costs, encoding)
-    items = read_items(
-        source, dialect, need_mean=history is None, need_std=history is None and covariance is None
-    )
+    options = {name: value for name, value in locals().items() if name != "source"}
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".json":
+        if extra := next((name for name in _TABLES if options[name] is not None), None):
+            raise InputError(f"{source} has its own weights: a {extra} goes with an item table")
+        instances = documents.read(Path(source), _costs(_checked(source, options)), encoding)
+        return [one.coming_from(Origin((str(source),))) for one in instances]
+    items, costs = read_list(source, options)
+    return [items.instance(costs)]
+
+
+def read_list(source: Source, options: dict[str, Any]) -> tuple[ItemList, dict[str, Any]]:
+    """An item table with the options of `load_all`, and the keywords of `Instance` among them."""
+    given = _checked(source, options)
+    costs = _costs(given)
+    decimal = given.pop("decimal", None)
+    decimal = decimal and _checks.choice("decimal mark", decimal, (".", ","))
+    dialect = Dialect(given.pop("encoding", None), decimal, given.pop("sheet", None))
+    items = ItemList(source, dialect, **{name: given[name] for name in given.keys() - costs.keys()})
     if "capacity" not in costs:
         raise InputError("an item table does not say the capacity: give it as an option")
-    law, tags = _law(items, extras, fit, dialect)
-    return [Instance(weights=law, names=items.names, tags=tags, **items.earnings, **costs)]
+    return items, costs
 
 
-def _law(
-    items: Items, extras: dict[str, Any], fit: str | None, dialect: Dialect
-) -> tuple[WeightLaw, dict[str, str]]:
-    if not extras:
-        assert items.mean is not None
-        assert items.std is not None
-        return marginal_law(items.families or ["normal"], items.mean, items.std), {}
-    ((kind, table),) = extras.items()
-    label = f"the {kind}" if hasattr(table, "columns") else table
-    if items.names is None:
-        raise InputError(f"the item table needs a column of names, to be matched with {label}")
-    skewed = items.families if set(items.families or ()) - {"normal"} else None
-    if kind == "history":
-        history = read_history(table, items.names, dialect)
-        method = _checks.choice("fit", fit or ("normal" if skewed else "correlated"), fitting.FITS)
-        with blamed_on(label):
-            law, description = fitting.fit(history, method, None if fit else skewed)
-        return law, {"fitted": description}
-    if skewed:
-        raise InputError(
-            f"a {kind} needs normal weights, but the item table names other distributions"
-        )
-    check_dense_size(len(items.names))
-    matrix = read_matrix(table, items.names, dialect, correlation=kind == "correlation")
-    assert items.mean is not None
-    with blamed_on(label):
-        return MultivariateNormal(
-            items.mean, matrix if items.std is None else matrix * np.outer(items.std, items.std)
-        ), {}
+def checked_table(name: str, table: Source) -> Source:
+    if not isinstance(table, str | os.PathLike) and not hasattr(table, "columns"):
+        raise InputError(f"{name} must be a path or a DataFrame, not {type(table).__name__}")
+    return table
+
+
+def _costs(given: dict[str, Any]) -> dict[str, Any]:
+    return {name: given[name] for name in COSTS if name in given}
+
+
+def _checked(source: Source, options: dict[str, Any]) -> dict[str, Any]:
+    """The options that are given."""
+    given = {name: value for name, value in options.items() if value is not None}
+    tables = {name: given[name] for name in _TABLES if name in given}
+    for name, table in {"source": source, **tables}.items():
+        checked_table(name, table)
+    if len(tables) > 1:
+        raise InputError(f"give only one of {' and '.join(tables)}")
+    for name in ("fit", "history_key", "history_weight", "history_sheet"):
+        if name in given and "history" not in tables:
+            raise InputError(f"a {name.replace('_', ' ')} needs a history")
+    _checks.choice("fit_error", given.get("fit_error", True), (False, True))
+    return given

@@ -1,28 +1,34 @@
 """A plan as a picture."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from skpgym._files import PathLike
-from skpgym._plotting import GREEN, RED, finish, new_figure
-from skpgym._text import printable
-from skpgym.model.instance import Instance
+from skpgym._files import PathLike, refuse_inputs
+from skpgym._plotting import GREEN, RED, drawable, finish, new_figure, use_plain_numbers
+from skpgym._text import chance
+from skpgym.planning.origin import origin_of
+from skpgym.planning.plan_data import PlanData
 from skpgym.planning.risk import outcomes
-from skpgym.solvers.static.solution import Solution
 
 _MOST_ITEMS = 25
-_LONGEST_NAME = 40
+_LINE_LENGTH, _MOST_LINES = 36, 8
 
 
-def plot_plan(
-    instance: Instance, solution: Solution, overflow_chance: float, path: PathLike | None
-) -> Figure:
-    law = instance.weights
-    selection = solution.selection
-    chosen = np.flatnonzero(selection)
+def plot_plan(plan: PlanData, path: PathLike | None) -> Figure:
+    instance, solution = plan.instance, plan.solution
+    law, origin = instance.weights, origin_of(instance)
+    if path is not None:
+        refuse_inputs(path, origin.files)
+    unit = "" if origin.unit is None else f", {origin.unit.name}"
+    chosen = np.flatnonzero(solution.selection)
     shown = chosen[np.argsort(-law.mean[chosen], kind="stable")[:_MOST_ITEMS]]
-    figure = new_figure(path, 9.5, max(3.6, 1.2 + 0.22 * len(shown)))
+    names, fonts = drawable([instance.names[k] for k in shown], [f"item {k + 1}" for k in shown])
+    labels = [textwrap.fill(name, _LINE_LENGTH, max_lines=_MOST_LINES) for name in names]
+    lines = 1 + max((label.count("\n") for label in labels), default=0)
+    figure = new_figure(path, 9.5, max(3.6, 1.2 + (0.04 + 0.18 * lines) * len(shown)))
     items, spread = figure.subplots(1, 2)
     items.barh(
         range(len(shown)),
@@ -31,16 +37,16 @@ def plot_plan(
         color=GREEN,
         error_kw={"linewidth": 0.8},
     )
-    names = [printable(instance.names[k]) for k in shown]
-    labels = [name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…" for name in names]
-    items.set_yticks(range(len(shown)), labels, parse_math=False)
+    items.set_yticks(range(len(shown)), labels, parse_math=False, fontfamily=fonts)
     items.invert_yaxis()
     which = (
         "selected items"
         if len(shown) == len(chosen)
         else f"the heaviest {len(shown)} of {len(chosen)} selected items"
     )
-    items.set(xlabel="mean weight ± standard deviation", title=which)
+    items.set(xlabel=f"mean weight ± standard deviation{unit}", title=which)
+    use_plain_numbers(items.xaxis)
+    use_plain_numbers(spread.xaxis)
 
     capacity = instance.capacity + solution.purchase
     loads = capacity - outcomes(instance, solution, seed=0).rooms
@@ -56,7 +62,7 @@ def plot_plan(
     spread.axvline(capacity, color="black", label="capacity")
     spread.legend(frameon=False)
     spread.yaxis.set_major_formatter(PercentFormatter(1))
-    title = f"chance of overflow {overflow_chance:.1%}"
-    label = "load, plus the capacity's shortfall from its mean" if instance.capacity_std else "load"
-    spread.set(xlabel=label, ylabel="share of outcomes", title=title)
+    title = f"chance of going over: {chance(plan.overflow_probability.mean)}"
+    label = "total weight" + ", plus the capacity's shortfall" * bool(instance.capacity_std)
+    spread.set(xlabel=label + unit, ylabel="share of outcomes", title=title)
     return finish(figure, path)

@@ -105,7 +105,7 @@ def _listed(
     if source == "file":
         check_keys(options, _keywords(load_all))
         files = {key: folder / text_of(key, options[key]) for key in _TABLE_FILES if key in options}
-        return Path(name).stem, load_all(folder / name, **{**options, **files})
+        return Path(name).stem, load_all(folder / name, **{"fit_error": False, **options, **files})
     function = own_code.imported(name)
     own_code.check_call(name, function, **options)
     try:

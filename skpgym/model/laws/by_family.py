@@ -17,20 +17,22 @@ MARGINALS = ("normal", "gamma", "lognormal", "poisson")
 
 def marginal_law(families: Sequence[str], mean: Floats, std: Floats) -> WeightLaw:
     """Independent weights with these moments. A Poisson weight takes only its mean."""
-    if len(set(families)) == 1:
+    if len(set(families)) == 1 and families[0] in MARGINALS:
         if families[0] == "poisson":
             return Poisson(mean)
         if families[0] == "normal":
             return Normal(mean, std)
         return (Gamma if families[0] == "gamma" else LogNormal)(mean, std)
-    return Independent(map(_scipy_law, families, mean.tolist(), std.tolist()))
+    return Independent(map(scipy_law, families, mean.tolist(), std.tolist()))
 
 
-def _scipy_law(family: str, mean: float, std: float) -> object:
+def scipy_law(family: str, mean: float, std: float) -> object:
     from scipy import stats
 
     if family == "poisson":
         return stats.poisson(mean) if mean else 0.0
+    if family == "bernoulli":
+        return stats.bernoulli(mean) if 0 < mean < 1 else mean
     if std == 0:
         return mean
     if family == "normal":

@@ -9,6 +9,7 @@ from skpgym.model.laws.hidden_factor import HiddenFactor
 from skpgym.model.laws.independent import Independent
 from skpgym.model.laws.lognormal import LogNormal
 from skpgym.model.laws.multivariate import MultivariateNormal
+from skpgym.model.laws.no_shows import NoShows
 from skpgym.model.laws.normal import Normal
 from skpgym.model.laws.poisson import Poisson
 
@@ -21,6 +22,7 @@ STORED_LAWS: dict[str, type[WeightLaw]] = {
     "poisson": Poisson,
     "independent": Independent,
     "hidden_factor": HiddenFactor,
+    "no_shows": NoShows,
     "empirical": Empirical,
     "empirical_marginals": EmpiricalMarginals,
 }

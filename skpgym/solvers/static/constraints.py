@@ -50,9 +50,9 @@ def no_constraints(n: int) -> Constraints:
 def checked_constraints(
     instance: Instance, include: Items, exclude: Items, limit: float | None
 ) -> Constraints:
-    if include is None and exclude is None and limit is None:
+    if include is None and exclude is None and limit is None and not instance.must_include:
         return no_constraints(instance.n)
-    required = _indices("include", include, instance)
+    required = required_items(instance, include)
     banned = _indices("exclude", exclude, instance)
     if both := set(required) & set(banned):
         raise InputError(f"{instance.names[min(both)]!r} is both included and excluded")
@@ -64,6 +64,12 @@ def checked_constraints(
     return Constraints(_read_only(status), limit)
 
 
+def required_items(instance: Instance, include: Items) -> list[int]:
+    """Those that are asked for, and those that the instance itself must have."""
+    own = _indices("include", instance.must_include or None, instance)
+    return _indices("include", include, instance) + own
+
+
 def _indices(name: str, items: Items, instance: Instance) -> list[int]:
     if items is None:
         return []
@@ -73,7 +79,12 @@ def _indices(name: str, items: Items, instance: Instance) -> list[int]:
         if isinstance(item, bool | np.bool_):
             raise InputError(f"{name} takes items' names or indices, not True and False")
         if isinstance(item, str) and item not in places:
-            raise InputError(f"{name}: there is no item called {item!r}")
+            # A row with a quantity stands for all its copies.
+            copies = [k for label, k in places.items() if label.rpartition(" #")[0] == item]
+            if not copies:
+                raise InputError(f"{name}: there is no item called {item!r}")
+            indices += copies
+            continue
         index = places[item] if isinstance(item, str) else item
         indices.append(_checks.integer(f"an index in {name}", index, high=instance.n - 1))
     return indices

@@ -1,35 +1,89 @@
-"""Trying every selection of a few items."""
+"""Trying every selection of a few items, or every count of a few kinds of identical ones."""
 
-import itertools
 import math
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
 from skpgym import _clock
+from skpgym._types import Bools, Floats
+from skpgym.model.laws.structures import is_tabulated
+from skpgym.solvers.static.best import Best
+from skpgym.solvers.static.rounded_loads import least_overflows
 from skpgym.solvers.static.solution import Outcome, Task
+
+_MOST_CANDIDATES = 2**21
+_FEW_CANDIDATES = 16
+_SECONDS_A_CANDIDATE, _SECONDS_A_VALUE = 3e-7, 3e-3
 
 
 def enumerated(task: Task) -> Outcome:
-    free = np.flatnonzero(task.constraints.free)
-    instance = task.instance
-    objective = instance.objective
     best = task.constraints.required
     value = task.value(best)
-    selections = np.tile(best, (2 ** len(free), 1))
-    selections[:, free] = list(itertools.product((False, True), repeat=len(free)))
-    # By Jensen's inequality, the mean load's excess is paid for at least at the cheaper rate.
-    # A limit can only make buying dearer.
-    excess = (selections @ instance.weights.mean - instance.capacity).clip(0)
-    bounds = selections @ objective.rewards + instance.salvage_value * instance.capacity
-    bounds -= objective.net_cost * objective.break_even_chance * excess
-    for row in np.argsort(-bounds, kind="stable"):
-        if bounds[row] <= value:
+    for selection, bound in _candidates(task, _kinds(task)):
+        if bound <= value:
             break
         if _clock.now() >= task.deadline:
-            return Outcome(best, value, float(bounds[row]), True, {})
-        if (found := task.value(selections[row])) > value:
-            best, value = selections[row].copy(), found
-    law = instance.weights
+            return Outcome(best, value, bound, True, {})
+        if (found := task.value(selection)) > value:
+            best, value = selection, found
+    law = task.instance.weights
     exact_limit = task.constraints.limit is None or law.defines("overflow_probability")
     proved = law.has_exact_overflow and exact_limit
     return Outcome(best, value, value if proved else math.inf, False, {})
+
+
+def by_counts(task: Task, best: Best) -> Iterator[float]:
+    """The same as one of the `provers`, for a list that is short or is mostly copies."""
+    kinds = _kinds(task)
+    if (count := math.prod(len(kind) + 1 for kind in kinds)) <= _MOST_CANDIDATES:
+        yield _SECONDS_A_CANDIDATE * count
+        for selection, bound in _candidates(task, kinds):
+            best.offer(None, max(bound, best.value))
+            if best.proved(task.gap):
+                return
+            best.offer(selection)
+            yield _SECONDS_A_VALUE
+        best.offer(None, best.value)
+
+
+def _kinds(task: Task) -> list[list[int]]:
+    """The free items, with those together that can stand in for each other."""
+    law, rewards = task.instance.weights, task.instance.objective.rewards
+    kinds: dict[Hashable, list[int]] = {}
+    for k in np.flatnonzero(task.constraints.free).tolist():
+        shape = (law.shape_key(k) if law.std[k] else None) if is_tabulated(law) else k
+        kinds.setdefault((shape, rewards[k], law.mean[k], law.std[k]), []).append(k)
+    return list(kinds.values())
+
+
+def _candidates(task: Task, kinds: list[list[int]]) -> Iterator[tuple[Bools, float]]:
+    """Each selection with a bound on its value, from the highest bound down."""
+    instance, constraints = task.instance, task.constraints
+    objective, law = instance.objective, instance.weights
+    shape = [len(kind) + 1 for kind in kinds]
+    rewards, means = (
+        _totals(figures, constraints.required, kinds) for figures in (objective.rewards, law.mean)
+    )
+    # By Jensen's inequality, the mean load's excess is paid for at least at the cheaper rate.
+    # A limit can only make buying dearer.
+    overflows = objective.break_even_chance * (means - instance.capacity).clip(0)
+    is_allowed = np.ones(len(means), np.bool_)
+    if is_tabulated(law) and instance.capacity_price is None and len(means) > _FEW_CANDIDATES:
+        chances, least = least_overflows(law, instance.capacity, constraints.required, kinds)
+        overflows = np.maximum(overflows, least)
+        is_allowed = chances <= (1 if constraints.limit is None else constraints.limit)
+    bounds = rewards + instance.salvage_value * instance.capacity - objective.net_cost * overflows
+    rows = np.flatnonzero(is_allowed)
+    for row in rows[np.argsort(-bounds[rows], kind="stable")]:
+        selection = constraints.required.copy()
+        for kind, count in zip(kinds, np.unravel_index(row, shape), strict=True):
+            selection[kind[:count]] = True
+        yield selection, float(bounds[row])
+
+
+def _totals(figures: Floats, required: Bools, kinds: list[list[int]]) -> Floats:
+    totals = np.array([figures[required].sum()])
+    for kind in kinds:
+        totals = np.add.outer(totals, figures[kind[0]] * np.arange(len(kind) + 1)).ravel()
+    return totals

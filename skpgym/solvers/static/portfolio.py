@@ -7,7 +7,7 @@ from skpgym import _checks, _clock
 from skpgym.model.laws.structures import is_normal, is_tabulated
 from skpgym.solvers.static import provers
 from skpgym.solvers.static.best import Best
-from skpgym.solvers.static.enumeration import enumerated
+from skpgym.solvers.static.enumeration import by_counts, enumerated
 from skpgym.solvers.static.native.exact import NativeSearch
 from skpgym.solvers.static.solution import Outcome, Task
 
@@ -64,6 +64,7 @@ def _shares(
     if not is_normal(law) and law.std.any():
         shares.append((1.0, exchange(task, best)))
     if is_tabulated(law) and law.std.any():
+        shares.append((4.0, by_counts(task, best)))
         shares += [(4.0, enveloping(task, law, best, schedule)) for schedule in schedules(task)]
     if search is None:
         return [*shares, (1.0, provers.cutting(task, best))]

@@ -1,0 +1,171 @@
+"""The figures of docs/promises.md: whether plans from few real cases keep their word."""
+
+import time
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import skpgym
+from experiments import runner
+from experiments.bench.measure import in_fresh_process
+from experiments.pages import DOCS, Tables
+from skpgym.model.estimates import estimate
+
+_DATA = Path(__file__).parents[2] / "shared" / "data"
+_FIRST_SEED = 10_000  # The fit was tuned on seeds below this.
+_COSTS = {"capacity": 600, "shortage_cost": 120}
+_LIMIT = 0.05
+_FEWEST_CASES = 30  # Of a procedure, so that some are left to replay.
+_FITS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "plain normal": {"fit": "normal", "fit_error": False},
+}
+
+
+def trial(log: pd.DataFrame, cases: int, repeats: bool, seed: int) -> dict[str, list[float]]:
+    """By fit: the overflow under the limit; stated and realised profit without it, then with."""
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng(seed)
+    groups = {
+        key: rng.permutation(own)
+        for key, own in log.groupby("procedure")["minutes"]
+        if len(own) >= _FEWEST_CASES
+    }
+    keys = rng.choice(list(groups), 4 if repeats else 10, replace=False)
+    listed = np.append(keys, rng.choice(keys, 10 - len(keys)))
+    values = [40 * groups[key].mean() * rng.uniform(0.8, 1.2) for key in listed]
+    items = pd.DataFrame({"name": range(10), "procedure": listed, "value": values})
+    past = pd.DataFrame(
+        [(key, one) for key in keys for one in groups[key][:cases]], columns=log.columns
+    )
+    days = np.column_stack([rng.choice(groups[key][cases:], 4000) for key in listed])
+    figures = {}
+    for label, options in _FITS.items():
+        instance = skpgym.load(items, history=past, **_COSTS, **options)
+        free, limited = (
+            skpgym.solve(instance, max_overflow_probability=one) for one in (None, _LIMIT)
+        )
+        earned = [
+            instance.objective.realised_profits(one.selection, days).mean()
+            for one in (free, limited)
+        ]
+        overflow = (days @ limited.selection > instance.capacity).mean()
+        figures[label] = [overflow, free.value, earned[0], limited.value, earned[1]]
+    return figures
+
+
+def _percent(share: skpgym.Estimate) -> str:
+    return f"{share.mean:.1%} [{share.ci.low:.1%}, {share.ci.high:.1%}]"
+
+
+def _overstated(stated: np.ndarray, realised: np.ndarray) -> str:
+    return _percent(estimate((stated - realised) / realised.mean(), 0.95))
+
+
+def surgery(quick: bool) -> Tables:
+    log, rows = pd.read_csv(_DATA / "surgery_minutes.csv"), []
+    for cases, repeats in ((4, False), (8, False), (20, False), (8, True)):
+        seeds = range(_FIRST_SEED, _FIRST_SEED + (10 if quick else 200))
+        trials = Parallel(-1)(delayed(trial)(log, cases, repeats, seed) for seed in seeds)
+        for label in _FITS:
+            overflow, stated, realised, stated_limited, realised_limited = np.transpose(
+                [one[label] for one in trials]
+            )
+            share = estimate(overflow, 0.95)
+            rows.append(
+                {
+                    "cases of each": f"{cases}, with repeats" if repeats else cases,
+                    "fit": label,
+                    "overran a 5% limit": _percent(share),
+                    "profit overstated": _overstated(stated_limited, realised_limited),
+                    "and with no limit": _overstated(stated, realised),
+                    "realised profit, no limit": realised.mean(),
+                }
+            )
+    return {"surgery": rows}
+
+
+def planetlab(quick: bool) -> Tables:
+    warnings.simplefilter("ignore")
+    history = pd.read_csv(_DATA / "planetlab_cpu.csv")
+    items = pd.DataFrame(
+        {"name": history.columns, "value": 10 + history[: len(history) // 2].mean()}
+    ).reset_index(drop=True)
+    options: dict[str, Any] = {
+        "capacity": 400,
+        "shortage_cost": 10,
+        "max_overflow_probability": _LIMIT,
+    }
+    shuffled = history.sample(frac=1, random_state=0).reset_index(drop=True)
+    rows = []
+    for order, past in (("as recorded", history), ("shuffled", shuffled)):
+        for fit in ("correlated", "lognormal")[: 1 if quick else 2]:
+            result = skpgym.backtest(items, history=past, fit=fit, **options)
+            worst = max(one.realised_overflow.mean for one in result.periods)
+            rows.append(
+                {
+                    "readings": order,
+                    "fit": fit,
+                    "stated chance": f"{result.stated_overflow:.1%}",
+                    "realised": _percent(result.realised_overflow),
+                    "worst period": f"{worst:.1%}",
+                    "stated profit": result.stated_profit,
+                    "realised profit": result.realised_profit.mean,
+                }
+            )
+            if (order, fit, quick) == ("as recorded", "correlated", False):
+                result.plot(DOCS / "images" / "backtest.png")
+    return {"planetlab": rows}
+
+
+def _load(folder: Path) -> float:
+    warnings.simplefilter("ignore")
+    started = time.perf_counter()
+    try:
+        skpgym.load(folder / "items.csv", history=folder / "log.csv", **_COSTS)
+    except skpgym.InputError as error:
+        if "limit" not in str(error):
+            raise
+    return time.perf_counter() - started
+
+
+def long_logs(quick: bool) -> Tables:
+    rng, count, rows = np.random.default_rng(0), 10**4 if quick else 10**6, []
+    starts = pd.Timestamp("2020-01-01") + pd.to_timedelta(
+        np.sort(rng.integers(2 * 10**8, size=count)), "s"
+    )
+    minutes = rng.lognormal(4.5, 0.4, count)
+    keys = pd.Series(rng.integers(200, size=count)).map("procedure {}".format)
+    ends = (starts + pd.to_timedelta(minutes, "min")).round("s")
+    logs = {
+        "a date, a key and a weight": pd.DataFrame(
+            {"date": starts.date, "procedure": keys, "minutes": minutes.round(1)}
+        ),
+        "an id, a key, a start and an end": pd.DataFrame(
+            {"id": range(count), "procedure": keys, "start": starts, "end": ends}
+        ),
+    }
+    logs["the first, past the limit"] = pd.concat([logs["a date, a key and a weight"]] * 3)
+    with TemporaryDirectory() as name:
+        pd.DataFrame({"name": keys.unique()[:30], "value": 1}).to_csv(
+            Path(name) / "items.csv", index=False
+        )
+        for label, log in logs.items():
+            log.to_csv(Path(name) / "log.csv", index=False)
+            seconds, megabytes = in_fresh_process(_load, Path(name))
+            rows.append(
+                {"columns": label, "rows": len(log), "seconds": seconds, "peak MB": megabytes}
+            )
+    return {"logs": rows}
+
+
+if __name__ == "__main__":
+    parts = {"logs": long_logs} | (
+        {"surgery": surgery, "planetlab": planetlab} if _DATA.exists() else {}
+    )
+    runner.run(parts, runner.RESULTS / "promises", "promises.md")

@@ -1,0 +1,194 @@
+"""Past weights, as a case log or as a table with a column for each item."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skpgym._types import Bools, Floats, Ints
+from skpgym.errors import InputError
+from skpgym.io import case_log
+from skpgym.io.cells import is_missing, keyword, loose, text_of
+from skpgym.io.grids import Dialect
+from skpgym.io.headers import STATISTICS, TOTALS, leave_out_sums, read_sheet
+from skpgym.io.items import ItemTable
+from skpgym.io.sheet import Row, Sheet
+from skpgym.io.units import Unit, common_unit, factor, split_unit
+
+
+class Cases(NamedTuple):
+    """An entry for each past weight, in the order of time as far as that is known."""
+
+    weights: Floats
+    kinds: Ints  # The key's number.
+    occasions: Ints  # The row of a table, or the day of a log; −1 where that is not known.
+    rows: Ints  # In the sheet.
+
+    def among(self, kept: Bools | slice | Ints) -> "Cases":
+        return Cases(*(column[kept] for column in self))  # type: ignore[arg-type]
+
+
+class History(NamedTuple):
+    sheet: Sheet
+    cases: Cases
+    keys: list[str]
+    columns: list[int]  # That of each key's weights.
+    item_kinds: Ints  # For each row of the item table; −1 if the history does not have its key.
+    is_log: bool
+    unit: Unit | None
+    has_times: bool
+
+    def place(self, case: int) -> str:
+        row, column = self.sheet.rows[self.cases.rows[case]], self.columns[self.cases.kinds[case]]
+        return self.sheet.place(row, column)
+
+
+def read_history(
+    source: Any,
+    items: ItemTable,
+    dialect: Dialect,
+    key: str | None,
+    weight: str | Sequence[str] | None,
+) -> History:
+    """`key` and `weight` are titles of columns. Naming the weight makes it a case log."""
+    labels = _label_columns(items)
+    if not labels:
+        raise InputError("the item table needs a column of names, to be matched with the history")
+    known = {loose(text) for texts in labels.values() for text in texts} - {""}
+
+    def judge(titles: list[str], rows: list[Row]) -> int:
+        if titles == items.sheet.titles:
+            return 0
+        return (weight is None and _is_wide(titles, rows, labels)) or case_log.is_header(
+            titles, rows, known, items.sheet.titles
+        )
+
+    wanted = f"the items' names, such as {next(iter(labels.values()))[0]!r}, or a column of them"
+    summaries = {word for word in STATISTICS if word not in set(map(keyword, known))} | TOTALS
+    sheet = read_sheet(source, judge, wanted, dialect, summaries=summaries)
+    if weight is None and _is_wide(sheet.titles, sheet.rows, labels):
+        return _wide(sheet, items, labels, key)
+    return _log(sheet, items, labels, key, weight)
+
+
+def _label_columns(items: ItemTable) -> dict[int, list[str]]:
+    """The item table's names, and then its other columns that could hold a key."""
+    others = (
+        c for c, title in enumerate(items.sheet.titles) if title and c not in items.used.values()
+    )
+    columns = [*([items.used["name"]] if "name" in items.used else []), *others]
+    return {column: items.sheet.texts(column) for column in columns}
+
+
+def _matches(titles: list[str], texts: list[str]) -> int:
+    plain = {loose(form) for title in titles if title for form in (title, split_unit(title)[0])}
+    return len(plain.intersection(map(loose, texts)))
+
+
+def _is_wide(titles: list[str], rows: list[Row], labels: dict[int, list[str]]) -> bool:
+    """Whether the titles are the items' keys. A log's row has one, as do those below."""
+    texts = max(labels.values(), key=lambda texts: _matches(titles, texts))
+    count = _matches(titles, texts)
+    below = [
+        text_of(cell)
+        for row in rows[:20]
+        for cell in row.cells
+        if re.search("[^\\d\\W]", text_of(cell))
+    ]
+    return count > 1 or (
+        count == 1
+        and not _matches(below, texts)
+        and not any(map(str.isdigit, set(titles) - set(texts)))
+    )
+
+
+def _wide(sheet: Sheet, items: ItemTable, labels: dict[int, list[str]], key: str | None) -> History:
+    own = max(labels, key=lambda column: _matches(sheet.titles, labels[column]))
+    own = own if key is None else case_log.column_called(key, items.sheet)
+    items.used["key"] = own
+    places = {text: _place_of(text, sheet) for text in items.sheet.texts(own)}
+    columns = list(dict.fromkeys(place for place in places.values() if place is not None))
+    if not columns:
+        raise InputError(f"{sheet.source} has no column for any entry of the column {key!r}")
+    read = sheet.read(columns, optional=columns)
+    titles = [sheet.titles[column] for column in columns]
+    unit = common_unit(
+        (f"the column {title!r}", one.unit) for title, one in zip(titles, read, strict=True)
+    )
+    table = np.column_stack([one.values * factor(one.unit, unit) for one in read])
+    table = table[leave_out_sums(sheet, table, _could_be_sums(sheet, columns))]
+    order = case_log.in_time_order(sheet, case_log.date_column(sheet, columns))
+    occasions, kinds = np.nonzero(~np.isnan(table[order]))
+    cases = Cases(table[order[occasions], kinds], kinds, occasions, order[occasions])
+    numbers = {
+        text: -1 if place is None else columns.index(place) for text, place in places.items()
+    }
+    item_kinds = np.array([numbers[text] for text in items.sheet.texts(own)])
+    return History(
+        sheet, cases, titles, columns, item_kinds, False, unit, any(one.has_times for one in read)
+    )
+
+
+def _place_of(name: str, sheet: Sheet) -> int | None:
+    if name and sheet.titles.count(name) == 1:
+        return sheet.titles.index(name)
+    places = [c for c, title in enumerate(sheet.titles) if _matches([title], [name])]
+    if len(places) > 1:
+        raise sheet.error(sheet.header, places[1], f"the item {name!r} has a column already")
+    return places[0] if places else None
+
+
+def _could_be_sums(sheet: Sheet, columns: list[int]) -> list[bool]:
+    """Rows whose label is missing or speaks of a total. Without labels, the last row."""
+    if 0 in columns:
+        return [k + 1 == len(sheet.rows) > 3 and len(columns) > 2 for k in range(len(sheet.rows))]
+    labels = sheet.texts(0)
+    usually_labelled = 2 * sum(map(is_missing, labels)) < len(labels)
+    return [
+        bool(re.search("total|sum|average|mean", label, re.I)) or (usually_labelled and not label)
+        for label in labels
+    ]
+
+
+def _log(
+    sheet: Sheet,
+    items: ItemTable,
+    labels: dict[int, list[str]],
+    key: str | None,
+    weight: str | Sequence[str] | None,
+) -> History:
+    column, own = case_log.key_columns(sheet, items, labels, key)
+    items.used["key"] = own
+    weight_columns = case_log.weight_columns(sheet, column, weight)
+    read = case_log.weights_of(sheet, weight_columns)
+    texts = sheet.texts(column)
+    numbers: dict[str, int] = {}
+    kind_of = {text: numbers.setdefault(loose(text), len(numbers)) for text in dict.fromkeys(texts)}
+    kinds = np.fromiter(map(kind_of.__getitem__, texts), np.int64, len(texts))
+    keys = list({kind: text for text, kind in reversed(kind_of.items())}.items())
+    names = [text for _, text in sorted(keys)]
+    # A spreadsheet's subtotals have keys such as "Hip Total".
+    is_case = np.array([bool(name) and not re.search(r"\stotal$", name, re.I) for name in names])[
+        kinds
+    ]
+    usable = is_case & ~np.isnan(read.values)
+    case_log.warn_of_left_out(sheet, ~usable)
+    dates = case_log.date_column(
+        sheet,
+        [column, *weight_columns[1:]] if len(weight_columns) > 1 else [column, *weight_columns],
+    )
+    order = case_log.in_time_order(sheet, dates)
+    order = order[usable[order]]
+    cases = Cases(read.values[order], kinds[order], case_log.days_of(sheet, dates)[order], order)
+    item_kinds = np.array([numbers.get(loose(text), -1) for text in items.sheet.texts(own)])
+    return History(
+        sheet,
+        cases,
+        names,
+        weight_columns[-1:] * len(names),
+        item_kinds,
+        True,
+        read.unit,
+        read.has_times,
+    )
