@@ -14,7 +14,7 @@ from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.io.cells import is_missing, keyword, text_of
 from skpgym.io.grids import Dialect, Grid, grids_of, label_of
-from skpgym.io.sheet import Row, Sheet
+from skpgym.io.sheet import Row, Sheet, words_of
 from skpgym.io.units import split_unit
 
 MAX_CELLS = 8_000_000
@@ -55,7 +55,7 @@ def read_sheet(
         _leave_out_summaries(sheet, summaries)
         _check(sheet, grid, may_be_empty)
         if grid.worksheet is not None:
-            _warn_of_other_sheets(sheet, grids, judge)
+            _warn_of_other_sheets(sheet, grids)
         return sheet
     raise InputError(f"{label_of(source)}: found no header row with {wanted}")
 
@@ -195,8 +195,9 @@ def _check(sheet: Sheet, grid: Grid, may_be_empty: bool) -> None:
         )
 
 
-def _warn_of_other_sheets(sheet: Sheet, grids: Iterator[Grid], judge: Judge) -> None:
-    others = [repr(one.worksheet) for one in grids if _looks_right(one, judge)]
+def _warn_of_other_sheets(sheet: Sheet, grids: Iterator[Grid]) -> None:
+    words = set(words_of(sheet.titles)) - {""}
+    others = [repr(one.worksheet) for one in grids if _has_most_of(words, one)]
     if others:
         warnings.warn(
             f"{sheet.source} was read, and not {some_of(others)}: name the sheet to choose",
@@ -204,6 +205,6 @@ def _warn_of_other_sheets(sheet: Sheet, grids: Iterator[Grid], judge: Judge) -> 
         )
 
 
-def _looks_right(grid: Grid, judge: Judge) -> bool:
-    head = list(itertools.islice(_filled_rows(grid), _ROWS_SHOWN))
-    return any(judge(_titles(row), head[k + 1 :]) for k, row in enumerate(head[:_HEADER_SEARCH]))
+def _has_most_of(words: set[str], grid: Grid) -> bool:
+    head = itertools.islice(_filled_rows(grid), _HEADER_SEARCH)
+    return any(2 * len(words.intersection(words_of(_titles(row)))) > len(words) for row in head)

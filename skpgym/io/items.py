@@ -11,7 +11,7 @@ from skpgym._types import Bools, Floats, Ints
 from skpgym.io.cells import keyword
 from skpgym.io.grids import Dialect
 from skpgym.io.headers import leave_out_sums, read_sheet
-from skpgym.io.sheet import Column, Row, words_of
+from skpgym.io.sheet import EMPTY, Column, Row, words_of
 from skpgym.io.units import Unit, factor
 from skpgym.model.laws.base import MAX_ITEMS
 from skpgym.model.laws.by_family import MARGINALS
@@ -221,9 +221,7 @@ class ItemTable:
             )
 
     def _require_number(self, role: str, values: Floats, needed: Bools) -> None:
-        self._require(
-            role, ~(needed & np.isnan(values)), "the cell is empty, but must hold a number"
-        )
+        self._require(role, ~(needed & np.isnan(values)), EMPTY)
 
 
 def _roles_in(titles: list[str], rows: list[Row]) -> int:

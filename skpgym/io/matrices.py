@@ -10,7 +10,7 @@ from skpgym.errors import InputError
 from skpgym.io.cells import loose
 from skpgym.io.grids import Dialect
 from skpgym.io.headers import read_sheet
-from skpgym.io.sheet import Row, Sheet
+from skpgym.io.sheet import EMPTY, Row, Sheet
 
 
 def read_matrix(
@@ -35,7 +35,7 @@ def read_matrix(
     matrix = np.where(np.isnan(given), given.T, given)
     scale = np.sqrt(np.abs(np.outer(matrix.diagonal(), matrix.diagonal())))
     faults = [
-        (np.isnan(matrix), "the cell is empty, but must hold a number"),
+        (np.isnan(matrix), EMPTY),
         (np.abs(matrix - matrix.T) > 1e-9 * scale, "this differs from its mirror entry"),
         (correlation & (np.abs(matrix) > 1 + 1e-9), "a correlation must be between -1 and 1"),
         (

@@ -48,7 +48,8 @@ def read_seen(source: Any, names: Sequence[str], unit: Unit | None, dialect: Dia
     weights = given.values * factor(given.unit, unit)
     answers = sheet.answers(columns["accepted"]) if "accepted" in columns else [None] * len(weights)
     decided: dict[int, tuple[bool, float]] = {}
-    waiting, extra_load = [], 0.0
+    waiting: list[int] = []
+    extra_load = 0.0
     for row, label, answer, seen in zip(
         sheet.rows, sheet.names(name), answers, weights.tolist(), strict=True
     ):

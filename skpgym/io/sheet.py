@@ -13,6 +13,7 @@ from skpgym.io.cells import Percent, Uncomputed, is_missing, keyword, minutes_of
 from skpgym.io.numbers import readings
 from skpgym.io.units import MINUTES, Unit, split_unit
 
+EMPTY = "the cell is empty, but must hold a number"
 _PLAIN, _PERCENT, _TIME = range(3)
 _ANSWERS = {
     **dict.fromkeys(("1", "yes", "y", "true", "accept", "accepted", "x", "done"), True),
@@ -69,6 +70,8 @@ class Sheet:
                 "the cell holds a formula whose value was never stored: open the workbook in a "
                 "spreadsheet program and save it again"
             )
+        elif problem == EMPTY and (text := text_of(row.cell(column))):
+            problem = f"{text!r:.60} is not a number"
         return InputError(f"{self.place(row, column)}: {problem}")
 
     def require(self, column: int, holds: Bools, problem: str) -> None:
@@ -192,8 +195,7 @@ class Sheet:
         if not found and (minutes := minutes_of(cell)) is not None:
             return minutes, _TIME
         if not found:
-            empty = "the cell is empty, but must hold a number"
-            raise self.error(row, column, f"{text!r:.60} is not a number" if text else empty)
+            raise self.error(row, column, EMPTY)
         if len(set(found.values())) > 1:
             options = " or ".join(f"{number:.12g}" for number in found.values())
             raise self.error(row, column, f"{text!r} could be {options}: state the decimal mark")

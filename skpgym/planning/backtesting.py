@@ -274,7 +274,7 @@ def _fields(period: Period) -> dict[str, Any]:
 
 
 def _flat(figures: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, one in figures.items():
         is_estimate = isinstance(one, Estimate)
         flat |= (

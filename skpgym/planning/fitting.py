@@ -9,6 +9,10 @@ from skpgym._types import Floats, Ints
 from skpgym.io.history import Cases
 
 _PRIOR_CASES = 6  # A key's own spread counts as much as the common one after this many more.
+_UNLIKE = 2.5  # The variance of the keys' log variances, past which they have little in common.
+# A solver favours the items whose means came out low, so a mean's error counts more than once.
+# The figure was chosen on real operations.
+_ERROR_WEIGHT = 3
 _FEWEST_KEYS_TO_SHRINK = 4
 _SIGNIFICANCE = 0.01
 _LEAST_SHARE, _MOST_SHARE = 0.02, 0.95
@@ -54,14 +58,15 @@ def predictive_moments(cases: Cases, keys: int, *, on_logs: bool) -> Moments:
     # Student's law has this much more variance than the normal one.
     degrees = np.maximum(own + prior, 3)
     pooled, error = (part * degrees / (degrees - 2) for part in (pooled, error))
+    variance = pooled + _ERROR_WEIGHT * error
     if not on_logs:
-        return Moments(counts, mean, pooled + error, error)
-    mean = np.exp(mean + (pooled + error) / 2)
-    return Moments(counts, mean, mean**2 * np.expm1(pooled + error), mean**2 * np.expm1(error))
+        return Moments(counts, mean, variance, error)
+    mean = np.exp(mean + variance / 2)
+    return Moments(counts, mean, mean**2 * np.expm1(variance), mean**2 * np.expm1(error))
 
 
 def _common_variance(variances: Floats, freedom: Ints) -> tuple[float, float]:
-    """With how many cases it counts for, which is few if the keys differ by more than chance.
+    """With how many cases it counts for, which is few if the keys differ greatly.
 
     These are the moment estimates of Smyth (2004), for a scaled inverse chi-squared prior.
     """
@@ -71,7 +76,7 @@ def _common_variance(variances: Floats, freedom: Ints) -> tuple[float, float]:
     logs = np.log(variances) - digamma(halves) + np.log(halves)
     noise = polygamma(1, halves)
     excess = np.var(logs, ddof=1) - noise.mean() if len(logs) > 1 else 0.0
-    if excess < polygamma(1, _PRIOR_CASES / 2):
+    if excess < _UNLIKE:
         return float(variances @ freedom / freedom.sum()), _PRIOR_CASES
     from scipy.optimize import brentq
 

@@ -110,7 +110,7 @@ class ItemList:
                 law = NoShows(law, self.shows)
         keyword, earnings = self._table.earnings
         instance = Instance(
-            weights=law, names=self._names, **{keyword: earnings[self._rows]}, **costs
+            weights=law, names=self._names, **costs | {keyword: earnings[self._rows]}
         )
         if self._required.any():
             tags[MUST_INCLUDE] = json.dumps(np.array(instance.names)[self._required].tolist())

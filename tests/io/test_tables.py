@@ -5,7 +5,7 @@ import pytest
 from support import SHARED
 
 import skpgym
-from skpgym.io import sheet
+from skpgym.io import headers
 
 COSTS = {"capacity": 100, "shortage_cost": 10}
 NAMES = ["Hüfte", "Genou, droit"]
@@ -38,7 +38,7 @@ def load(tmp_path, monkeypatch):
         CLEAN.replace("ü", "u\u0308"),
         "sep=;\nname;value;mean;std\nHüfte;1.200,5;40;4\nGenou, droit;30;2,25;0,5",
         "name\tvalue\tmean\tstd\nHüfte\t1 200,50 €\t40\t4\nGenou, droit\t30\t2,250\t0,5",
-        'My list,,\n\n Mean (min), NAME,Std. Dev,note,Value\n40, Hüfte ,4,x,"$1,200.5"\n,,,,\n'
+        'My list,,\n\n Mean (min), NAME,Std. Dev,,Value\n40, Hüfte ,4,x,"$1,200.5"\n,,,,\n'
         '2.25,"Genou, droit",.5,,3e1',
         'name,value,mean,variance\nHüfte,1200.5,40,16\n"Genou, droit",30,2.25,0.25',
     ],
@@ -84,7 +84,7 @@ def test_matrices_are_matched_by_name(load):
     correlation = "x,C,a,b,spare\nb,-0.2,,1,0\nspare,0,0,0,1\nc,1,0,,0\na,0,1,0.5,0"
     assert load(ABC, correlation=correlation).weights.cov == pytest.approx(expected)
     covariance = ",a,b,c\na,1,1,0\nb,1,4,-1.2\nc,0,-1.2,9"
-    assert load(ABC.replace("std", "note"), covariance=covariance).weights.cov == pytest.approx(
+    assert load(ABC.replace("std", ""), covariance=covariance).weights.cov == pytest.approx(
         expected
     )
 
@@ -130,9 +130,9 @@ def test_matrices_are_matched_by_name(load):
             "correlation.csv: cov is indefinite",
         ),
         (
-            ABC,
+            "name,value\na,1\nb,1\nc,1",
             {"history": "a,b,c\n1,2,3\n1,,3"},
-            r"history.csv, row 1, column B \(b\): a fit needs two",
+            r"items.csv, row 3, column A \(name\): a fit needs two",
         ),
         (ABC, {"history": "a,b,c\n1,2,3\n1,late,3"}, "row 3, column B .* 'late' is not a number"),
         (ABC, {"fit": "gamma"}, "a fit needs a history"),
@@ -149,17 +149,18 @@ def test_the_decimal_mark_can_be_stated(load):
 
 
 def test_a_table_past_the_limit_is_refused(load, monkeypatch):
-    monkeypatch.setattr(sheet, "MAX_CELLS", 12)
+    monkeypatch.setattr(headers, "MAX_CELLS", 12)
     with pytest.raises(skpgym.InputError, match="over the limit of 12 cells"):
         load(ABC)
 
 
+@pytest.mark.filterwarnings("ignore:there are few past cases", "ignore:.* is negative")
 @pytest.mark.parametrize(("rows", "holes"), [(3000, 0), (3000, 0.1), (4, 0), (12, 0.3)])
 def test_a_fitted_covariance_is_valid_and_nears_the_truth(rows, holes):
     truth, rng = skpgym.AR1Normal(np.arange(20.0), np.full(20, 3), 0.7), np.random.default_rng(0)
     history = pd.DataFrame(truth.sample(rows, rng)).mask(rng.random((rows, 20)) < holes)
     items = pd.DataFrame({"name": range(20), "value": 1})
-    instance = skpgym.load(items, history=history.iloc[:, ::-1], **COSTS)
+    instance = skpgym.load(items, history=history.iloc[:, ::-1], fit_error=False, **COSTS)
     law = instance.weights
     assert [*law.mean, *law.std] == pytest.approx([*history.mean(), *history.std()])
     assert np.linalg.eigvalsh(law.cov)[0] > 0
@@ -170,12 +171,13 @@ def test_a_fitted_covariance_is_valid_and_nears_the_truth(rows, holes):
     assert f"{rows} past occasions" in instance.tags["fitted"]
 
 
+@pytest.mark.filterwarnings("ignore:there are few past cases")
 def test_other_fits(load):
     history = "day,a,b,c\nMon,1,2,3\nTue,3,NA,3\nWed,2,6,3"
     assert load(ABC, history=history, fit="empirical").weights == skpgym.Empirical(
         [[1, 2, 3], [2, 6, 3]]
     )
-    assert load(ABC, history=history, fit="gamma").weights == skpgym.Gamma(
+    assert load(ABC, history=history, fit="gamma", fit_error=False).weights == skpgym.Gamma(
         [2, 4, 3], [1, np.sqrt(8), 0]
     )
 

@@ -58,7 +58,8 @@ def test_names_stay_text_in_every_output(tmp_path):
         assert [row["name"] for row in csv.DictReader(file)] == ["'=1+1", "[red]", "$x_$", "'@é"]
     cells = openpyxl.load_workbook(tmp_path / "a.xlsx")["items"]["A"][1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in NAMES]
-    assert skpgym.load(tmp_path / "a.xlsx", capacity=1, shortage_cost=1).names == tuple(NAMES)
+    with pytest.warns(UserWarning, match="'selected' is not used"):
+        assert skpgym.load(tmp_path / "a.xlsx", capacity=1, shortage_cost=1).names == tuple(NAMES)
 
 
 def test_advice_is_the_optimal_policys():

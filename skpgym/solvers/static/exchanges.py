@@ -75,7 +75,8 @@ def exchange(task: Task, best: Best) -> Iterator[float]:
 
 def _judged(task: Task, judge: Judge, selection: Bools, limit: float | None) -> float:
     base, nothing = selection[None], np.zeros((1, len(selection)), np.bool_)
-    value = _values(task, base, nothing, *judge.risks(base, nothing), limit).item()
+    overflow, chance = judge.risks(base, nothing)
+    value = _values(task, base, nothing, overflow, chance, limit).item()
     return value + 1e-9 * abs(value)
 
 

@@ -28,7 +28,7 @@ class _Loads(NamedTuple):
 def least_overflows(
     law: TabulatedLaw, capacity: float, required: Bools, kinds: list[list[int]]
 ) -> tuple[Floats, Floats]:
-    """The chance and the mean of the overflow, for each count of each kind; the last runs fastest."""
+    """The chance and the mean of the overflow, by each kind's count. The last runs fastest."""
     shifts = shifts_of(law, required)
     room = capacity - shifts.sum()
     sizes = np.cumprod([1, *(len(kind) + 1 for kind in kinds)])

@@ -48,7 +48,7 @@ def poisson_penalty(capacity: float, cost: float, most: float) -> Penalty:
     """Tangents of the expected overflow's cost, up to the highest mean load that is allowed."""
     whole, reach = math.floor(capacity), 9 * math.sqrt(capacity) + 40
     ends = np.clip([capacity - reach, capacity + reach], 0, most)
-    means = np.linspace(*np.sqrt(ends), _POISSON_TANGENTS) ** 2
+    means = np.linspace(math.sqrt(ends[0]), math.sqrt(ends[1]), _POISSON_TANGENTS) ** 2
     at_least = pdtrc(whole - 1.0, means) if whole else np.ones(len(means))
     above = pdtrc(float(whole), means)
     values = np.append(0, means * at_least - capacity * above)
