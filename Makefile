@@ -1,13 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-quick paper interop reference
+.PHONY: demo test test-lowest lint docs bench bench-quick paper interop reference
 
 demo: .venv/.installed
 	@$(BIN)/skpgym demo
 
 test: lint
 	$(BIN)/pytest -q -n 2
+
+.venv-lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/floors.py > .venv-lowest/floors.txt
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/floors.txt torch==2.13.0 --editable ".[dev]"
+	@touch $@
+
+test-lowest: .venv-lowest/.installed
+	.venv-lowest/bin/pytest -q -n 2
+
+.venv/.installed-docs: .venv/.installed-dev
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	@touch $@
+
+docs: .venv/.installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
+	@echo "The site is in build/site/index.html"
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

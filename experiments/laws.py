@@ -153,7 +153,7 @@ def _worst(points: list[dict[str, Any]], name: str) -> str:
     return f"{max(point[name] for point in points):.2%}" if points else ""
 
 
-def _near_training(seed: int) -> tuple[bool, float]:
+def _near_training(seed: int) -> tuple[bool, float | None]:
     """Whether the shipped agent warns on an instance around its training range, and its gap."""
     rng = np.random.default_rng(seed)
     marginals = str(rng.choice(["normal", "normal", "gamma", "lognormal"]))
@@ -177,6 +177,7 @@ def _near_training(seed: int) -> tuple[bool, float]:
 def shipped(quick: bool) -> Tables:
     seeds = range(_FIRST_SEED, _FIRST_SEED + (12 if quick else 400))
     runs = Parallel(-1)(map(delayed(_near_training), seeds))
+    runs = [(warns, gap) for warns, gap in runs if gap is not None]  # An optimum of 0 has no gap.
     rows = []
     for warned in (False, True):
         gaps = np.array([gap for warns, gap in runs if warns == warned])

@@ -30,7 +30,7 @@ def markdown(rows: Rows) -> str:
 
 def publish(page: str, tables: Tables) -> None:
     """Replace the table under each `<!-- name -->` line of a page."""
-    text = (DOCS / page).read_text()
+    text = (DOCS / page).read_text("utf-8")
     for name, rows in tables.items():
         found = re.search(rf"^<!-- {name} -->\n((?:\|.*\n)*)", text, re.MULTILINE)
         if found is None:

@@ -121,4 +121,4 @@ def _signature(function: Any) -> str:
 
 
 if __name__ == "__main__":
-    (DOCS / "api.md").write_text(page())
+    (DOCS / "api.md").write_text(page(), "utf-8")

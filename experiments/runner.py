@@ -47,7 +47,7 @@ def _shown(tables: Tables) -> Tables:
 
 def machine() -> Tables:
     info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
+    lines = info.read_text("utf-8").splitlines() if info.exists() else []
     names = (line.split(": ")[1] for line in lines if line.startswith("model name"))
     row = {"processor": next(names, platform.machine()), "cores": os.cpu_count()}
     versions = {name: version(name) for name in _LIBRARIES}

@@ -1,7 +1,6 @@
 """The general agent: a small network, trained once over random instances."""
 
 import warnings
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +74,7 @@ def write_layers(path: PathLike, layers: Layers) -> None:
         for name, array in zip(("matrix", "bias"), layer, strict=True)
     }
     with atomic_write(path) as file:
-        np.savez(file, allow_pickle=False, version=np.array(VERSION), **arrays)
+        np.savez(file, version=np.array(VERSION), **arrays)
 
 
 def read_layers(path: PathLike) -> Layers:
@@ -87,9 +86,10 @@ def read_layers(path: PathLike) -> Layers:
                 raise ValueError(
                     f"its version is {arrays['version']}, and this skpgym reads {VERSION}"
                 )
-            layers = [(arrays[f"matrix_{k}"], arrays[f"bias_{k}"]) for k in range(len(arrays) // 2)]
+            count = sum(name.startswith("matrix_") for name in arrays)
+            layers = [(arrays[f"matrix_{k}"], arrays[f"bias_{k}"]) for k in range(count)]
         if not np.isfinite(scores(layers, np.ones((1, FEATURES)))).all():
             raise ValueError("it holds NaN or infinity")
-    except (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile) as error:
+    except Exception as error:  # Damage can surface in zipfile, zlib or numpy's header parser.
         raise InputError(f"cannot use the weights in {path}: {error}") from None
     return layers

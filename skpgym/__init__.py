@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from skpgym import _old_pickles, policies
+from skpgym import _checkout, _old_pickles, policies  # noqa: F401
 from skpgym._version import __version__ as __version__
 from skpgym.envs.registration import register_environments
 from skpgym.envs.state import State

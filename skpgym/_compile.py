@@ -1,5 +1,6 @@
 """The decorators that turn Python functions into cached machine code."""
 
+import contextlib
 import functools
 import inspect
 import sys
@@ -14,6 +15,7 @@ from numba.core import event
 from numba.extending import is_jitted, overload
 
 from skpgym import _clock
+from skpgym._cache import CheckedCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,13 +42,12 @@ event.register("numba:compiler_lock", _ClockStopper())
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. The result is kept on disk where possible."""
-    # numba checks only the function's own file for changes, and would go on running old
-    # copies of callees from other files. A stamp in the name makes it look further.
+    # The name says which sources the machine code is of, so that no stale copy is ever run.
     function.__qualname__ += f"_{_stamp(function.__module__):08x}"
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # No cache folder is writable.
-        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # No cache folder is writable.
+        compiled._cache = CheckedCache(function)  # noqa: SLF001
+    return cast(F, compiled)
 
 
 def inner(function: F) -> F:

@@ -37,6 +37,8 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 def require_writable(path: PathLike) -> Path:
     """Returns the file that the path leads to."""
     target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: its folder does not exist")
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
     # Replacing a file needs no leave to write to it, so that is asked for here.

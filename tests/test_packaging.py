@@ -1,3 +1,4 @@
+import ast
 import os
 import shutil
 import subprocess
@@ -32,3 +33,30 @@ def test_a_wheel_from_the_source_distribution_is_whole_and_runs(tmp_path):
     )
     assert out.startswith(str(site))
     assert "skpgym.instance" in out
+
+
+def test_a_clone_without_symbolic_links_imports(tmp_path):
+    for name in ("skpgym", "policies"):
+        junk = shutil.ignore_patterns("policies", "__pycache__")
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=junk)
+    (tmp_path / "skpgym" / "policies").write_text("../policies")
+    script = "import skpgym.policies.simple as module; print(module.__file__)"
+    out = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert out.strip() == str(tmp_path / "policies" / "simple.py")
+
+
+def test_text_is_never_read_in_the_locales_encoding():
+    files = [
+        path
+        for name in ("skpgym", "policies", "experiments")
+        for path in (ROOT / name).rglob("*.py")
+    ]
+    calls = [
+        (path.name, ast.unparse(node))
+        for path in files
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func).endswith(("read_text", "write_text"))
+    ]
+    assert calls
+    assert [call for call in calls if "utf-8" not in call[1]] == []

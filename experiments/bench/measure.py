@@ -42,6 +42,6 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> tuple[Any
 
 def _with_peak_memory(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     result = function(*arguments)
-    with open("/proc/self/status") as status:
+    with open("/proc/self/status", encoding="utf-8") as status:
         peak = next(line for line in status if line.startswith("VmHWM"))
     return result, int(peak.split()[1]) * 1024 / 1e6

@@ -1,6 +1,7 @@
 """Summary tables of a study's results, and their plots."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ _PANELS = {
     "method": [
         Panel("seconds", "seconds", floor=1e-5, percent=False),
         Panel("proved_gap", "proved gap", floor=1e-7, percent=False),
-        Panel("shortfall", "shortfall from the best value"),
+        Panel("shortfall", "shortfall from the best value", floor=1e-6),
     ],
     "policy": [
         Panel("gap", "gap to the optimum"),
@@ -37,6 +38,7 @@ _SHOWN = {
 
 
 def write_summaries(folder: Path, results: pandas.DataFrame, groupings: list[list[str]]) -> None:
+    outdated = set(_summaries_in(folder))
     for kind, rows in with_shortfalls(results).groupby("kind"):
         for tags in groupings:
             by = [
@@ -44,11 +46,30 @@ def write_summaries(folder: Path, results: pandas.DataFrame, groupings: list[lis
                 for tag in dict.fromkeys(tags)
                 if tag != "set"
             ]
-            name = re.sub(r"[^\w-]", "_", "-".join([SECTIONS[kind], "by", *tags]))
+            name = _file_name(SECTIONS[kind], tags)
+            outdated.discard(name)
             found = summary(rows, by)
             cells = found.astype(object).where(found.notna(), None).values.tolist()
             write_table(folder / f"{name}.csv", [list(found), *map(_rounded, cells)])
             plot_boxes(folder / f"{name}.png", rows, by, _PANELS[kind])
+    for name in outdated:
+        for ending in ("csv", "png"):
+            (folder / f"{name}.{ending}").unlink(missing_ok=True)
+
+
+def _file_name(section: str, tags: list[str]) -> str:
+    return re.sub(r"[^\w-]", "_", "-".join([section, "by", *tags]))
+
+
+def _summaries_in(folder: Path) -> Iterator[str]:
+    """Those whose name is the one that their header leads to. A user's renamed copy is not."""
+    for section in SECTIONS.values():
+        for path in folder.glob(f"{section}-by*.csv"):
+            header = path.read_bytes().decode("utf-8-sig", "replace").partition("\n")[0]
+            columns, is_summary, _ = header.partition(",label,tasks,done")
+            tags = [title.removeprefix("tag_") for title in columns.split(",")[1:]]
+            if is_summary and re.sub(r"-set\b", "", path.stem) == _file_name(section, tags):
+                yield path.stem
 
 
 def overview(results: pandas.DataFrame) -> str:

@@ -129,7 +129,7 @@ def read_record(archive: Path) -> dict[str, Any]:
         with zipfile.ZipFile(archive) as file:
             record = json.loads(file.read(_RECORD))
         version = record["version"]
-    except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
+    except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{archive} is not a model from skpgym train: {error}") from None
     if not isinstance(version, int) or version > VERSION:
         raise InputError(f"{archive} has format version {version}, not {VERSION}: upgrade skpgym")

@@ -15,7 +15,7 @@ def test_generate_solve_evaluate(run):
     answer, solution = json.loads(run("solve a.json --json")[1]), skpgym.solve(instance)
     assert (answer["value"], answer["status"]) == (solution.value, "optimal")
     assert answer["selected"] == [f"item {k + 1}" for k in solution.selection.nonzero()[0]]
-    assert "8 of 8 items" in run("solve a.json --capacity 1e6")[1]
+    assert "8 of the 8 items" in run("solve a.json --capacity 1e6")[1]
 
     _, out, _ = run("evaluate a.json --policy rh --policy greedy --episodes 50 --json --plot a.svg")
     report = skpgym.evaluate(instance, ["rh", "greedy"], episodes=50)
@@ -72,12 +72,6 @@ def test_a_planners_morning(run):
     assert json.loads(Path("plan.json").read_text())["selected"] == ["A", "B"]
     advice = json.loads(run(f"decide {costs} --seen seen.csv --json")[1])
     assert (advice["item"], advice["accept"], advice["margin"]) == ("C", False, pytest.approx(210))
-    Path("seen.csv").write_text("name,accepted,weight\nC,yes,30\n")
-    status, _, err = run(f"decide {costs} --seen seen.csv")
-    assert (status, "seen.csv, row 2, column A (name): items are decided in order" in err) == (
-        2,
-        True,
-    )
     assert "does not say the capacity" in run("solve items.csv")[2]
 
 

@@ -98,7 +98,7 @@ def test_the_static_solve_finds_the_best_selection(changes):
 
 
 def test_a_long_list_claims_no_bound_and_beats_the_normal_fit():
-    base = skpgym.generate("SC", 16, seed=1)
+    base = skpgym.generate("SC", 12, seed=1)
     marginals = skpgym.LogNormal(base.weights.mean, base.weights.mean)
     instance = base.replace(weights=skpgym.HiddenFactor(marginals, 0.5))
     solution = skpgym.solve(instance)

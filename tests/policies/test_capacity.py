@@ -168,7 +168,7 @@ def test_plan_buys_down_to_the_newsvendor_ratio(distribution):
     plan = skpgym.plan(instance_with("both", distribution=distribution))
     assert plan.overflow_probability.mean == pytest.approx(0.9 / 9.8, abs=0.007)
     assert plan.mean_plan_loss > 0
-    assert "capacity bought" in str(plan)
+    assert "units of extra capacity" in str(plan)
     normal = skpgym.plan(instance_with("both"))
     for level, quantile in plan.profit_quantiles.items():
         assert quantile.mean == pytest.approx(normal.profit_quantiles[level].mean, abs=25)

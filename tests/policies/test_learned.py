@@ -41,6 +41,14 @@ def test_a_bad_weights_file_is_named(tmp_path):
     layers = learned.read_layers(learned.SHIPPED)
     learned.write_layers(path, layers)
     assert np.array_equal(learned.read_layers(path)[-1][0], layers[-1][0])
+    whole = path.read_bytes()
+    with np.load(learned.SHIPPED) as arrays:  # As release 0.1.0 wrote it under numpy 2.0.
+        np.savez(path, **arrays, stray=np.array(False))
+    assert len(learned.read_layers(path)) == len(layers)
+    for damaged in (b"", whole[:-99], whole[:80] + b"(((" + whole[83:]):
+        path.write_bytes(damaged)
+        with pytest.raises(skpgym.InputError, match="cannot use the weights"):
+            learned.read_layers(path)
 
 
 @given(awkward_instances(most_items=6) | other_instances(kinds=["empirical", "gamma"]))

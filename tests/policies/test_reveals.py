@@ -38,21 +38,21 @@ def test_conditioning_on_some_weights_matches_the_partitioned_formula(instance, 
 @pytest.mark.parametrize(
     ("reveal", "hidden"), [("accepted", [0, 2, 3, 4]), ("before", [4]), ("all", [3, 4])]
 )
-def test_no_observation_leaks_a_hidden_weight(kind, reveal, hidden):
+@pytest.mark.parametrize("observation", ["features", "full", "items", "raw"])
+def test_no_observation_leaks_a_hidden_weight(kind, reveal, hidden, observation):
     instance, views = awkward_instance(2, 5, kind), []
     for shift in (0, 30):
-        simulator, view = Simulator(instance, 2, reveal=reveal), []
+        simulator, view = Simulator(instance, 2, reveal=reveal, observation=observation), []
         simulator.replay(0, 0)
         simulator.future[:, hidden] += shift
         for action in (False, True, False):
             simulator.step(np.full(2, action))
-            state, full = simulator.batch_state(), Observer(simulator, "full").batch()
+            state, full = simulator.batch_state(), Observer(simulator).batch()
             view += [
-                simulator.features,
                 simulator.rewards,
                 simulator.revealed,
                 state.seen,
-                *full.values(),
+                *(full.values() if isinstance(full, dict) else [full.copy()]),
             ]
             view = [np.array(array) for array in view]
         views.append(view)

@@ -4,6 +4,7 @@ from scipy import stats
 from support import all_selections, appendix_instance, normal_profits
 
 import skpgym
+from skpgym.solvers.static import label_setting
 
 
 @pytest.mark.parametrize("family", ["U", "SC", "ISC", "C"])
@@ -54,3 +55,18 @@ def test_saas_statistical_gap_covers_the_true_one():
         covered += solution.details["statistical_gap"] >= optimum - solution.value
         assert not solution.details["certified"]
     assert covered >= 13
+
+
+@pytest.mark.parametrize("limit", [None, 0.05])
+@pytest.mark.parametrize("family", ["U", "SC", "SS"])
+def test_rng_that_is_cut_short_still_ends_well(family, limit, monkeypatch):
+    instance = skpgym.generate(family, 120, capacity_ratio=0.7, seed=3)
+    options = {"max_overflow_probability": limit}
+    best = skpgym.solve(instance, gap=1e-3, **options).value
+    late = skpgym.solve(instance, "rng", time_limit=0, **options)
+    monkeypatch.setattr(label_setting, "MAX_LABELS", 300)
+    monkeypatch.setattr(label_setting, "_BEAM", 300)
+    crowded = skpgym.solve(instance, "rng", **options)
+    assert (crowded.status, crowded.upper_bound, late.status) == ("feasible", np.inf, "time_limit")
+    assert crowded.value > 0.99 * best
+    assert late.value > 0.96 * best

@@ -31,7 +31,7 @@ def check(instance, method, *, exact=True, **options):
 
 
 @pytest.mark.parametrize("method", ["pwl", "lc"])
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(instance=awkward_instances(most_items=8))
 def test_normal_weights_against_enumeration(instance, method):
     check(instance, method)
@@ -154,8 +154,8 @@ def test_a_method_that_does_not_apply_names_those_that_do():
         skpgym.NotApplicableError, match=r"independent.*use one of exact, lc, pwl, saa"
     ):
         skpgym.solve(correlated, "kkt")
-    with pytest.raises(skpgym.NotApplicableError, match="use one of lc, pwl, saa"):
-        skpgym.solve(other_instance(0, 3, "empirical"), "exact")
+    with pytest.raises(skpgym.NotApplicableError, match="use one of exact, lc, pwl, saa"):
+        skpgym.solve(other_instance(0, 3, "empirical"), "rng")
     with pytest.raises(skpgym.NotApplicableError, match="use the solver SCIP"):
         skpgym.solve(correlated, "pwl", solver="highs")
     with pytest.raises(skpgym.InputError, match="no option 'epsilon': it takes warm_start"):

@@ -10,7 +10,7 @@ from support import ROOT
 
 import skpgym
 from skpgym.model import storage
-from skpgym.planning import fitting
+from skpgym.planning import laws
 from skpgym.studies import driver, entries, fingerprints
 
 RELEASED = ROOT / "tests" / "release" / "stored" / "0.1.0" / "study"
@@ -71,16 +71,17 @@ def test_a_higher_version_of_the_instance_format(reopen, monkeypatch):
 
 
 def test_another_processors_rounding(reopen, folder, monkeypatch, recwarn):
-    fit = fitting.fit
+    fit = laws.fitted
 
     def rounded_otherwise(*arguments):
         law, words = fit(*arguments)
         return skpgym.MultivariateNormal(law.mean, np.nextafter(law.cov, np.inf)), words
 
-    monkeypatch.setattr(fitting, "fit", rounded_otherwise)
+    monkeypatch.setattr(laws, "fitted", rounded_otherwise)
     assert len(reopen()) == 5
     has_fingerprints = "fingerprint" in next(folder.glob("results/tasks/*.json")).read_text()
-    assert len(recwarn) == (0 if has_fingerprints else 1)
+    about_records = [one for one in recwarn if "typed estimates" not in str(one.message)]
+    assert len(about_records) == (0 if has_fingerprints else 1)
 
 
 @pytest.mark.parametrize(

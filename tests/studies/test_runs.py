@@ -14,6 +14,7 @@ import pytest
 
 import skpgym
 from skpgym.studies import store
+from skpgym.studies.cluster import _remote
 
 STUDY = """
 seeds = [0, 1]
@@ -132,10 +133,10 @@ def test_results_are_those_of_solve_and_evaluate(unbroken):
     assert record["versions"]["skpgym"] == skpgym.__version__
 
 
-def start_held(folder):
+def start_held(folder, where=("--jobs", "1")):
     """A run that stops inside its tenth task, and writes that worker's id to the file `hold`."""
     (folder / "hold").touch()
-    command = [sys.executable, "-m", "skpgym", "study", write_study(folder), "--jobs", "1"]
+    command = [sys.executable, "-m", "skpgym", "study", write_study(folder), *where]
     environment = {**os.environ, "HOLD": str(folder / "hold")}
     return subprocess.Popen([*command, "--out", folder / "out"], env=environment)
 
@@ -187,6 +188,51 @@ def test_dask_workers_need_no_files(unbroken, tmp_path):
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
         skpgym.study(path, tmp_path / "out", scheduler=cluster.scheduler_address)
     pd.testing.assert_frame_equal(untimed(tmp_path / "out"), untimed(unbroken), check_exact=True)
+
+
+def test_a_stopped_study_frees_the_cluster(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    hold = tmp_path / "hold"
+    monkeypatch.setenv("HOLD", str(hold))
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        for stop in (signal.SIGINT, signal.SIGKILL):
+            hold.write_text("")
+            previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+            with start_held(tmp_path, ("--scheduler", cluster.scheduler_address)) as driver:
+                signal.signal(signal.SIGINT, previous)
+                wait_for(hold.read_text)
+                busy = int(hold.read_text())
+                hold.unlink()
+                driver.send_signal(stop)
+            wait_for(lambda busy=busy: has_ended(busy))
+        results = skpgym.study(
+            tmp_path / "study.toml", tmp_path / "out", scheduler=cluster.scheduler_address
+        )
+    assert set(results["outcome"]) == {"done"}
+
+
+def test_a_scheduler_can_pass_tasks_on_without_skpgym():
+    import cloudpickle
+
+    script = "import pickle, sys; sys.modules['skpgym'] = None; pickle.load(sys.stdin.buffer)"
+    loading = subprocess.run(
+        [sys.executable, "-c", script], input=cloudpickle.dumps(_remote("_run")), check=False
+    )
+    assert loading.returncode == 0
+
+
+def test_outdated_summaries_go_and_a_users_copies_stay(tmp_path):
+    out, text = (
+        tmp_path / "out",
+        "summaries = [{}]\n" + ONE_INSTANCE + '[methods]\nfine.method = "mine:coin"',
+    )
+    skpgym.study(write_study(tmp_path, text.replace("{}", '["n"]')), out)
+    (out / "methods-by-n-kept.csv").write_bytes((out / "methods-by-n.csv").read_bytes())
+    skpgym.study(write_study(tmp_path, text.replace("{}", '["cv"]')), out)
+    names = sorted(path.name for path in out.glob("methods-*"))
+    assert names == ["methods-by-cv.csv", "methods-by-cv.png", "methods-by-n-kept.csv"]
 
 
 @pytest.mark.parametrize("address", ["foo://", "127.0.0.1"])

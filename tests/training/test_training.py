@@ -135,9 +135,18 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(tmp_path, monkeypatch):
         skpgym.train(INSTANCE, tmp_path)
     with pytest.raises(skpgym.InputError, match="another instance"):
         skpgym.train(INSTANCE.replace(capacity=1), tmp_path, resume=True)
+    for change in ({"capacity_std": 5}, {"capacity_price": 1}):
+        with pytest.raises(skpgym.InputError, match=f"another {next(iter(change))}"):
+            skpgym.train(INSTANCE.replace(**change), tmp_path, resume=True)
+    monkeypatch.setattr(runs, "VERSION", runs.VERSION + 1)  # A later release takes this run up.
     assert skpgym.train(INSTANCE, tmp_path, steps=60_000, resume=True).num_timesteps >= 60_000
     after = runs.read_record(tmp_path / "model.zip")["history"]
     assert (after[: len(before)], len(after) > len(before)) == (before, True)
+    whole = (tmp_path / "model.zip").read_bytes()
+    for damaged in (whole[:-50], whole[:20_000] + bytes(99) + whole[20_099:]):
+        (tmp_path / "model.zip").write_bytes(damaged)
+        with pytest.raises(skpgym.InputError, match=r"model\.zip is (damaged|not a model)"):
+            load_model(tmp_path)
 
 
 def test_the_same_seed_trains_the_same_model():

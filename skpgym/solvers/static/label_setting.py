@@ -2,6 +2,7 @@
 
 A label is the (value, mean, variance) of a selection among the items so far. It goes if another
 has no less value, no more mean and no more variance. The penalty is charged at the end.
+Where the labels grow too many, only the most promising go on, and nothing is proved.
 """
 
 import math
@@ -20,6 +21,9 @@ from skpgym.solvers.static.solution import Outcome, Task
 
 MAX_LABELS = 2**20
 _MOST_STORED = 2**27  # Links from labels to their parents, over all items.
+_BEAM = 2**13
+_MOST_RANKED_LATE = 2**15
+_MARGINS = (-1.5, -0.5, 0.5, 1.5, 2.5)  # In deviations of the load, below the capacity.
 _VALUE, _MEAN, _VARIANCE = range(3)
 
 
@@ -35,7 +39,7 @@ def solve_rng(task: Task) -> Outcome:
     order = order[constraints.free[order]]
     labels = items[:, constraints.required].sum(axis=1, keepdims=True)
     stored = 0
-    timed_out = False
+    timed_out, exact_stages = False, len(order)
     least_to_come = np.minimum.accumulate(law.mean[order[::-1]])[::-1]
     stages: list[tuple[int, np.ndarray]] = []
     for item in order:
@@ -44,28 +48,64 @@ def solve_rng(task: Task) -> Outcome:
         kept = _undominated(labels)
         if safety is not None and least_to_come[len(stages)] >= 0:  # Nothing can make up for it.
             kept = kept[_safe(labels[:, kept], instance.capacity, safety)]
+        if (
+            len(kept) > (MAX_LABELS if exact_stages == len(order) else _BEAM)
+            or stored > _MOST_STORED
+        ):
+            exact_stages = min(exact_stages, len(stages))
+            promises = _promises(task, labels[:, kept], items[:, order[len(stages) + 1 :]], safety)
+            kept = kept[np.argsort(-promises, kind="stable")[:_BEAM]]
         labels = labels[:, kept]
         stored = stored + len(kept)
         stages.append((count, kept.astype(np.int32)))
         now = _clock.now()
         # The next item takes about twice as long, and valuing the labels takes time too.
         timed_out = len(stages) < len(order) and now + 2.5 * (now - started) >= task.deadline
-        if timed_out or len(kept) > MAX_LABELS or stored > _MOST_STORED or not len(kept):
+        if timed_out or not len(kept):
             break
-    overflow = normal_loss(labels[_MEAN] - instance.capacity, np.sqrt(labels[_VARIANCE]))
-    profits = labels[_VALUE] - instance.objective.net_cost * overflow
-    if safety is not None:
-        profits[~_safe(labels, instance.capacity, safety)] = -np.inf
+    rest, label = order[len(stages) :], 0
+    endings = labels
+    if len(rest) and labels.shape[1]:  # The best label takes the best first few of the rest.
+        stride = labels.shape[1] // _MOST_RANKED_LATE + 1
+        label = stride * int(_promises(task, labels[:, ::stride], items[:, rest], safety).argmax())
+        endings = np.hstack([labels[:, [label]], items[:, rest]]).cumsum(axis=1)
+    profits = _profits(task, endings, safety)
     if not np.isfinite(profits).any():
         raise constraints.nothing_found(timed_out)
     selection = constraints.required
-    label = int(profits.argmax())
+    if len(rest):
+        selection[rest[: profits.argmax()]] = True
+    else:
+        label = int(profits.argmax())
     for item, (count, kept) in reversed(list(zip(order, stages, strict=False))):
         selection[item], label = divmod(int(kept[label]), count)
     value = instance.replace(weights=normal_form(law)).expected_profit(selection)
-    bound = value if len(stages) == len(order) else math.inf
-    details = {"labels": labels.shape[1], "items_labelled": len(stages)}
+    exact_stages = min(exact_stages, len(stages))
+    bound = value if exact_stages == len(order) else math.inf
+    details = {"labels": labels.shape[1], "items_labelled": exact_stages}
     return task.judged_on_true_law(Outcome(selection, value, bound, timed_out, details))
+
+
+def _profits(task: Task, labels: Floats, safety: float | None) -> Floats:
+    instance = task.instance
+    overflow = normal_loss(labels[_MEAN] - instance.capacity, np.sqrt(labels[_VARIANCE]))
+    profits = labels[_VALUE] - instance.objective.net_cost * overflow
+    if safety is None:
+        return profits
+    return np.where(_safe(labels, instance.capacity, safety), profits, -np.inf)
+
+
+def _promises(task: Task, labels: Floats, rest: Floats, safety: float | None) -> Floats:
+    """About what each label can come to, if the rest fills it up in order and may be split."""
+    useful = rest[:, (rest[_VALUE] > 0) & (rest[_MEAN] > 0)]
+    totals = np.pad(useful.cumsum(axis=1), ((0, 0), (1, 0)))
+    room = task.instance.capacity - labels[_MEAN]
+    std = np.sqrt(labels[_VARIANCE] + np.interp(room, totals[_MEAN], totals[_VARIANCE]))
+    best = _profits(task, labels, safety)
+    for margin in _MARGINS if safety is None else (safety, safety + 0.2, safety + 1):
+        added = [np.interp(room - margin * std, totals[_MEAN], total) for total in totals]
+        best = np.maximum(best, _profits(task, labels + added, safety))
+    return best
 
 
 def _safe(labels: Floats, capacity: float, safety: float) -> Bools:

@@ -1,22 +1,24 @@
 """Solving a cvxpy maximisation, with a trustworthy bound.
 
-HiGHS and SCIP are handed cvxpy's matrices directly: through `Problem.solve` neither hears Ctrl-C
+Solvers are handed cvxpy's matrices directly: through `Problem.solve` they do not hear Ctrl-C
 in silence, and a timeout can look like a solution.
 """
 
 import functools
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cvxpy
 import numpy as np
 
 from skpgym import _clock
-from skpgym._types import Bools, Floats
+from skpgym._types import Bools
 from skpgym.errors import InputError, NotApplicableError, SolverError
 from skpgym.solvers.static.constraints import Constraints
+from skpgym.solvers.static.mip import commercial
 from skpgym.solvers.static.mip.interrupts import run_interruptibly
+from skpgym.solvers.static.mip.matrices import Matrices, Minimum
 
 _CONE_SOLVERS = ("SCIP", "GUROBI", "CPLEX")
 _SOLVERS = ("HIGHS", "SCIPY", *_CONE_SOLVERS)
@@ -61,40 +63,32 @@ def maximise(
     problem: cvxpy.Problem, x: cvxpy.Variable, solver: str, gap: float, deadline: float
 ) -> MipResult:
     """The objective must have no constant term. `x` is the boolean variable to report."""
-    if solver not in ("HIGHS", "SCIP"):
-        return _through_cvxpy(problem, x, solver, gap, deadline)
-    data, _, _ = problem.get_problem_data(solver)
-    columns, bound, timed_out = (_highs if solver == "HIGHS" else _scip)(data, gap, deadline)
+    if solver == "SCIPY":
+        return _through_scipy(problem, x, gap, deadline)
+    data, _, _ = problem.get_problem_data("SCIP")  # The form with cones, which suits them all.
+    solvers = {
+        "HIGHS": _highs,
+        "SCIP": _scip,
+        "GUROBI": commercial.gurobi,
+        "CPLEX": commercial.cplex,
+    }
+    columns, bound, timed_out = solvers[solver](Matrices.of(data), gap, deadline)
     if columns is None:
         return MipResult(None, -math.inf, -bound, timed_out)
     first = data["param_prob"].var_id_to_col[x.id]
     return MipResult(columns[first : first + x.size] > 0.5, -data["c"] @ columns, -bound, timed_out)
 
 
-def _column_bounds(data: dict[str, Any]) -> tuple[Floats, Floats, Bools]:
-    count = len(data["c"])
-    lower, upper = (
-        np.full(count, default) if data.get(key) is None else np.array(data[key], np.float64)
-        for key, default in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
-    )
-    binary = list(data["bool_vars_idx"])
-    whole = np.zeros(count, np.bool_)
-    lower[binary], upper[binary] = 0, 1
-    whole[binary + list(data["int_vars_idx"])] = True
-    return lower, upper, whole
-
-
-def _highs(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | None, float, bool]:
+def _highs(form: Matrices, gap: float, deadline: float) -> Minimum:
     import highspy
 
-    matrix, sides = data["A"].tocsc(), data["b"]
+    matrix = form.rows.tocsc()
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_ = data["c"]
-    lp.col_lower_, lp.col_upper_, whole = _column_bounds(data)
-    lp.integrality_ = [highspy.HighsVarType(flag) for flag in whole.astype(int)]
-    lp.row_lower_ = np.where(np.arange(len(sides)) < data["dims"].zero, sides, -np.inf)
-    lp.row_upper_ = sides
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = form.costs, form.lower, form.upper
+    lp.integrality_ = [highspy.HighsVarType(flag) for flag in form.whole.astype(int)]
+    lp.row_lower_ = np.where(form.is_equation, form.sides, -np.inf)
+    lp.row_upper_ = form.sides
     stored = lp.a_matrix_
     stored.start_ = matrix.indptr
     stored.index_ = matrix.indices
@@ -132,33 +126,25 @@ def _highs(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | 
     return columns, info.mip_dual_bound if found else -math.inf, status == "kTimeLimit"
 
 
-def _scip(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | None, float, bool]:
+def _scip(matrices: Matrices, gap: float, deadline: float) -> Minimum:
     from pyscipopt import quicksum
 
     from skpgym.solvers.static.mip import scip
 
-    model = scip.new_model()
-    matrix = data["A"].tocsr()
-    dims = data["dims"]
-    columns = [
+    model, form = scip.new_model(), matrices.with_cones_as_columns()
+    x = [
         model.addVar(vtype="I" if whole else "C", lb=max(low, -1e20), ub=min(high, 1e20), obj=cost)
-        for low, high, whole, cost in zip(*_column_bounds(data), data["c"], strict=True)
+        for cost, low, high, whole in zip(*form[:4], strict=True)
     ]
-
-    def slack(row: int) -> Any:
-        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        terms = zip(matrix.data[span].tolist(), matrix.indices[span], strict=True)
-        return float(data["b"][row]) - quicksum(factor * columns[j] for factor, j in terms)
-
-    first = dims.zero + dims.nonneg
-    for row in range(first):
-        model.addCons(slack(row) == 0 if row < dims.zero else slack(row) >= 0)
-    for size in dims.soc:
-        parts = [model.addVar(lb=None if row else 0) for row in range(size)]
-        for row, part in enumerate(parts, first):
-            model.addCons(part == slack(row))
-        model.addCons(quicksum(part * part for part in parts[1:]) <= parts[0] * parts[0])
-        first += size
+    lists = form.rows.tolil()
+    for places, factors, side, is_equation in zip(
+        lists.rows, lists.data, form.sides.tolist(), form.is_equation, strict=True
+    ):
+        total = quicksum(factor * x[j] for factor, j in zip(factors, places, strict=True))
+        model.addCons(total == side if is_equation else total <= side)
+    for first, *others in form.cones:
+        model.addCons(quicksum(x[j] * x[j] for j in others) <= x[first] * x[first])
+    columns = x[: len(matrices.costs)]
     timed_out = scip.optimise(model, gap, deadline, may_be_infeasible=True)
     if model.getStatus() == "infeasible":  # By rounding, as with HiGHS.
         return None, -math.inf, False
@@ -167,28 +153,23 @@ def _scip(data: dict[str, Any], gap: float, deadline: float) -> tuple[Floats | N
     return best, bound if bound > -1e19 else -math.inf, timed_out
 
 
-def _through_cvxpy(
-    problem: cvxpy.Problem, x: cvxpy.Variable, solver: str, gap: float, deadline: float
+def _through_scipy(
+    problem: cvxpy.Problem, x: cvxpy.Variable, gap: float, deadline: float
 ) -> MipResult:
-    """Other solvers are trusted for the gap that they were asked for, if they finish."""
-    seconds = min(max(deadline - _clock.now(), 0.0), 1e9)
-    options: dict[str, Any] = {
-        "SCIPY": {"scipy_options": {"mip_rel_gap": gap, "time_limit": seconds}},
-        "GUROBI": {"MIPGap": gap, "TimeLimit": seconds},
-        "CPLEX": {"cplex_params": {"mip.tolerances.mipgap": gap, "timelimit": seconds}},
-    }
+    """It is trusted for the gap that it was asked for, if it finishes."""
+    options = {"mip_rel_gap": gap, "time_limit": min(max(deadline - _clock.now(), 0.0), 1e9)}
     x.value, failure = None, None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # "Solution may be inaccurate."
-            problem.solve(solver=solver, **options[solver])
+            problem.solve(solver="SCIPY", scipy_options=options)
     except cvxpy.SolverError as error:
         failure = error
     timed_out = _clock.now() >= deadline
     if not failure and problem.status in cvxpy.settings.INF_OR_UNB:  # By rounding, as with HiGHS.
         return MipResult(None, -math.inf, math.inf, timed_out)
     if not timed_out and (failure or problem.status != cvxpy.OPTIMAL):
-        raise SolverError(f"{solver} failed: {failure or problem.status}")
+        raise SolverError(f"SciPy failed: {failure or problem.status}")
     if x.value is None:
         return MipResult(None, -math.inf, math.inf, True)
     bound = math.inf if timed_out else problem.value + gap * abs(problem.value)

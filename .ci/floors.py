@@ -1,0 +1,10 @@
+"""Print the lowest version that pyproject.toml allows of each dependency, as pip's constraints."""
+
+import itertools
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]
+extras = project["optional-dependencies"]
+for requirement in itertools.chain(project["dependencies"], extras["rl"], extras["cluster"]):
+    print(requirement.replace(">=", "=="))
