@@ -1,9 +1,7 @@
 """The figures of docs/promises.md: whether plans from few real cases keep their word."""
 
-import time
 import warnings
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,6 @@ from joblib import Parallel, delayed
 
 import skpgym
 from experiments import runner
-from experiments.bench.measure import in_fresh_process
 from experiments.pages import DOCS, Tables
 from skpgym.model.estimates import estimate
 
@@ -104,68 +101,28 @@ def planetlab(quick: bool) -> Tables:
     shuffled = history.sample(frac=1, random_state=0).reset_index(drop=True)
     rows = []
     for order, past in (("as recorded", history), ("shuffled", shuffled)):
-        for fit in ("correlated", "lognormal")[: 1 if quick else 2]:
-            result = skpgym.backtest(items, history=past, fit=fit, **options)
-            worst = max(one.realised_overflow.mean for one in result.periods)
+        for share, periods in ((0.5, 5), (0.5, 1), (0.1, 1))[: 1 if quick else 3]:
+            result = skpgym.backtest(
+                items, history=past, fit_share=share, periods=periods, **options
+            )
             rows.append(
                 {
                     "readings": order,
-                    "fit": fit,
+                    "first fit on": f"{share:.0%} of them",
+                    "plans": periods,
                     "stated chance": f"{result.stated_overflow:.1%}",
                     "realised": _percent(result.realised_overflow),
-                    "worst period": f"{worst:.1%}",
                     "stated profit": result.stated_profit,
                     "realised profit": result.realised_profit.mean,
                 }
             )
-            if (order, fit, quick) == ("as recorded", "correlated", False):
+            if (order, periods, quick) == ("as recorded", 5, False):
                 result.plot(DOCS / "images" / "backtest.png")
     return {"planetlab": rows}
 
 
-def _load(folder: Path) -> float:
-    warnings.simplefilter("ignore")
-    started = time.perf_counter()
-    try:
-        skpgym.load(folder / "items.csv", history=folder / "log.csv", **_COSTS)
-    except skpgym.InputError as error:
-        if "limit" not in str(error):
-            raise
-    return time.perf_counter() - started
-
-
-def long_logs(quick: bool) -> Tables:
-    rng, count, rows = np.random.default_rng(0), 10**4 if quick else 10**6, []
-    starts = pd.Timestamp("2020-01-01") + pd.to_timedelta(
-        np.sort(rng.integers(2 * 10**8, size=count)), "s"
-    )
-    minutes = rng.lognormal(4.5, 0.4, count)
-    keys = pd.Series(rng.integers(200, size=count)).map("procedure {}".format)
-    ends = (starts + pd.to_timedelta(minutes, "min")).round("s")
-    logs = {
-        "a date, a key and a weight": pd.DataFrame(
-            {"date": starts.date, "procedure": keys, "minutes": minutes.round(1)}
-        ),
-        "an id, a key, a start and an end": pd.DataFrame(
-            {"id": range(count), "procedure": keys, "start": starts, "end": ends}
-        ),
-    }
-    logs["the first, past the limit"] = pd.concat([logs["a date, a key and a weight"]] * 3)
-    with TemporaryDirectory() as name:
-        pd.DataFrame({"name": keys.unique()[:30], "value": 1}).to_csv(
-            Path(name) / "items.csv", index=False
-        )
-        for label, log in logs.items():
-            log.to_csv(Path(name) / "log.csv", index=False)
-            seconds, megabytes = in_fresh_process(_load, Path(name))
-            rows.append(
-                {"columns": label, "rows": len(log), "seconds": seconds, "peak MB": megabytes}
-            )
-    return {"logs": rows}
-
-
 if __name__ == "__main__":
-    parts = {"logs": long_logs} | (
-        {"surgery": surgery, "planetlab": planetlab} if _DATA.exists() else {}
-    )
+    if not _DATA.exists():
+        raise SystemExit(f"this needs the public data sets in {_DATA}")
+    parts = {"surgery": surgery, "planetlab": planetlab}
     runner.run(parts, runner.RESULTS / "promises", "promises.md")

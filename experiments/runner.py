@@ -33,10 +33,12 @@ def run(
             print(f"{name}\n\n{markdown(rows)}\n", flush=True)
         if not arguments.quick:
             folder.mkdir(exist_ok=True)
-            store(folder / f"{part}.json", {**machine(), **tables})
+            store(folder / f"{part}.json", {**_machine(), **tables})
     if not arguments.quick:
         for path in sorted(folder.glob("*.json")):
-            publish(page, _shown(stored(path)))
+            tables = _shown(stored(path))
+            publish("performance.md", {"machine": tables.pop("machine")})
+            publish(page, tables)
         if plot is not None:
             plot(folder)
 
@@ -45,7 +47,7 @@ def _shown(tables: Tables) -> Tables:
     return {name: rows for name, rows in tables.items() if not name.endswith("-points")}
 
 
-def machine() -> Tables:
+def _machine() -> Tables:
     info = Path("/proc/cpuinfo")
     lines = info.read_text("utf-8").splitlines() if info.exists() else []
     names = (line.split(": ")[1] for line in lines if line.startswith("model name"))

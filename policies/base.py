@@ -18,6 +18,9 @@ class Policy:
     To write one, subclass this and define `accepts`. A policy plans with the instance that it was
     given, so it can be run on another instance of the same size to see what a wrong model costs.
 
+    Args:
+        instance: the problem that it plans for.
+
     Attributes:
         purchase: the capacity that it buys before the first item, where that has a price.
     """

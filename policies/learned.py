@@ -27,6 +27,7 @@ class LearnedPolicy(Policy):
     The one that ships warns if the instance or the reveal is unlike those that it was trained on.
 
     Args:
+        instance: the problem that it plans for.
         weights: a file from `python -m experiments.train_agent`; by default the one that ships.
     """
 

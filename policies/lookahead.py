@@ -34,6 +34,7 @@ class LookaheadPolicy(Policy):
     three summaries of how the forecasts have moved, and it looks one item ahead from there.
 
     Args:
+        instance: the problem that it plans for.
         reveal: the one for which it chooses its purchase. It follows each state's own reveal.
     """
 

@@ -24,6 +24,8 @@ class ModelPolicy(Policy):
     `act` sees one state, so a model with a memory, masks or wrappers needs a `skpgym.Agent`.
 
     Args:
+        instance: the problem that it plans for.
+        model: the trained model.
         normalizer: the `VecNormalize` that the model trained with, or False for none. By default
             it is taken from the model's environment, which a loaded model no longer has.
         purchase: the capacity to buy, where that has a price; by default what it trained with.

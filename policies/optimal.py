@@ -27,6 +27,7 @@ class OptimalPolicy(Policy):
     ARMA(1, 1) or have one factor. Scenarios have a programme too.
 
     Args:
+        instance: the problem that it plans for.
         tolerance: it is refined until the estimated relative error of `value` is below this.
         reveal: as for the environment.
         round_weights: solve the problem whose weights are rounded to whole numbers, as the paper

@@ -16,6 +16,7 @@ class PerfectInformation:
     `returns` over random paths estimates an upper bound on the optimal value.
 
     Args:
+        instance: the problem.
         gap: each path's figure is at least its best profit, and within this relative gap of it
             unless the search reaches its limit on nodes.
     """

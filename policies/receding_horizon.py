@@ -43,6 +43,7 @@ class RecedingHorizon(Policy):
     quicker. Name a method to have each one proved.
 
     Args:
+        instance: the problem that it plans for.
         method, gap, **options: as for `skpgym.solve`.
         ignore_correlation: plan as if the weights were independent, with no covariances and no
             update of the forecasts.

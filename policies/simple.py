@@ -19,14 +19,24 @@ def immediate_gains(instance: Instance, batch: State) -> Floats:
 
 
 class GreedyPolicy(Policy):
-    """Accepts every item that is worth more than the cost that it alone is expected to add."""
+    """Accepts every item that is worth more than the cost that it alone is expected to add.
+
+    Args:
+        instance: the problem that it plans for.
+    """
 
     def accepts(self, batch: State) -> Bools:
         return immediate_gains(self.instance, batch) > 0
 
 
 class RandomPolicy(Policy):
-    """Accepts each item with a fixed probability."""
+    """Accepts each item with a fixed probability.
+
+    Args:
+        instance: the problem.
+        probability: the chance that it accepts an item.
+        seed: of its choices.
+    """
 
     def __init__(self, instance: Instance, *, probability: float = 0.5, seed: int = 0) -> None:
         super().__init__(instance)

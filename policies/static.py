@@ -22,6 +22,7 @@ class StaticPolicy(Policy):
     """Solves the static problem once, and keeps to that selection whatever it sees.
 
     Args:
+        instance: the problem that it plans for.
         method, **options: as for `skpgym.solve`.
         ignore_correlation: plan as if the weights were independent.
 

@@ -1,5 +1,5 @@
 from experiments import runner
-from experiments.bench import environments, hard, limits, rollouts, scale, startup, static
+from experiments.bench import environments, hard, limits, logs, rollouts, scale, startup, static
 
 PARTS = {
     "independent": static.independent,
@@ -13,6 +13,7 @@ PARTS = {
     "settings": environments.settings,
     "rollouts": rollouts.run,
     "startup": startup.run,
+    "logs": logs.run,
     "limits": limits.run,
 }
 

@@ -41,7 +41,7 @@ def main() -> None:
         kept.mkdir(parents=True, exist_ok=True)
         for summary in out.glob("*-by-*"):
             shutil.copy(summary, kept)
-        publish("paper.md", STUDIES[name](results) | runner.machine())
+        publish("paper.md", STUDIES[name](results))
 
 
 if __name__ == "__main__":

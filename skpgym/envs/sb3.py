@@ -26,6 +26,7 @@ class SB3VecEnv(VecEnv):
 
     Args:
         instance, observation, reward, reveal, purchase, max_items: as for `skpgym/DSKP-v0`.
+        num_envs: the number of copies.
         scale_rewards: measure rewards in average item values, so that one learning rate suits
             instances in any units.
         stagger: start the copies part of the way through their first episodes. Otherwise all are

@@ -91,7 +91,7 @@ class State:
 
     @property
     def forecast(self) -> Floats:
-        """Shape (n,): each weight's mean given those seen. A seen weight is its own forecast.
+        """Each weight's mean given those seen. A seen weight is its own forecast.
 
         A past weight that was not seen keeps its first mean and deviation.
         """
@@ -99,7 +99,7 @@ class State:
 
     @property
     def forecast_std(self) -> Floats:
-        """Shape (n,): each weight's standard deviation given those seen."""
+        """Each weight's standard deviation given those seen."""
         return forecast_moments(self)[1]
 
     @property

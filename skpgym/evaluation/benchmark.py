@@ -41,6 +41,7 @@ def benchmark(
         episodes: for each instance. By default they are doubled until the interval is within
             0.1 points, or a tenth of the gap.
         seed: of the weights. Leave it as it is for a figure that others will compare with.
+        confidence: the level of the intervals.
         progress: whether to show a bar on standard error.
 
     >>> benchmark("optimal", "Basic").gap

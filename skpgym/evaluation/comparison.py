@@ -38,6 +38,8 @@ class Comparison:
 
     Args:
         gaps: for each label, a gap for each instance, or a table of instances by seeds.
+        confidence: the level of the intervals.
+        seed: of the resampling.
     """
 
     gaps: dict[str, Floats]
@@ -146,10 +148,15 @@ def compare(
     """Measure each policy's gap on each instance. Every instance must have an optimal policy.
 
     Args:
+        instances: the problems.
         policies: names, or a dictionary from labels to anything that `evaluate` takes, and to
             makers of those. A maker is called as `maker(instance, training_seed)`.
-        reveal, purchase: as for `evaluate`.
+        training_seeds: one run is made and measured for each of these, on each instance.
+        episodes: for each instance and run.
         seed: instance i is evaluated with `seed + i`.
+        confidence: the level of the intervals.
+        reveal, purchase: as for `evaluate`.
+        progress: whether to show a bar on standard error.
     """
     listed = [checked_instance(one) for one in instances]
     seeds = list(training_seeds)

@@ -106,7 +106,10 @@ def diagnose(
 ) -> Diagnosis:
     """Split a policy's regret by item and by kind of mistake. The optimal policy must exist.
 
-    `policy` is anything that `evaluate` takes, and the other arguments are as there.
+    Args:
+        instance: the problem.
+        policy: one of anything that `evaluate` takes.
+        episodes, seed, confidence, reveal, purchase: as for `evaluate`.
     """
     from skpgym.envs.simulator import Simulator
 

@@ -41,6 +41,7 @@ def evaluate(
     """Run policies on the same random weights, and report how good each is.
 
     Args:
+        instance: the problem.
         policies: names, policy objects, agents, models with `predict`, or functions from a `State`
             to 0 or 1; in a list, or in a dictionary by label. By default static, rh, rh-ic and
             optimal, where they apply.

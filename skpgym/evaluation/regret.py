@@ -24,6 +24,9 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Record
     stands among other wrappers. An episode that starts from a state is charged from there on.
 
     The optimal policy must exist. With an instance function it is solved for each episode.
+
+    Args:
+        env: one of skpgym's environments, with or without wrappers.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:

@@ -1,5 +1,6 @@
 """Telling the columns of a case log apart: the key, the weight and the date."""
 
+import functools
 import re
 import warnings
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from skpgym.io.sheet import Column, Row, Sheet, words_of
 from skpgym.io.units import MINUTES, split_unit
 
 _ROWS_SAMPLED = 500
+_ROWS_FOR_KEYS = 50_000
 _WEIGHT_WORDS = re.compile("duration|weight|minutes|hours")
 _NOT_A_WEIGHT = re.compile(
     r"(^|[\W_])(id|no|nr|number|index|year|month|week|day|date|room|age)$|^$|#", re.I
@@ -133,9 +135,7 @@ def weight_columns(sheet: Sheet, key: int, given: str | Sequence[str] | None) ->
 def weights_of(sheet: Sheet, columns: list[int]) -> Column:
     if len(columns) == 1:
         return sheet.read(columns, optional=columns)[0]
-    if all(
-        readings(text) for text in sheet.texts(columns[0])[:_ROWS_SAMPLED] if not is_missing(text)
-    ):
+    if all(readings(text_of(cell)) for cell in _sample(sheet, columns[0])):
         start, end = sheet.read(columns, optional=columns)
         return end._replace(values=end.values - start.values)
     lengths = [
@@ -199,7 +199,10 @@ def _listed(sheet: Sheet, columns: Sequence[int], word: str = "and") -> str:
 
 def _overlap(sheet: Sheet, column: int, texts: list[str]) -> bool:
     wanted = set(map(loose, texts)) - {""}
-    return any(loose(text_of(cell)) in wanted for cell in set(sheet.cells(column)))
+    cells = {row.cell(column) for row in sheet.rows[:_ROWS_FOR_KEYS]}
+    if 2 * len(cells) < _ROWS_FOR_KEYS:  # A column whose cells hardly repeat holds no keys.
+        cells = set(sheet.cells(column))
+    return any(loose(text_of(cell)) in wanted for cell in cells)
 
 
 def _sample(sheet: Sheet, column: int) -> list[object]:
@@ -246,12 +249,16 @@ def _conventions(sheet: Sheet, columns: list[int]) -> list[bool]:
 def _moments(sheet: Sheet, column: int, day_first: bool) -> Floats:
     """NaN for an empty cell, and infinity for one that is no date."""
     if (column, day_first) not in sheet.moments:
-        cells = sheet.cells(column)
-        known = {
-            cell: moment_of(cell, day_first) or (np.nan if is_missing(cell) else np.inf)
-            for cell in set(cells)
-        }
-        sheet.moments[column, day_first] = np.fromiter(
-            map(known.__getitem__, cells), np.float64, len(cells)
-        )
+        # Nearly every cell may differ, but dates and times of day repeat.
+        day_of = functools.cache(lambda cell: moment_of(cell, day_first))
+        clock_of = functools.cache(lambda text: minutes_of(text) if text else 0.0)
+
+        def moment(cell: object) -> float:
+            if type(cell) is str:
+                date, _, time = cell.partition("T" if cell[10:11] == "T" else " ")
+                if (day := day_of(date)) is not None and (clock := clock_of(time)) is not None:
+                    return day + clock
+            return moment_of(cell, day_first) or (np.nan if is_missing(cell) else np.inf)
+
+        sheet.moments[column, day_first] = np.fromiter(map(moment, sheet.cells(column)), np.float64)
     return sheet.moments[column, day_first]

@@ -97,7 +97,7 @@ def _filled_rows(grid: Grid) -> Iterator[Row]:
             count += len(row)
             if count > MAX_CELLS:
                 raise ValueError(f"the table is over the limit of {MAX_CELLS:,} cells")
-            if any(map(text_of, row)):
+            if (row and type(row[0]) is str and row[0][:1].isalnum()) or any(map(text_of, row)):
                 yield Row(number, row)
     except (csv.Error, ValueError) as error:
         raise InputError(f"{grid.label}, after row {number}: {error}") from None

@@ -28,13 +28,16 @@ def generate(
     """A synthetic instance of one of the paper's nine families.
 
     Args:
-        family: U, WC, SC, ISC, ASC, SS, USW, PC or C.
+        family: how values go with mean weights. It is U (uncorrelated), WC (weakly correlated), SC
+            (strongly), ISC (inversely), ASC (almost strongly), SS (subset sum), USW (uncorrelated
+            with similar weights), PC (profit ceiling) or C (circle).
         n: the number of items.
         cv: each weight's standard deviation over its mean.
         rho: the correlation of neighbouring weights, for normal weights.
         capacity_ratio: the capacity over the sum of the mean weights.
         distribution: normal, gamma, lognormal or poisson. Poisson weights take no cv.
         data_range: R, the upper end of the range of means and values.
+        shortage_cost, salvage_value: as for `Instance`.
         seed: a number or a numpy generator; None gives a new instance each time.
 
     >>> generate("SC", n=25, rho=0.75, seed=0).tags

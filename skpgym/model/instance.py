@@ -25,16 +25,18 @@ MUST_INCLUDE = "must include"
 class Instance(Frozen):
     """Items with values and random weights, and a knapsack with a soft capacity.
 
-    profit = accepted values − shortage_cost·max(load − capacity, 0)
-                             + salvage_value·max(capacity − load, 0)
+    The load is the total weight of the accepted items, and::
+
+        profit = accepted values − shortage_cost·max(load − capacity, 0)
+                                 + salvage_value·max(capacity − load, 0)
 
     Args:
         values: what each item earns if accepted. With `unit_values` these are their means.
         weights: the joint law of the items' weights.
-        capacity: C. It may be zero or negative.
-        shortage_cost: ĉ, the cost of each unit of load over the capacity. It can be zero or left
+        capacity: the load above which the shortage cost is charged. It may be zero or negative.
+        shortage_cost: the cost of each unit of load over the capacity. It can be zero or left
             out only for `solve` and `plan` with a limit on the overflow probability.
-        salvage_value: s < ĉ, the value of each unit of capacity left over.
+        salvage_value: the value of each unit of capacity left over, which is below that cost.
         unit_values: in place of `values`, what each item earns for each unit of its weight.
         capacity_std: makes the capacity normal, with the mean `capacity` and this deviation. It is
             independent of the weights, and known only after the last decision.

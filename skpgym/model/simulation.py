@@ -34,8 +34,12 @@ def simulate(
     over their means. Where few samples overflow, it is widened by the expected cost of overflow.
 
     Args:
+        instance: the problem.
+        selection: 1 or True for each accepted item.
         baseline: another selection. The estimate is then of the gain over it, on the same weights.
+        samples: the number of outcomes to draw.
         seed: the weights depend only on the law, `samples` and this, so calls share them.
+        confidence: the level of the interval.
     """
     n = checked_instance(instance, needs_cost=False).n
     chosen = _checks.flags("selection", selection, (n,))

@@ -49,6 +49,11 @@ def testbed(
 
     The capacity of an instance is h/11 of the sum of its mean weights, for h = 1, …, 10.
 
+    Args:
+        name: "normal", "correlated", "correlated-small", "gamma" or "lognormal".
+        family, n, cv, rho: filters, with the meanings that they have for `generate`.
+        h: a filter on the capacity.
+
     >>> [instance.tags for instance in testbed("normal", family="SC", n=25, cv=0.1, h=1)]
     [{'family': 'SC', 'n': 25, 'cv': 0.1, 'h': 1}]
     """

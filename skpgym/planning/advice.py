@@ -98,6 +98,7 @@ def decide(
     """Advise on the next item, after these decisions on the first ones, which had these weights.
 
     Args:
+        instance: the problem.
         decisions, weights: as for `State.after`. With `seen`, give at most the weight on offer.
         purchase: what was bought, where capacity is for sale. Left out at the start, it is advised.
         reveal: how the later weights will be seen, as for the environment. By default "before" if

@@ -131,6 +131,7 @@ def backtest(
     Cases are in the order of their dates, or else in that of the file.
 
     Args:
+        source, history: the item table and the past cases, as for `load_all`.
         fit_share: the share of the cases, or of the days, that come before the first plan.
         periods: the rest is cut into this many, and each gets a plan from all that came before.
             By default as many as leave each key about 20 cases in a period, up to 5.
@@ -168,7 +169,9 @@ def backtest(
         names = np.array(instance.names)[solution.selection].tolist()
         overflow, profit = _estimates(samples[-1])
         results.append(Period(names, start, end - start, risk, overflow, solution.value, profit))
-    overflow, profit = _estimates(np.mean(samples, axis=0))
+    together = np.mean(samples, axis=0)
+    together[-1, 0] = 1 / sum(1 / one[-1, 0] for one in samples)  # Their occasions add up.
+    overflow, profit = _estimates(together)
     risk, value = np.mean(
         [(one.stated_overflow, one.stated_profit) for one in results], axis=0
     ).tolist()

@@ -29,9 +29,12 @@ Source = PathLike | Frame
 
 
 def load(source: Source, *, index: int | None = None, **options: Any) -> Instance:
-    """Read one instance. `index`, from 0, picks it from a file that holds several.
+    """Read one instance.
 
-    The source and the options are those of `load_all`.
+    Args:
+        source: as for `load_all`.
+        index: which instance to take from a file that holds several, from 0.
+        **options: those of `load_all`.
     """
     instances = load_all(source, **options)
     if index is None and len(instances) > 1:
@@ -64,6 +67,7 @@ def load_all(
     """Read an item table (CSV, TSV, xlsx or a DataFrame), or the instances in a JSON file.
 
     Args:
+        source: the path of a file, or a DataFrame.
         capacity, shortage_cost, salvage_value, capacity_std, capacity_price: as for `Instance`.
             A table needs the capacity. They override JSON.
         correlation, covariance: a table of them, matched to an item table by name.

@@ -31,6 +31,9 @@ class Plan(PlanData):
 
     Attributes:
         selected, left_out: the items' names.
+        solution: the static solution, with its value and its bound.
+        overflow_probability: the chance of going over the capacity, as an `Estimate`.
+        expected_overflow: the mean amount by which the load goes over it.
         load_quantiles, profit_quantiles: by level, from 0.05 to 0.95.
         mean_plan_loss: the expected profit that planning on mean weights alone would have lost.
             It can be negative under a limit on the overflow probability, which such a plan breaks.
@@ -117,7 +120,12 @@ class Plan(PlanData):
 
 
 def plan(instance: Instance, method: str = "auto", **options: Any) -> Plan:
-    """Solve the static problem, with the arguments of `solve`, and describe the answer's risk."""
+    """Solve the static problem and describe the answer's risk.
+
+    Args:
+        instance: the problem.
+        method, **options: as for `solve`.
+    """
     for name in ("include", "exclude"):  # They are read more than once.
         options |= {name: list(options[name])} if isinstance(options.get(name), Iterator) else {}
     solution = solve(instance, method, **options)

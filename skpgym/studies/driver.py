@@ -38,6 +38,8 @@ def study(
     The folder also gets those rows as results.csv, and summary tables and plots.
 
     Args:
+        file: the study, in TOML.
+        out: the folder of its results, which is made if it is missing.
         jobs: the number of tasks at a time; by default, or with -1, one for each core.
         scheduler: in place of `jobs`, the address of a Dask scheduler.
         full: take every instance in place of a sample, and the settings in the table [full].

@@ -29,6 +29,9 @@ class GapCallback(BaseCallback):
     task's name in place of an instance, it measures the gap on the validation split, and no profit.
 
     Args:
+        instance: the problem, or a task's name.
+        every: the number of training steps between evaluations.
+        episodes, seed: as for `evaluate`. The default seed is far from any training seed.
         reveal, purchase: as for `evaluate`; by default those of the model's environment.
         wrap, wrap_vec: as for `Agent`. They are needed only for wrappers that cannot be copied
             from the model's environment, such as those in other processes.

@@ -54,8 +54,10 @@ def train(
         out: a folder for model.zip, progress.csv and progress.png, rewritten 20 times in a run.
         algorithm: "ppo", "recurrent-ppo" or "dqn".
         steps: in all, rounded up to whole rollouts. The default takes a few minutes.
+        seed: of the network and of the training episodes.
         reveal, purchase: as for the environment. The model keeps them, and is scored with them.
         resume: go on from the checkpoint in `out`, if there is one.
+        progress: whether to show a bar on standard error.
         **settings: keywords for SB3's class, in place of the defaults.
     """
     task = task_named(str(instance)) if is_task(instance) else None
@@ -103,7 +105,11 @@ def _environment(
 
 
 def load_model(path: PathLike) -> BaseAlgorithm:
-    """The model that `train` left in a folder. SB3 archives hold pickles: load only your own."""
+    """The model that `train` left in a folder. SB3 archives hold pickles: load only your own.
+
+    Args:
+        path: that folder, or the file model.zip.
+    """
     archive = Path(path) / "model.zip" if Path(path).is_dir() else Path(path)
     algorithm = read_record(archive).get("algorithm")
     with private_random_state():

@@ -16,8 +16,11 @@ from skpgym.model.laws.normal import NormalLaw, check_dense_size
 class AR1Normal(NormalLaw):
     """Normal weights with cov[i, j] = rho^|i − j| · std[i] · std[j].
 
-    `rho` is one number in [−1, 1], or n − 1 of them: the correlation of each item with the next.
     No n × n matrix is built unless you ask for `cov`.
+
+    Args:
+        mean, std: each weight's mean and standard deviation.
+        rho: one number in [−1, 1], or n − 1 of them: the correlation of each item with the next.
 
     >>> AR1Normal(mean=[10, 10, 10], std=[2, 2, 2], rho=0.5).condition([14]).mean
     array([12., 11.])

@@ -23,6 +23,11 @@ def check_law(law: WeightLaw, *, samples: int = 100_000, seed: int = 0) -> None:
 
     It checks the stated moments and structure, and every method that the law overrides. A figure
     counts as wrong if it is six standard errors off, so small errors need more samples.
+
+    Args:
+        law: the law to check.
+        samples: how many outcomes to draw.
+        seed: of those draws.
     """
     if not isinstance(law, WeightLaw):
         raise InputError(f"expected a skpgym.WeightLaw, not {type(law).__name__}")

@@ -37,12 +37,15 @@ class _Table(BuiltInLaw):
 
 
 class Empirical(_Table):
-    """The rows of `scenarios` are the law: each is one equally likely outcome of all weights.
+    """The rows of `scenarios` are the equally likely outcomes of all weights.
 
     A sequential policy may therefore rule out the rows that disagree with a weight it has seen.
     If all rows differ in the first item, that weight gives the whole future away, and sequential
     results flatter the policy: fit a smooth law to such data. A weight that no remaining row has
     rules out nothing.
+
+    Args:
+        scenarios: a table with a row for each outcome and a column for each item.
 
     >>> Empirical([[1, 5], [1, 7], [2, 9]]).condition([1]).mean
     array([6.])

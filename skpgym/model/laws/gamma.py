@@ -8,7 +8,10 @@ from skpgym.model.laws.tabulated import PositiveLaw
 
 
 class Gamma(PositiveLaw):
-    """Independent gamma weights with the given means and standard deviations.
+    """Independent gamma weights.
+
+    Args:
+        mean, std: each weight's mean and standard deviation.
 
     >>> round(Gamma(mean=[1], std=[1]).expected_overflow([1], capacity=2), 6)  # exp(−2)
     0.135335

@@ -190,7 +190,7 @@ class FactorLaw(BuiltInLaw):
 class HiddenFactor(FactorLaw):
     """Weights that are heavy or light together, because of a factor that is never seen.
 
-    Weight k is the quantile of its marginal law at Φ(score k), where
+    Weight k is the quantile of its marginal law at Φ(score k), where::
 
         score_k = √share · factor_k + √(1 − share) · noise_k
         factor_k = persistence · factor_{k−1} + √(1 − persistence²) · shock_k

@@ -8,7 +8,11 @@ from skpgym.model.laws.tabulated import PositiveLaw
 
 
 class LogNormal(PositiveLaw):
-    """Independent lognormal weights. `mean` and `std` are the weights', not their logarithms'."""
+    """Independent lognormal weights.
+
+    Args:
+        mean, std: the mean and the standard deviation of each weight, and not of its logarithm.
+    """
 
     @staticmethod
     def unit_quantiles(cv: Floats, scores: Floats) -> Floats:

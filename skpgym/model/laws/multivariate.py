@@ -22,10 +22,14 @@ _NO_INNOVATION = 1e-7
 
 
 class MultivariateNormal(NormalLaw):
-    """Normal weights with means `mean` and a symmetric, positive semidefinite matrix `cov`.
+    """Normal weights with any covariance matrix.
 
     The matrix may be singular. A diagonal or Markov matrix is recognised, and is then treated
     as fast as `Normal` or `AR1Normal`.
+
+    Args:
+        mean: each weight's mean.
+        cov: their covariance matrix, which must be symmetric and positive semidefinite.
 
     >>> MultivariateNormal([10, 20], [[4, -2], [-2, 4]]).condition([12]).mean
     array([19.])

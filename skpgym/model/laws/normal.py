@@ -70,7 +70,10 @@ class NormalLaw(BuiltInLaw):
 
 
 class Normal(IndependentLaw, NormalLaw):
-    """Independent normal weights with means `mean` (μ) and deviations `std` (σ ≥ 0).
+    """Independent normal weights.
+
+    Args:
+        mean, std: each weight's mean and standard deviation, which may be zero.
 
     >>> Normal(mean=[3, 4], std=[0, 0]).expected_overflow([1, 1], capacity=5)
     2.0

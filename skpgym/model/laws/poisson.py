@@ -19,7 +19,11 @@ _MAX_MEAN = 1e8
 
 
 class Poisson(TabulatedLaw):
-    """Independent Poisson weights with the given means."""
+    """Independent Poisson weights.
+
+    Args:
+        mean: each weight's mean.
+    """
 
     has_atoms = is_poisson = True
 

@@ -33,6 +33,10 @@ def register_law(name: str, law: type[WeightLaw]) -> None:
 
     The constructor's arguments are stored, so they must be numbers, text, or lists or arrays of
     those. Lists of numbers come back as arrays. Register the law before loading one.
+
+    Args:
+        name: what the files call the law.
+        law: its class.
     """
     if not (isinstance(law, type) and issubclass(law, WeightLaw)):
         raise InputError(f"law must be a subclass of skpgym.WeightLaw, not {law!r:.60}")

@@ -82,6 +82,7 @@ def solve(
     """Choose the items all at once, for the highest expected profit.
 
     Args:
+        instance: the problem.
         method: "auto" picks an exact method. The others are "exact" (our own solver), "pwl",
             "lc", "saa", "kkt" and "rng"; and "search", for a hidden factor or no structure.
         gap: stop once (upper bound − value) / |value| is proved to be at most this.

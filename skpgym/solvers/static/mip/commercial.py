@@ -74,6 +74,8 @@ def cplex(matrices: Matrices, gap: float, deadline: float) -> Minimum:
             run_interruptibly(model.solve, model.use_aborter(library.Aborter()).abort)
             solution = model.solution
             status = solution.status[solution.get_status()]
+            if "abort" in status:  # While it solves, CPLEX takes Ctrl-C for itself.
+                raise KeyboardInterrupt
             if "infeasible" in status and "time_limit" not in status:
                 return None, -math.inf, False
             if "optimal" not in status and "time_limit" not in status:

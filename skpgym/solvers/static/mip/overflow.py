@@ -85,7 +85,13 @@ def pwl_overflow(
 def pwl_sizes(
     instance: Instance, epsilon: float, *, partition: str = "minimax", root_scheme: str = "graded"
 ) -> PWLSizes:
-    """The regions W and segments Q that put both PWL models within `epsilon` of the true profit."""
+    """The regions W and segments Q that put both PWL models within `epsilon` of the true profit.
+
+    Args:
+        instance: a problem with normal weights.
+        epsilon: the error that is allowed, in the units of the profit.
+        partition, root_scheme: as for `pwl_overflow`.
+    """
     partitions.check_schemes(partition, root_scheme)
     law = normal_form(checked_instance(instance).weights)
     tolerance = _checks.number("epsilon", epsilon, low=1e-300) / instance.objective.net_cost

@@ -27,7 +27,12 @@ class Partition(NamedTuple):
 
 
 class PWLSizes(NamedTuple):
-    """The paper's W and Q."""
+    """The size of a piecewise linear model.
+
+    Attributes:
+        regions: the number of regions of the normal law, which the paper calls W.
+        segments: the number of chords of the square root, which the paper calls Q.
+    """
 
     regions: int  # W. The loss then has W + 1 linear pieces.
     segments: int  # Q, of the square root.
