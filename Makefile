@@ -15,8 +15,9 @@ test: lint
 	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/floors.txt torch==2.13.0 --editable ".[dev]"
 	@touch $@
 
+# Old libraries call deprecated parts of the newest ones that they depend on.
 test-lowest: .venv-lowest/.installed
-	.venv-lowest/bin/pytest -q -n 2
+	.venv-lowest/bin/pytest -q -n 2 -W ignore::DeprecationWarning
 
 .venv/.installed-docs: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet --editable ".[docs]"

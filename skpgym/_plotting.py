@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib import font_manager, rcParams, ticker
 from matplotlib.axis import Axis
@@ -36,6 +37,15 @@ def finish(figure: Figure, path: PathLike | None) -> Figure:
         with atomic_write(path) as file:
             figure.savefig(file, format=image_format(path), dpi=130)
     return figure
+
+
+def add_legend(
+    figure: Figure, handles: Sequence[Any], labels: Sequence[str], **options: Any
+) -> None:
+    """With users' labels, which matplotlib would drop for a leading underscore, or set as maths."""
+    legend = figure.legend(handles, ["label"] * len(labels), frameon=False, **options)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=_text.printable(label), parse_math=False)
 
 
 def use_plain_numbers(axis: Axis) -> None:

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from skpgym._files import PathLike
-from skpgym._plotting import BLUE, GREEN, GREY, RED, finish, new_figure
+from skpgym._plotting import BLUE, GREEN, GREY, RED, add_legend, finish, new_figure
 from skpgym._text import printable
 from skpgym._types import Floats
 from skpgym.envs.tasks import short_name
@@ -112,11 +112,7 @@ def plot_profiles(thresholds: Floats, profiles: dict[str, Floats], path: PathLik
     for shares, low, high in profiles.values():
         (line,) = axes.plot(thresholds, shares)
         axes.fill_between(thresholds, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
-    legend = figure.legend(
-        axes.lines, list(map(printable, profiles)), loc="outside right upper", frameon=False
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    add_legend(figure, axes.lines, list(profiles), loc="outside right upper")
     axes.set(xscale="log", xlabel="gap to the optimum", ylabel="share of runs within that gap")
     axes.xaxis.set_major_formatter(lambda gap, _: f"{100 * gap:g}%")
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
-from skpgym._plotting import finish, new_figure
+from skpgym._plotting import add_legend, finish, new_figure
 from skpgym._text import printable
 
 _MOST_SETS = 8
@@ -40,19 +40,16 @@ def plot_boxes(path: Path, rows: pandas.DataFrame, by: list[str], panels: list[P
     colours = {label: colormaps["tab10"](k % 10) for k, label in enumerate(labels)}
     for name, line in zip(sets, grid, strict=True):
         for panel, axes in zip(panels, line, strict=True):
-            _draw(axes, rows[rows["set"] == name], panel, colours)
+            _draw(axes, rows[rows["set"] == name], panel, colours, ", ".join(by))
             axes.set_title(f"{printable(name)}: {panel.title}", fontsize=10, parse_math=False)
-            axes.set_xlabel(printable(", ".join(by)), parse_math=False)
     handles = [Patch(color=colour) for colour in colours.values()]
-    legend = figure.legend(
-        handles, map(printable, labels), loc="outside upper center", ncols=6, frameon=False
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    add_legend(figure, handles, labels, loc="outside upper center", ncols=6)
     finish(figure, path)
 
 
-def _draw(axes: Any, rows: pandas.DataFrame, panel: Panel, colours: dict[str, Any]) -> None:
+def _draw(
+    axes: Any, rows: pandas.DataFrame, panel: Panel, colours: dict[str, Any], by: str
+) -> None:
     groups = list(rows["group"].unique())[:_MOST_GROUPS]
     rng = np.random.default_rng(0)
     labels = [label for label in colours if (rows["label"] == label).any()]
@@ -87,8 +84,12 @@ def _draw(axes: Any, rows: pandas.DataFrame, panel: Panel, colours: dict[str, An
             bottom=min(shown[panel.column].to_numpy().min(initial=0), -0.03 * axes.get_ylim()[1])
         )
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    crowded = sum(map(len, groups)) > 45
-    names = [printable(group) for group in groups]
-    axes.set_xticks(range(len(groups)), names, rotation=90 * crowded, parse_math=False)
+    places, names = np.arange(len(groups), dtype=float), groups
+    if len(groups) == 1:  # Then each box can have its own name.
+        places, names = step * (np.arange(len(labels)) - (len(labels) - 1) / 2), labels
+        by = by and f"{by} = {groups[0]}"
+    rotation = 90 * (sum(map(len, names)) > 40)
+    axes.set_xticks(places, list(map(printable, names)), rotation=rotation, parse_math=False)
+    axes.set_xlabel(printable(by), parse_math=False)
     axes.set_xlim(-0.5, len(groups) - 0.5)
     axes.grid(axis="y", alpha=0.25)

@@ -220,3 +220,12 @@ def test_a_random_capacity_that_no_selection_can_keep_to(method):
     instance = skpgym.Instance(np.ones(10), law, 8, 5, capacity_std=7)
     with pytest.raises(skpgym.InputError, match="found no selection"):
         skpgym.solve(instance, method, max_overflow_probability=0.02)
+
+
+def test_a_poisson_subset_sum_under_a_limit_is_proved_by_its_first_bound():
+    rng = np.random.default_rng(4)
+    base = skpgym.generate("SS", 100, capacity_ratio=rng.uniform(0.3, 0.7), seed=rng)
+    instance = base.replace(weights=skpgym.Poisson(base.weights.mean))
+    solution = skpgym.solve(instance, max_overflow_probability=0.01)
+    assert solution.status == "optimal"
+    assert 0.0098 < stats.poisson.sf(instance.capacity, base.values @ solution.selection) <= 0.01

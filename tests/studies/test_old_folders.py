@@ -80,7 +80,7 @@ def test_another_processors_rounding(reopen, folder, monkeypatch, recwarn):
     monkeypatch.setattr(laws, "fitted", rounded_otherwise)
     assert len(reopen()) == 5
     has_fingerprints = "fingerprint" in next(folder.glob("results/tasks/*.json")).read_text()
-    about_records = [one for one in recwarn if "typed estimates" not in str(one.message)]
+    about_records = [one for one in recwarn if "results" in str(one.message)]
     assert len(about_records) == (0 if has_fingerprints else 1)
 
 

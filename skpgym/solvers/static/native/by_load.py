@@ -62,10 +62,12 @@ def poisson_penalty(capacity: float, cost: float, most: float) -> Penalty:
 
 
 class ByLoad:
-    """Attributes:
-    selection: the best that it has found, if that is better than the value that it was given.
-    bound: valid once `run` has returned True.
-    has_given_up: whether the states no longer fit in memory.
+    """The programme, which can be run a little at a time.
+
+    Attributes:
+        selection: the best that it has found, if that is better than the value that it was given.
+        bound: valid once `run` has returned True.
+        has_given_up: whether the states no longer fit in memory.
     """
 
     def __init__(self, problem: Problem, value: float, gap: float) -> None:
@@ -93,6 +95,10 @@ class ByLoad:
         """Go on for the work of about so many seconds. Returns whether it is finished."""
         work = seconds * _STATES_A_SECOND
         while len(self._states) and len(self._links) <= len(self._order):
+            # States that stand in for others overstate, so the first bound can be the lowest.
+            if self._relaxed <= self._value + self._leeway:
+                self.bound = max(self._relaxed, self._value)
+                return True
             if work <= 0 or self.has_given_up:
                 return False
             work -= _STAGE_OVERHEAD + len(self._states) + len(self._offers) / 8
@@ -127,7 +133,8 @@ class ByLoad:
         critical = np.searchsorted(np.cumsum(sizes), self._top - load, side="right")
         rate = gains[critical] / sizes[critical] if critical < len(sizes) else 0.0
         surpluses = gains - rate * sizes
-        flipped = reward + rate * (self._top - load) + surpluses.clip(0).sum() - np.abs(surpluses)
+        self._relaxed = float(reward + rate * (self._top - load) + surpluses.clip(0).sum())
+        flipped = self._relaxed - np.abs(surpluses)
         fixed = (flipped <= self._value + self._leeway) & (self._items >= 0)
         self.bound = float(flipped[fixed].max(initial=-np.inf))
         taken = fixed & (surpluses > 0)
