@@ -175,7 +175,7 @@ def _near_training(seed: int) -> tuple[bool, float | None]:
 
 
 def shipped(quick: bool) -> Tables:
-    seeds = range(_FIRST_SEED, _FIRST_SEED + (12 if quick else 400))
+    seeds = range(2 * _FIRST_SEED, 2 * _FIRST_SEED + (12 if quick else 400))
     runs = Parallel(-1)(map(delayed(_near_training), seeds))
     runs = [(warns, gap) for warns, gap in runs if gap is not None]  # An optimum of 0 has no gap.
     rows = []

@@ -5,12 +5,12 @@ import numpy as np
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import is_normal, is_tabulated
 
-_FEWEST_ITEMS = 10
+_FEWEST_ITEMS = 15
 _CV = (0.05, 0.31)
 _MOST_CORRELATION = 0.97
 _COST = (2.0, 40.0)  # Of overflowing by a typical weight, in typical rewards.
 _CAPACITY_SHARE = 0.05  # The least, of the total weight.
-_FEWEST_THAT_FIT = 3
+_FEWEST_THAT_FIT = 5
 _MOST_CAPACITY_STD = 0.02  # In typical weights.
 _NEARLY_NORMAL = 0.98  # The correlation of a weight with its normal score.
 

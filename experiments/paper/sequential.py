@@ -9,8 +9,8 @@ from skpgym.model.estimates import Estimate, Interval, estimate, percent
 _PUBLISHED_GAPS = {
     "normal": {"static": "3.80%", "rh": "1.11%", "rh-pwl": ""},
     "correlated-small": {"static": "13.8%", "rh": "4.49%", "rh-ic": "6.57%"},
-    "gamma": {"static": "3.83%", "rh-skewed": "0.785%"},
-    "lognormal": {"static": "3.84%", "rh-skewed": "0.849%"},
+    "gamma": {"static": "3.83%", "rh": "0.785%"},
+    "lognormal": {"static": "3.84%", "rh": "0.849%"},
 }
 _BEYOND = ("static", "rh-ic", "rh", "learned", "lookahead")
 
@@ -27,7 +27,7 @@ def gaps(results: DataFrame) -> Tables:
             rows.append(
                 {
                     "test bed": bed,
-                    "policy": f"`{label.removesuffix('-skewed')}`",
+                    "policy": f"`{label}`",
                     "instances × episodes": len(runs) if exact else _design(runs),
                     "gap to the optimum": f"{runs['gap'].mean():.2%}" if exact else _pooled(runs),
                     "to the rounded one": f"{against_rounded.mean():.2%}",
