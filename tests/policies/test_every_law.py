@@ -13,23 +13,25 @@ from experiments.laws import Stormy
 from skpgym.policies import LookaheadPolicy
 
 REVEALS = ("all", "accepted", "before")
-SMALL = skpgym.generate("SC", 10, seed=2)
+SMALL = skpgym.generate("SC", 15, seed=2)
 MEAN, STD = SMALL.weights.mean, SMALL.weights.std
 LAWS = {
     "independent normal": SMALL.weights,
     "independent and nearly normal": skpgym.Gamma(MEAN, STD),
-    "independent and skewed or discrete": no_shows(MEAN.round(), np.full(10, 0.8)),
+    "independent and skewed or discrete": no_shows(MEAN.round(), np.full(15, 0.8)),
     "AR(1) normal": skpgym.AR1Normal(MEAN, STD, 0.6),
     "one factor, MA(1) or ARMA(1, 1), normal": skpgym.HiddenFactor(SMALL.weights, 0.5),
     "any other covariance": factor_model(SMALL, np.random.default_rng(0), 2).weights,
     "hidden factor, not normal": skpgym.HiddenFactor(skpgym.LogNormal(MEAN, 2 * STD), 0.5),
-    "scenarios": skpgym.Empirical(no_shows(MEAN, np.full(10, 0.8)).sample(12, 0)),
+    "scenarios": skpgym.Empirical(no_shows(MEAN, np.full(15, 0.8)).sample(12, 0)),
     "your own, without a structure": Stormy(MEAN),
 }
 
 
 def manual_rows():
-    table = re.search(r"<!-- support -->\n((?:\|.*\n)*)", (ROOT / "docs/laws.md").read_text())[1]
+    table = re.search(
+        r"<!-- support -->\n((?:\|.*\n)*)", (ROOT / "docs/laws.md").read_text("utf-8")
+    )[1]
     cells = [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
     return {name: rest for name, *rest in cells}
 
