@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def scores(layers: Layers, inputs: Floats) -> Floats:
 
 
 def write_layers(path: PathLike, layers: Layers) -> None:
-    arrays = {
+    arrays: dict[str, Any] = {
         f"{name}_{k}": array.astype(np.float32)
         for k, layer in enumerate(layers)
         for name, array in zip(("matrix", "bias"), layer, strict=True)

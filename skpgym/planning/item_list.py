@@ -109,9 +109,8 @@ class ItemList:
             with blamed_on(self._table.sheet.source):
                 law = NoShows(law, self.shows)
         keyword, earnings = self._table.earnings
-        instance = Instance(
-            weights=law, names=self._names, **costs | {keyword: earnings[self._rows]}
-        )
+        arguments: dict[str, Any] = {keyword: earnings[self._rows], **costs}
+        instance = Instance(weights=law, names=self._names, **arguments)
         if self._required.any():
             tags[MUST_INCLUDE] = json.dumps(np.array(instance.names)[self._required].tolist())
         settings = () if self.history is None else (("fit_error", self._fit_error),)

@@ -154,7 +154,7 @@ def test_a_method_that_does_not_apply_names_those_that_do():
         skpgym.NotApplicableError, match=r"independent.*use one of exact, lc, pwl, saa"
     ):
         skpgym.solve(correlated, "kkt")
-    with pytest.raises(skpgym.NotApplicableError, match="use one of exact, lc, pwl, saa"):
+    with pytest.raises(skpgym.NotApplicableError, match="use one of exact, search, lc, pwl, saa"):
         skpgym.solve(other_instance(0, 3, "empirical"), "rng")
     with pytest.raises(skpgym.NotApplicableError, match="use the solver SCIP"):
         skpgym.solve(correlated, "pwl", solver="highs")

@@ -65,3 +65,15 @@ def test_ten_skewed_items_under_a_limit_against_simulation(seed):
     assert solution.status == "optimal"
     assert solution.value >= 0.995 * profits[(excess > 0).mean(axis=0) < 0.045].max()
     assert (law.sample(20_000, rng) @ solution.selection > 600).mean() < 0.055
+
+
+@pytest.mark.parametrize("limit", [None, 0.05])
+@pytest.mark.parametrize("law", LAWS)
+def test_capacity_for_sale_against_every_selection(law, limit):
+    instance = skpgym.Instance([40, 40, 40, 66, 101, 13], LAWS[law], 90, 5, capacity_price=1.1)
+    best = max(
+        instance.expected_profit(one, purchase=instance.objective.best_purchase(one, limit))
+        for one in np.array(list(itertools.product((False, True), repeat=6)))
+    )
+    solution = skpgym.solve(instance, max_overflow_probability=limit)
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(best))

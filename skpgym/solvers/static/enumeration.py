@@ -9,6 +9,7 @@ from skpgym import _clock
 from skpgym._types import Bools, Floats
 from skpgym.model.laws.structures import is_tabulated
 from skpgym.solvers.static.best import Best
+from skpgym.solvers.static.mip.lattice import MOST_ITEMS, Lattice
 from skpgym.solvers.static.rounded_loads import least_overflows
 from skpgym.solvers.static.solution import Outcome, Task
 
@@ -68,18 +69,28 @@ def _candidates(task: Task, kinds: list[list[int]]) -> Iterator[tuple[Bools, flo
     # By Jensen's inequality, the mean load's excess is paid for at least at the cheaper rate.
     # A limit can only make buying dearer.
     overflows = objective.break_even_chance * (means - instance.capacity).clip(0)
-    is_allowed = np.ones(len(means), np.bool_)
-    if is_tabulated(law) and instance.capacity_price is None and len(means) > _FEW_CANDIDATES:
-        chances, least = least_overflows(law, instance.capacity, constraints.required, kinds)
-        overflows = np.maximum(overflows, least)
-        is_allowed = chances <= (1 if constraints.limit is None else constraints.limit)
-    bounds = rewards + instance.salvage_value * instance.capacity - objective.net_cost * overflows
-    rows = np.flatnonzero(is_allowed)
-    for row in rows[np.argsort(-bounds[rows], kind="stable")]:
+    lattice = None
+    if is_tabulated(law) and len(means) > _FEW_CANDIDATES:
+        if instance.capacity_price is None:
+            chances, least = least_overflows(law, instance.capacity, constraints.required, kinds)
+            overflows = np.maximum(overflows, least)
+            rewards[chances > (1 if constraints.limit is None else constraints.limit)] = -np.inf
+        elif law.n <= MOST_ITEMS:
+            lattice = Lattice(law, instance.capacity, objective.break_even_chance)
+    rewards += instance.salvage_value * instance.capacity
+    bounds = rewards - objective.net_cost * overflows
+    while bounds[row := bounds.argmax()] > -np.inf:
         selection = constraints.required.copy()
         for kind, count in zip(kinds, np.unravel_index(row, shape), strict=True):
             selection[kind[:count]] = True
         yield selection, float(bounds[row])
+        bounds[row] = -np.inf
+        if lattice is not None:  # Where capacity is for sale, each one's cut bounds the others.
+            slopes, chance = lattice.cut(selection.astype(np.float64))
+            for kind in kinds:  # The cut holds for any order of a kind, and so for their mean.
+                slopes[kind] = slopes[kind].mean()
+            overflows = _totals(slopes, constraints.required, kinds) - chance * instance.capacity
+            bounds = np.minimum(bounds, rewards - objective.net_cost * overflows)
 
 
 def _totals(figures: Floats, required: Bools, kinds: list[list[int]]) -> Floats:

@@ -26,6 +26,7 @@ _WITH_CUTS: Structures = ("covariance", "independent", "scenarios")
 _WITHOUT_CUTS: Structures = ("factor", None)
 _ANY: Structures = (*_WITH_CUTS, *_WITHOUT_CUTS)
 _NORMAL: Structures = ("covariance",)
+_NOT_NORMAL: Structures = ("independent", "scenarios", *_WITHOUT_CUTS)
 _NEGLIGIBLE_COST = 1e-15  # As a share of the value of each unit of weight.
 _SMALLEST_CONVOLVED_LIMIT = 1e-4
 
@@ -53,11 +54,11 @@ _METHODS = {
     ),
     "search": _Method(
         "local_search",
-        "weights that are neither normal nor scenarios",
-        ("independent", *_WITHOUT_CUTS),
+        "weights that are not normal",
+        _NOT_NORMAL,
         price=_WITHOUT_CUTS,
         limit=_WITHOUT_CUTS,
-        both=_WITHOUT_CUTS,
+        both=_NOT_NORMAL,
     ),
     "lc": _Method("mip.lazy_cuts", price=_WITH_CUTS, limit=_WITH_CUTS, both=_NORMAL),
     "pwl": _Method("mip.pwl", price=_ANY),
@@ -177,15 +178,10 @@ def resolve_method(instance: Instance, method: str, limited: bool = False) -> st
     usable = _usable_methods(structure, law.independent, priced, limited)
     if method in usable:
         return method
-    if usable and method == "auto":
+    if method == "auto":
         return "lc" if "lc" in usable and has_own_cuts(instance.objective.load_law) else usable[0]
     _checks.choice("method", method, METHODS)
     kind = type(law).__name__
-    if not usable:
-        raise NotApplicableError(
-            "no exact method takes both a capacity price and a limit on the overflow probability "
-            f"for {kind} weights: use normal weights, or only one of the two"
-        )
     cause = f"needs {_METHODS[method].needs}, but these are {kind}"
     if method in _usable_methods(structure, law.independent, False, False):
         extras = ["a capacity price"] * priced + ["a limit on the overflow probability"] * limited

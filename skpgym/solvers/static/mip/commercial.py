@@ -4,6 +4,7 @@ Each minimises `Matrices`, and returns its best columns, its bound, and whether 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def gurobi(matrices: Matrices, gap: float, deadline: float) -> Minimum:
     try:
         with gurobipy.Env(params=options) as env, gurobipy.Model(env=env) as model:
             kinds = np.where(form.whole, "I", "C")
-            x = model.addMVar(len(form.costs), form.lower, form.upper, form.costs, kinds)
+            x: Any = model.addMVar(len(form.costs), form.lower, form.upper, form.costs, kinds)
             model.addMConstr(form.rows, x, np.where(form.is_equation, "=", "<"), form.sides)
             for cone in form.cones:
                 model.addConstr(x[cone[1:]] @ x[cone[1:]] <= x[cone[0]] * x[cone[0]])
