@@ -1,7 +1,9 @@
 """Past weights, as a case log or as a table with a column for each item."""
 
+import gc
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,10 +68,23 @@ def read_history(
 
     wanted = f"the items' names, such as {next(iter(labels.values()))[0]!r}, or a column of them"
     summaries = {word for word in STATISTICS if word not in set(map(keyword, known))} | TOTALS
-    sheet = read_sheet(source, judge, wanted, dialect, summaries=summaries)
-    if weight is None and _is_wide(sheet.titles, sheet.rows, labels):
-        return _wide(sheet, items, labels, key)
-    return _log(sheet, items, labels, key, weight)
+    with _garbage_collection_paused():
+        sheet = read_sheet(source, judge, wanted, dialect, summaries=summaries)
+        if weight is None and _is_wide(sheet.titles, sheet.rows, labels):
+            return _wide(sheet, items, labels, key)
+        return _log(sheet, items, labels, key, weight)
+
+
+@contextmanager
+def _garbage_collection_paused() -> Iterator[None]:
+    """It would go through a long log's rows again and again, and find nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _label_columns(items: ItemTable) -> dict[int, list[str]]:

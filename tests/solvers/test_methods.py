@@ -18,6 +18,7 @@ from support import (
 )
 
 import skpgym
+from skpgym.solvers.static.mip import scip
 
 
 def check(instance, method, *, exact=True, **options):
@@ -160,3 +161,22 @@ def test_a_method_that_does_not_apply_names_those_that_do():
         skpgym.solve(correlated, "pwl", solver="highs")
     with pytest.raises(skpgym.InputError, match="no option 'epsilon': it takes warm_start"):
         skpgym.solve(correlated, "lc", epsilon=1)
+
+
+def test_lazy_cuts_go_on_where_an_lp_fails(capfd):
+    (instance,) = skpgym.testbed("correlated", family="SS", n=100, cv=0.1, rho=0.95, h=9)
+    solution = skpgym.solve(instance, "lc", time_limit=3)
+    assert (
+        solution.value <= skpgym.solve(instance, gap=0).value + 1e-9 <= solution.upper_bound + 1e-6
+    )
+    assert tuple(capfd.readouterr()) == ("", "")
+
+
+def test_lazy_cuts_are_right_without_any_lp(monkeypatch):
+    def without_lp(new_model=scip.new_model):
+        model = new_model()
+        model.setParam("lp/solvefreq", -1)
+        return model
+
+    monkeypatch.setattr(scip, "new_model", without_lp)
+    check(skpgym.generate("SC", 13, rho=0.5, seed=0), "lc")

@@ -69,7 +69,7 @@ class _Tree(pyscipopt.Conshdlr):
         model.setParam("limits/totalnodes", nodes)
         scaled = Scaled(task.instance)
         constraints = task.constraints
-        self._scaled = scaled
+        self._scaled, self._best = scaled, best
         self._oracle = cut_oracle(task.instance, constraints.limit)
         self._limit = None
         if constraints.limit is not None and task.instance.capacity_price is None:
@@ -154,7 +154,11 @@ class _Tree(pyscipopt.Conshdlr):
         return {"result": SCIP_RESULT.CUTOFF if hopeless else SCIP_RESULT.SEPARATED}
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
-        return {"result": SCIP_RESULT.SOLVELP}
+        """SCIP asks this where the LP has failed. It branches on until one selection is left."""
+        if self._scip.getPseudoBranchCands()[1]:
+            return {"result": SCIP_RESULT.INFEASIBLE}
+        self._best.offer(self._selection(None))
+        return {"result": SCIP_RESULT.CUTOFF}
 
     def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
         for variable in (*self._x, self._overflow):

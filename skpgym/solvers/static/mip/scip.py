@@ -23,7 +23,10 @@ def optimise(
     """Returns whether time ran out."""
     model.setParam("limits/gap", gap)
     model.setParam("limits/time", min(max(deadline - _clock.now(), 0), 1e20))
-    run_interruptibly(model.optimizeNogil, model.interruptSolve)
+    try:
+        run_interruptibly(model.optimizeNogil, model.interruptSolve)
+    except Exception as error:  # PySCIPOpt has no exception type of its own.
+        raise SolverError(str(error)) from None
     status = model.getStatus()
     if status not in (
         "optimal",
