@@ -29,3 +29,8 @@ NAMED_POLICIES: dict[str, Callable[[Instance], Policy]] = {
     "greedy": GreedyPolicy,
     "random": RandomPolicy,
 }
+
+
+def reveal_option(name: str, reveal: str) -> dict[str, str]:
+    """The keyword that tells the policy of this name its reveal, if it plans for one."""
+    return {"reveal": reveal} if name in ("optimal", "lookahead") else {}

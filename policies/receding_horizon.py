@@ -106,10 +106,7 @@ class RecedingHorizon(Policy):
         k = seen.shape[1] - 1
         weights = seen[:, -1]
         if k + 1 == model.n:
-            closing = model.objective.closing_value(room - weights) - model.objective.closing_value(
-                room
-            )
-            return model.objective.gain(k, weights, room) + closing > 0
+            return model.objective.last_gain(weights, room) > 0
         earned = model.objective.rewards_at(k, weights) + model.salvage_value * weights
         return earned + self._solve(seen, room - weights)[1] > self._solve(seen, room)[1]
 

@@ -7,10 +7,7 @@ from skpgym import _checks
 from skpgym._types import Bools
 from skpgym.envs.state import State
 from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import (
-    is_tabulated,
-    normal_form,
-)
+from skpgym.model.laws.structures import is_tabulated, normal_form
 from skpgym.policies.base import Policy
 from skpgym.solvers.static.methods import solve
 from skpgym.solvers.static.solution import Solution

@@ -8,9 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from skpgym.cli.output import note
 from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import (
-    is_normal,
-)
+from skpgym.model.laws.structures import is_normal
 
 # The slowest part goes first, so that it is ready before the other process would start on it too.
 _HARNESS = (

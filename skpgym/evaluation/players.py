@@ -20,7 +20,7 @@ from skpgym.evaluation.agent_setup import (
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
 from skpgym.policies import ModelPolicy, OptimalPolicy, Policy
-from skpgym.policies.names import NAMED_POLICIES
+from skpgym.policies.names import NAMED_POLICIES, reveal_option
 from skpgym.policies.provenance import frozen_normalizer, is_feed_forward, is_sb3
 
 
@@ -70,9 +70,7 @@ def assemble(
     reveal = _common_reveal(players, reveal)
     for label, name in labelled.items():
         if isinstance(name, str):
-            policy = NAMED_POLICIES[name](
-                instance, **({"reveal": reveal} if name in ("optimal", "lookahead") else {})
-            )
+            policy = NAMED_POLICIES[name](instance, **reveal_option(name, reveal))
             players[label] = _player(instance, policy, reveal, purchase)
     if isinstance(optimum, OptimalPolicy) and optimum.instance != instance:
         raise InputError("optimum is the optimal policy of another instance")

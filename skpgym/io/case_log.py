@@ -35,9 +35,7 @@ def is_header(titles: list[str], rows: list[Row], keys: set[str], item_titles: l
     if len(words) < 2 or any(readings(word) or loose(word) in keys for word in words):
         return 0
     following = [[text_of(cell) for cell in row.cells] for row in rows[:2]]
-    if (
-        following and sum(map(bool, following[0])) > len(words) + 1
-    ):  # It is a title above the header.
+    if following and sum(map(bool, following[0])) > len(words) + 1:  # A title above the header.
         return 0
     if not any(re.search(r"\d", text) for texts in following for text in texts):
         return 0

@@ -30,6 +30,13 @@ class Cases(NamedTuple):
     def among(self, kept: Bools | slice | Ints) -> "Cases":
         return Cases(*(column[kept] for column in self))  # type: ignore[arg-type]
 
+    def by_occasion(self, keys: int) -> Floats:
+        """A row for each occasion and a column for each key. NaN where there is no case."""
+        occasions = np.unique(self.occasions, return_inverse=True)[1]
+        table = np.full((occasions.max(initial=-1) + 1, keys), np.nan)
+        table[occasions, self.kinds] = self.weights
+        return table
+
 
 class History(NamedTuple):
     sheet: Sheet
@@ -189,10 +196,7 @@ def _log(
     ]
     usable = is_case & ~np.isnan(read.values)
     case_log.warn_of_left_out(sheet, ~usable)
-    dates = case_log.date_column(
-        sheet,
-        [column, *weight_columns[1:]] if len(weight_columns) > 1 else [column, *weight_columns],
-    )
+    dates = case_log.date_column(sheet, [column, weight_columns[-1]])
     order = case_log.in_time_order(sheet, dates)
     order = order[usable[order]]
     cases = Cases(read.values[order], kinds[order], case_log.days_of(sheet, dates)[order], order)

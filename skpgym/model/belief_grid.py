@@ -63,13 +63,14 @@ _compiled_stretch = inner(_stretch)
 
 
 @inner
-def _cubic(position: float, size: int) -> tuple[int, float, float, float, float]:
+def cubic(position: float, size: int) -> tuple[int, float, float, float, float]:
     """The first of four points, and their weights in the cubic through them."""
     position = min(max(position, 0.0), size - 1.0)
     first = min(max(int(position) - 1, 0), size - 4)
     x = position - first
     low, high = x * (x - 1), (x - 2) * (x - 3)
-    return first, high * (1 - x) * (1 / 6), high * x * 0.5, low * (3 - x) * 0.5, low * (x - 2) / 6
+    outer = high * (1 - x) * (1 / 6), low * (x - 2) * (1 / 6)
+    return first, outer[0], high * x * 0.5, low * (3 - x) * 0.5, outer[1]
 
 
 @inner
@@ -79,7 +80,7 @@ def _position(grid: RoomGrid, room: float) -> float:
 
 @not_inlined
 def blend_rows(table: Floats, position: float, out: Floats) -> None:
-    first, a, b, c, d = _cubic(position, len(table))
+    first, a, b, c, d = cubic(position, len(table))
     r0, r1, r2, r3 = table[first], table[first + 1], table[first + 2], table[first + 3]
     for j in range(len(out)):
         out[j] = a * r0[j] + b * r1[j] + c * r2[j] + d * r3[j]
@@ -140,8 +141,8 @@ def read(grid: RoomGrid, tables: np.ndarray, layers: Ints, rows: Floats, rooms: 
     """For each entry of the last three, one of the tables at that position and that room."""
     values = np.zeros(len(rooms))
     for i in range(len(rooms)):
-        across = _cubic(_position(grid, rooms[i]), len(grid.rooms))
-        down = _cubic(rows[i], tables.shape[1])
+        across = cubic(_position(grid, rooms[i]), len(grid.rooms))
+        down = cubic(rows[i], tables.shape[1])
         for a, row_share in enumerate(down[1:]):
             row = tables[layers[i], down[0] + a]
             for b, share in enumerate(across[1:]):

@@ -114,6 +114,11 @@ class Objective:
         """What the capacity's spread is expected to add to the profit, after the last item."""
         return -self.net_cost * added_overflow(normal_loss(-room, self.capacity_std), room)
 
+    def last_gain(self, weights: Floats, room: Floats) -> Floats:
+        """What accepting the last item earns at these weights, with the closing value."""
+        closing = self.closing_value(room - weights) - self.closing_value(room)
+        return self.gain(len(self.values) - 1, weights, room) + closing
+
     # Capacity for sale.
 
     @property

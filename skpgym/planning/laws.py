@@ -116,18 +116,11 @@ def _moments(cases: Cases, fit: Fit, on_logs: bool) -> tuple[Floats, Floats, Flo
     return moments.mean[fit.kinds], moments.variance[fit.kinds], others * moments.shared[fit.kinds]
 
 
-def _table(cases: Cases, keys: int) -> Floats:
-    occasions = np.unique(cases.occasions, return_inverse=True)[1]
-    table = np.full((occasions.max(initial=-1) + 1, keys), np.nan)
-    table[occasions, cases.kinds] = cases.weights
-    return table
-
-
 def _correlations(cases: Cases, fit: Fit) -> tuple[Floats, float]:
     """Two items of one key share only the part of it that the other keys explain."""
     check_dense_size(len(fit.kinds))
     _, mean, variance, _ = fitting.plain_moments(cases, fit.keys)
-    scores = (_table(cases, fit.keys) - mean) / np.sqrt(np.where(variance > 0, variance, 1))
+    scores = (cases.by_occasion(fit.keys) - mean) / np.sqrt(np.where(variance > 0, variance, 1))
     by_key, share = fitting.shrunk_correlation(scores, towards_average=fit.allows_for_error)
     np.fill_diagonal(by_key, 1 - 1 / np.linalg.inv(by_key).diagonal())
     matrix = np.pad(by_key, (0, 1))[np.ix_(fit.kinds, fit.kinds)]
@@ -148,7 +141,7 @@ def _empirical(cases: Cases, fit: Fit, source: str) -> tuple[WeightLaw, str]:
             stats.rv_discrete(values=(values, counts / counts.sum())) for values, counts in atoms
         )
         return Independent(laws), f"independent weights that repeat one of {source}"
-    table = _table(cases, fit.keys)[:, fit.kinds]
+    table = cases.by_occasion(fit.keys)[:, fit.kinds]
     whole = table[~np.isnan(table).any(axis=1)]
     if not len(whole):
         raise InputError("the fit 'empirical' needs a row with no empty cell, and there is none")

@@ -12,6 +12,7 @@ from skpgym.io.writing import document, write_result
 from skpgym.model.estimates import Estimate
 from skpgym.model.instance import Instance
 from skpgym.model.laws import Normal
+from skpgym.planning.loading import COSTS
 from skpgym.planning.origin import origin_of
 from skpgym.planning.plan_data import PlanData
 from skpgym.planning.risk import risk_of
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEPT_ON_MEANS = ("time_limit", "include", "exclude", "max_overflow_probability")
-_OF_THE_INSTANCE = ("capacity", "shortage_cost", "salvage_value", "capacity_std", "capacity_price")
 
 
 class Plan(PlanData):
@@ -75,7 +75,7 @@ class Plan(PlanData):
 
     def _settings(self) -> dict[str, Any]:
         origin = origin_of(self.instance)
-        settings = {name: getattr(self.instance, name) for name in _OF_THE_INSTANCE}
+        settings = {name: getattr(self.instance, name) for name in COSTS}
         settings |= {
             "unit": origin.unit and origin.unit.name,
             **dict(origin.settings),

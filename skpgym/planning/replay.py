@@ -9,12 +9,8 @@ from skpgym.planning.fitting import ranks_within_keys
 
 def whole_occasions(cases: Cases, kinds: Ints) -> Floats:
     """A row for each occasion of a table on which all these keys have a weight."""
-    occasions = np.unique(cases.occasions, return_inverse=True)[1]
-    table = np.full(
-        (occasions.max(initial=0) + 1, max(cases.kinds.max(), kinds.max(initial=0)) + 1), np.nan
-    )
-    table[occasions, cases.kinds] = cases.weights
-    return table[:, kinds][~np.isnan(table[:, kinds]).any(axis=1)]
+    table = cases.by_occasion(max(cases.kinds.max(), kinds.max(initial=0)) + 1)[:, kinds]
+    return table[~np.isnan(table).any(axis=1)]
 
 
 def drawn_days(cases: Cases, kinds: Ints, count: int, rng: np.random.Generator) -> Floats:

@@ -9,10 +9,7 @@ from skpgym._types import Floats
 from skpgym.model.estimates import Estimate, Interval
 from skpgym.model.instance import Instance
 from skpgym.model.laws import WeightLaw
-from skpgym.model.laws.structures import (
-    is_normal,
-    is_scenarios,
-)
+from skpgym.model.laws.structures import is_normal, is_scenarios
 from skpgym.model.subproblems import with_built_in_law
 from skpgym.solvers.static.solution import Solution
 

@@ -19,7 +19,7 @@ from skpgym.evaluation.tables import policy_rows
 from skpgym.io import documents
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, StaticPolicy
-from skpgym.policies.names import NAMED_POLICIES
+from skpgym.policies.names import NAMED_POLICIES, reveal_option
 from skpgym.solvers.static.methods import options_of, resolve_method, solve
 from skpgym.studies import own_code
 from skpgym.studies.tasks import DONE, FAILED, Record, unfinished
@@ -89,8 +89,9 @@ def _policy(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
     maker = own_code.maker_of(name) if own_code.is_import_path(name) else NAMED_POLICIES[name]
     optimal = _optimal(instance, reveal) if settings["optimum"] else None
     started = _clock.now()
-    shown = {"reveal": reveal} if name == "optimal" else {}
-    policy = maker(instance, **options, **shown, **own_code.seeded(maker, seed))
+    policy = maker(
+        instance, **options, **reveal_option(name, reveal), **own_code.seeded(maker, seed)
+    )
     built = _clock.now()
     common = {key: settings[key] for key in ("episodes", "confidence", "penalty", "reveal")}
     report = evaluate(instance, {name: policy}, seed=seed, optimum=optimal or False, **common)

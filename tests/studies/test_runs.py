@@ -13,8 +13,10 @@ import psutil
 import pytest
 
 import skpgym
+from skpgym.policies.names import NAMED_POLICIES
 from skpgym.studies import store
 from skpgym.studies.cluster import _remote
+from skpgym.studies.measuring import carry_out
 
 STUDY = """
 seeds = [0, 1]
@@ -305,3 +307,14 @@ def test_anothers_results_file_is_left_alone(tmp_path):
     with pytest.raises(skpgym.InputError, match="not from a study"):
         skpgym.study(write_study(tmp_path), tmp_path)
     assert (tmp_path / store.RESULTS).read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["optimal", "lookahead"])
+def test_a_policy_buys_for_the_studys_reveal(name):
+    instance = skpgym.generate(n=4, cv=0.4, capacity_ratio=0.1, seed=3).replace(capacity_price=0.6)
+    settings = {"policy": name, "options": {}, "episodes": 2, "confidence": 0.95}
+    settings |= {"reveal": "before", "optimum": False, "penalty": False}
+    order = {"data": json.dumps(instance.to_dict()), "kind": "policy", "stream": 0}
+    bought = carry_out({**order, "settings": settings})["figures"]["purchase"]
+    assert bought == NAMED_POLICIES[name](instance, reveal="before").purchase
+    assert bought != pytest.approx(NAMED_POLICIES[name](instance).purchase, rel=0.02)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from skpgym._types import Floats
-from skpgym.model.atoms import Atoms
+from skpgym.model.atoms import Atoms, common_step
 from skpgym.model.laws.base import BuiltInLaw, WeightLaw, checks_seen
 
 
@@ -43,6 +43,12 @@ class IndependentLaw(BuiltInLaw):
             None if std else Atoms(np.array([mean]), np.ones(1))
             for mean, std in zip(self.mean.tolist(), self.std.tolist(), strict=True)
         ]
+
+    @cached_property
+    def atoms_step(self) -> float | None:
+        """A step whose lattice holds every value that the weights can take."""
+        values = [one.values for one in self.atoms if one is not None]
+        return common_step(np.concatenate(values)) if len(values) == self.n else None
 
     def lattice_chances(self, item: int, step: float, first: int, last: int) -> Floats:
         """The probabilities of first·step, …, last·step for one weight, clipped to that range.

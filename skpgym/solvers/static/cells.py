@@ -7,7 +7,6 @@ import numpy as np
 
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats
-from skpgym.model.atoms import common_step
 from skpgym.model.convolution import LossTables, losses
 from skpgym.model.laws.tabulated import TabulatedLaw
 
@@ -24,12 +23,6 @@ class Cells(NamedTuple):
 def shifts_of(law: TabulatedLaw, required: Bools) -> Floats:
     """A compulsory weight can be measured from its lowest value, if the capacity is too."""
     return np.minimum(law.extremes[0], 0) * required
-
-
-def atoms_step(law: TabulatedLaw) -> float | None:
-    """A step whose lattice holds every value that the weights can take."""
-    values = [one.values for one in law.atoms if one is not None]
-    return common_step(np.concatenate(values)) if len(values) == law.n else None
 
 
 def step_near(wanted: float, exact: float | None) -> float:

@@ -62,7 +62,7 @@ class Envelopes:
             chance = self._objective.break_even_chance
             total = float((law.mean - self._shifts)[self._order].clip(0).sum())
             top = max(top, total + spread * math.sqrt((1 - chance) / chance))
-        exact = cells.atoms_step(law)
+        exact = law.atoms_step
         step = exact if exact and step < _FINER_IF_EXACT * exact else step
         self._step = step = cells.step_near(step, exact)
         # Where no weight falls between points, the lattice can pass through the capacity.

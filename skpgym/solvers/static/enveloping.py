@@ -9,7 +9,6 @@ import numpy as np
 from skpgym.model.laws.tabulated import TabulatedLaw
 from skpgym.model.loss import normal_density, safety_factor
 from skpgym.solvers.static.best import Best
-from skpgym.solvers.static.cells import atoms_step
 from skpgym.solvers.static.envelope import Envelopes
 from skpgym.solvers.static.mip.lattice import MOST_ITEMS, Lattice
 from skpgym.solvers.static.native.data import IN, OUT, Statuses
@@ -46,7 +45,7 @@ def schedules(task: Task) -> list[Schedule]:
 
 def enveloping(task: Task, law: TabulatedLaw, best: Best, schedule: Schedule) -> Iterator[float]:
     """Ever finer envelopes. Under a limit, each bucket takes the lowest of a few multipliers."""
-    exact, scale = atoms_step(law), 1.0
+    exact, scale = law.atoms_step, 1.0
     fixed_for, status, set_aside = b"", task.constraints.status, -math.inf
     for level in range(_MOST_LEVELS):
         if best.selection.tobytes() != fixed_for and level != 1:

@@ -91,9 +91,8 @@ def _values(
     objective = task.instance.objective
     values = np.add.outer(bases @ objective.rewards, additions @ objective.rewards)
     values -= objective.net_cost * overflows
-    if (
-        limit is not None
-    ):  # Any selection within the limit beats any other, and nearer ones are better.
+    if limit is not None:
+        # Any selection within the limit beats any other, and nearer ones are better.
         stake = 4 * np.abs(objective.rewards).sum() + objective.net_cost * overflows.max()
         scale = float(np.abs(task.instance.weights.mean).sum()) or 1.0
         values -= stake * (chances > limit * (1 + 1e-12)) * (1 + chances + 100 * overflows / scale)
@@ -142,7 +141,7 @@ class _OnLattice:
         shifts = cells.shifts_of(law, required)
         capacity = max(capacity - float(shifts.sum()), 0.0)
         spread = float(np.linalg.norm(law.std[typical]) or law.std.max())
-        exact = cells.atoms_step(law)
+        exact = law.atoms_step
         step = cells.step_near(max(spread / _CELLS_TO_A_DEVIATION, capacity / _MOST_CELLS), exact)
         count = int(capacity / step) + 2
         length = fft.next_fast_len(2 * count, real=True)

@@ -13,9 +13,7 @@ from skpgym import _clock
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.atoms import ROUNDING
-from skpgym.model.laws.structures import (
-    normal_form,
-)
+from skpgym.model.laws.structures import normal_form
 from skpgym.model.loss import normal_loss, safety_factor
 from skpgym.solvers.static.solution import Outcome, Task
 

@@ -144,12 +144,11 @@ class BeliefProgramme:
         return self._instance.objective.expected_gain(seen, room) + stored
 
     def known_advantage(self, seen: Floats, room: Floats) -> Floats:
-        objective = self._instance.objective
-        k, weights = seen.shape[1] - 1, seen[:, -1]
-        gain = objective.gain(k, weights, room)
+        objective, k, weights = self._instance.objective, seen.shape[1] - 1, seen[:, -1]
         if k + 1 == self._instance.n:
-            return gain + objective.closing_value(room - weights) - objective.closing_value(room)
-        return gain + self._read(seen, room - weights) - self._read(seen, room)
+            return objective.last_gain(weights, room)
+        change = self._read(seen, room - weights) - self._read(seen, room)
+        return objective.gain(k, weights, room) + change
 
     def _read(self, seen: Floats, room: Floats) -> Floats:
         size, k = self._size, seen.shape[1]

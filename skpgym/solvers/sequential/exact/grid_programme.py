@@ -95,17 +95,11 @@ class GridProgramme:
 
     def known_advantage(self, seen: Floats, room: Floats) -> Floats:
         """The same where weights are seen before their decisions: `seen` ends with this item's."""
-        instance = self._instance
-        k = seen.shape[1] - 1
-        weights = seen[:, -1]
-        gain = instance.objective.gain(k, weights, room)
-        if k + 1 == instance.n:
-            return (
-                gain
-                + instance.objective.closing_value(room - weights)
-                - instance.objective.closing_value(room)
-            )
-        return gain + self._grid.read(seen, room - weights) - self._grid.read(seen, room)
+        objective, k, weights = self._instance.objective, seen.shape[1] - 1, seen[:, -1]
+        if k + 1 == self._instance.n:
+            return objective.last_gain(weights, room)
+        change = self._grid.read(seen, room - weights) - self._grid.read(seen, room)
+        return objective.gain(k, weights, room) + change
 
 
 def grid_kind(instance: Instance) -> type[Grid]:

@@ -9,9 +9,7 @@ from scipy import fft
 from skpgym._types import Floats
 from skpgym.model.instance import Instance
 from skpgym.model.laws.independent_base import IndependentLaw
-from skpgym.model.laws.structures import (
-    marginals_of,
-)
+from skpgym.model.laws.structures import marginals_of
 from skpgym.model.objective import added_overflow
 from skpgym.solvers.sequential.exact.grids import MAX_CELLS, kink_error, room_range, typical_weight
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from skpgym._compile import inner, kernel
 from skpgym._types import Floats
+from skpgym.model.belief_grid import cubic
 from skpgym.model.compiled_loss import added_overflow
 from skpgym.model.instance import Instance
 from skpgym.model.laws.markov_chain import innovation_share, last_score, next_moments
@@ -146,21 +147,15 @@ def _move(
     table: Floats, rooms: Floats, lowest_root: float, step: float, weights: Floats, moved: Floats
 ) -> None:
     """Read the table at room − weight, by cubic interpolation. Each row has its own weight."""
-    last = len(rooms) - 1
     positions = np.empty(len(rooms))
     for row in range(len(weights)):
         for column in range(len(rooms)):
             room = rooms[column] - weights[row]
             root = math.copysign(math.sqrt(abs(room)), room)
-            positions[column] = min(max((root - lowest_root) / step, 0.0), last)
+            positions[column] = (root - lowest_root) / step
         f = table[row]
         for column in range(len(rooms)):
-            i = min(max(int(positions[column]) - 1, 0), last - 3)
-            x = positions[column] - i
-            a = -(x - 1) * (x - 2) * (x - 3) * (1 / 6)
-            b = x * (x - 2) * (x - 3) * 0.5
-            c = -x * (x - 1) * (x - 3) * 0.5
-            d = x * (x - 1) * (x - 2) * (1 / 6)
+            i, a, b, c, d = cubic(positions[column], len(rooms))
             moved[row, column] = a * f[i] + b * f[i + 1] + c * f[i + 2] + d * f[i + 3]
 
 

@@ -14,9 +14,7 @@ from skpgym._types import Floats
 from skpgym.errors import NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.model.laws.markov_chain import last_score, next_moments
-from skpgym.model.laws.structures import (
-    is_tabulated,
-)
+from skpgym.model.laws.structures import is_tabulated
 from skpgym.model.loss import normal_survival, safety_factor
 from skpgym.solvers.sequential.exact.grids import MAX_CELLS, room_range
 from skpgym.solvers.sequential.start_value import StartValue

@@ -9,7 +9,6 @@ or has atoms, and that can come near the capacity, to mislead a grid.
 import numpy as np
 
 from skpgym._types import Bools
-from skpgym.model.atoms import common_step
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import marginals_of
 from skpgym.solvers.sequential.exact.grids import room_range, typical_weight
@@ -65,8 +64,7 @@ def lattice_step(instance: Instance) -> float | None:
         return None
     if instance.capacity_std and _is_ample(instance):
         return None
-    values = [one.values for one in marginals_of(law).atoms if one is not None]
-    return common_step(np.concatenate(values)) if len(values) == law.n else None
+    return marginals_of(law).atoms_step
 
 
 def _is_ample(instance: Instance) -> bool:

@@ -14,10 +14,7 @@ from skpgym.model.atoms import Atoms
 from skpgym.model.convolution import LossTables, losses
 from skpgym.model.instance import Instance
 from skpgym.model.laws.independent_base import IndependentLaw
-from skpgym.model.laws.structures import (
-    is_tabulated,
-    marginals_of,
-)
+from skpgym.model.laws.structures import is_tabulated, marginals_of
 from skpgym.model.laws.tabulated import normal_loss_tables
 from skpgym.model.loss import normal_loss
 from skpgym.solvers.sequential.exact.tracing import Accuracy, Trace, weight_range

@@ -16,6 +16,7 @@ import numpy as np
 
 from skpgym._compile import inner, kernel, not_inlined
 from skpgym._types import Floats
+from skpgym.model.belief_grid import cubic
 from skpgym.model.compiled_loss import density, loss
 from skpgym.model.instance import Instance
 from skpgym.model.laws.markov_chain import innovation_share, last_score
@@ -50,9 +51,7 @@ class _Stage(NamedTuple):
     spread: float  # The deviation of its weight and of the capacity together.
     cost: float
     capacity_std: float
-    charged: (
-        float  # The cost that is taken in closed form for its overflow; the table has the rest.
-    )
+    charged: float  # The cost of its overflow that has a closed form. The table has the rest.
 
 
 class _Run(NamedTuple):
@@ -307,17 +306,6 @@ def _choice_profits(stage: _Stage, rooms: Floats, table: Floats, forecasts: Floa
     return profits
 
 
-@inner
-def _cubic(x: float) -> tuple[float, float, float, float]:
-    """The weights of four even points in a cubic, read x steps after the first."""
-    return (
-        -(x - 1) * (x - 2) * (x - 3) / 6,
-        x * (x - 2) * (x - 3) / 2,
-        -x * (x - 1) * (x - 3) / 2,
-        x * (x - 1) * (x - 2) / 6,
-    )
-
-
 @not_inlined
 def _choices(stage: _Stage, room: float, forecast: float) -> tuple[float, float]:
     """The profits to go from rejecting the stage's item, and from accepting it."""
@@ -333,9 +321,8 @@ def _choices(stage: _Stage, room: float, forecast: float) -> tuple[float, float]
     first = 0
     weights = (1.0, 0.0, 0.0, 0.0)
     if rows > 1:
-        position = min(max(forecast / stage.row_step + rows // 2, 0.0), rows - 1.0)
-        first = min(max(int(position) - 1, 0), rows - 4)
-        weights = _cubic(position - first)
+        first, a, b, c, d = cubic(forecast / stage.row_step + rows // 2, rows)
+        weights = a, b, c, d
     last, accepted = table.shape[1] - 1, 0.0
     rejected = -stage.charged * loss(-room, stage.capacity_std)
     for i in range(min(rows, 4)):
@@ -387,10 +374,9 @@ def _integrand(run: _Run, move: Floats, charged: float, room: float, score: floa
 @inner
 def _spread(masses: Floats, position: float, mass: float) -> None:
     """Share a mass among four nodes, so that a smooth density reads it as if it were in place."""
-    first = min(max(int(position) - 1, 0), len(masses) - 4)
-    weights = _cubic(position - first)
-    for i in range(4):
-        masses[first + i] += mass * weights[i]
+    found = cubic(position, len(masses))
+    for i, weight in enumerate(found[1:]):
+        masses[found[0] + i] += mass * weight
 
 
 @kernel

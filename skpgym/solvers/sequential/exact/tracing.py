@@ -9,10 +9,7 @@ import numpy as np
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats
 from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import (
-    is_factor,
-    is_tabulated,
-)
+from skpgym.model.laws.structures import is_factor, is_tabulated
 
 # Irregular, so that evenly spaced steps cannot all meet a chord at these shares of an interval.
 _PROBES = np.array([0.2613, 0.5149, 0.7571])

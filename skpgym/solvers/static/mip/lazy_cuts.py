@@ -11,9 +11,7 @@ from skpgym import _checks, _clock
 from skpgym._types import Bools, Floats
 from skpgym.errors import NotApplicableError
 from skpgym.model.laws import Empirical
-from skpgym.model.laws.structures import (
-    has_own_cuts,
-)
+from skpgym.model.laws.structures import has_own_cuts
 from skpgym.model.simulation import latin_hypercube
 from skpgym.solvers.static.best import Best
 from skpgym.solvers.static.constraints import no_constraints

@@ -7,11 +7,7 @@ import numpy as np
 
 from skpgym import _clock
 from skpgym._types import Bools, Floats
-from skpgym.model.laws.structures import (
-    is_normal,
-    is_tabulated,
-    normal_form,
-)
+from skpgym.model.laws.structures import is_normal, is_tabulated, normal_form
 from skpgym.model.loss import safety_factor
 from skpgym.solvers.static.best import Best
 from skpgym.solvers.static.mip.lattice import Lattice

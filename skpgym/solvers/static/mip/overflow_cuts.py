@@ -15,11 +15,7 @@ from skpgym._types import Floats
 from skpgym.model.instance import Instance
 from skpgym.model.laws import Empirical
 from skpgym.model.laws.normal import NormalLaw
-from skpgym.model.laws.structures import (
-    is_normal,
-    is_scenarios,
-    is_tabulated,
-)
+from skpgym.model.laws.structures import is_normal, is_scenarios, is_tabulated
 from skpgym.model.loss import normal_density, safety_factor
 from skpgym.solvers.static.mip.lattice import Lattice
 

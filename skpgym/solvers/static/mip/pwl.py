@@ -9,9 +9,7 @@ from skpgym import _checks
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 from skpgym.model.laws.normal import NormalLaw
-from skpgym.model.laws.structures import (
-    normal_form,
-)
+from skpgym.model.laws.structures import normal_form
 from skpgym.solvers.static.best import Best
 from skpgym.solvers.static.mip import backends, partitions
 from skpgym.solvers.static.mip.overflow import (
