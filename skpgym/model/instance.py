@@ -151,14 +151,15 @@ class Instance(Frozen):
         self._set(origin=origin)
         return self
 
-    @cached_property
+    @property
     def must_include(self) -> tuple[str, ...]:
         """The items that the tag "must include" names, as a JSON list. `solve` takes them in."""
         if MUST_INCLUDE not in self._tags:
             return ()
         try:
             names = json.loads(str(self._tags[MUST_INCLUDE]))
-            return tuple(name for name in names if name in self.names)
+            known = set(self.names)
+            return tuple(name for name in names if name in known)
         except (TypeError, ValueError):
             raise InputError(f"the tag {MUST_INCLUDE!r} must be a JSON list of names") from None
 

@@ -40,7 +40,7 @@ class Objective:
     capacity_std: float
     capacity_price: float | None
 
-    @cached_property
+    @property
     def net_cost(self) -> float:
         """c."""
         return self.shortage_cost - self.salvage_value
@@ -126,7 +126,7 @@ class Objective:
         """What a unit bought costs beyond its salvage value."""
         return 0.0 if self.capacity_price is None else self.capacity_price - self.salvage_value
 
-    @cached_property
+    @property
     def break_even_chance(self) -> float:
         """Buying pays while the overflow probability is above this. 1 if it never does."""
         can_pay = self.capacity_price is not None and self.net_price < self.net_cost
@@ -136,7 +136,7 @@ class Objective:
     def buying_can_pay(self) -> bool:
         return self.break_even_chance < 1
 
-    @cached_property
+    @property
     def break_even_score(self) -> float:
         return safety_factor(self.break_even_chance)
 

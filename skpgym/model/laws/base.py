@@ -119,7 +119,10 @@ class WeightLaw(Frozen):
     def independent(self) -> bool:
         """Whether the weights are known to be independent of each other."""
         correlations = self.lag_correlations
-        return correlations is not None and not correlations[self.std > 0].any()
+        # The last item usually settles it, which counts beside a solve of microseconds.
+        if correlations is None or (correlations.item(-1) and self.std.item(-1)):
+            return False
+        return not correlations[self.std > 0].any()
 
     def sample(
         self, size: int | None = None, seed: int | np.random.Generator | None = None

@@ -16,6 +16,8 @@ class IndependentLaw(BuiltInLaw):
 
     def _set_moments(self, mean: Floats, std: Floats) -> None:
         self._set(mean=mean, std=std, _lag_correlations=np.where(std > 0, 0.0, 1.0))
+        if self.is_built_in:
+            self._set(independent=True)
 
     def without_correlation(self) -> Self:
         return self

@@ -61,7 +61,9 @@ def fill_gains(workspace: Workspace, node: Node, cut: Cut) -> None:
     per_variance = variance_price(node, cut)
     for k in range(node.size):
         charge = per_mean * workspace.mean[k] + per_variance * workspace.variance[k]
-        workspace.gain[k] = workspace.reward[k] - charge - cut.price * workspace.counted[k]
+        workspace.gain[k] = workspace.reward[k] - charge
+    for k in range(node.size if cut.price else 0):
+        workspace.gain[k] -= cut.price * workspace.counted[k]
     workspace.work[STEPS] += 50 + node.size
 
 

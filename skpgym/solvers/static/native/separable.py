@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import inner
+from skpgym._compile import inner, vectorised
 from skpgym._types import Floats
 from skpgym.model.compiled_loss import loss
 from skpgym.solvers.static.native.cuts import fill_gains, picked_point
@@ -114,15 +114,15 @@ def can_split(structure: object, node: Node) -> bool:
     return node.high - node.low > 1e-9 * node.high
 
 
-@inner
+@vectorised
 def _pick_above(workspace: Workspace, size: int, threshold: float) -> int:
     """The threshold is for the counted items, whose number it returns."""
-    count = 0
+    count = 0.0
     for k in range(size):
-        above = workspace.gain[k] > threshold * workspace.counted[k]
-        workspace.pick[k] = 1.0 if above else 0.0
-        count += above & (workspace.counted[k] > 0)
-    return count
+        counted = workspace.counted[k]
+        workspace.pick[k] = pick = 1.0 if workspace.gain[k] > threshold * counted else 0.0
+        count += pick * counted
+    return int(count)
 
 
 @inner
