@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import skpgym
 from experiments import runner
 from experiments.covariances import arma, factor_model
 from experiments.pages import DOCS, Tables, stored
+from experiments.runner import on_all_cores
 from skpgym.model.estimates import Estimate, estimate, percent
 from skpgym.model.families import FAMILIES
 from skpgym.policies import RecedingHorizon
@@ -20,15 +20,10 @@ _SEEDED_FAMILIES = ("SC", "SS", "USW")
 _NODE_LIMIT = 100
 
 
-def _each(function: Any, tasks: list[Any]) -> list[Any]:
-    """One task on each core, with one thread."""
-    return Parallel(-1)(delayed(function)(*task) for task in tasks)
-
-
 def ppo(quick: bool) -> Tables:
     tasks = [(family, 0) for family in FAMILIES] + list(itertools.product(_SEEDED_FAMILIES, (1, 2)))
     tasks = tasks[:2] if quick else tasks
-    runs = dict(zip(tasks, _each(_train, [(*task, quick) for task in tasks]), strict=True))
+    runs = dict(zip(tasks, on_all_cores(_train, [(*task, quick) for task in tasks]), strict=True))
     rows = []
     for (family, seed), (gap, rh, seconds) in runs.items():
         if seed == 0:
@@ -61,7 +56,7 @@ def learned(quick: bool) -> Tables:
     rows, points = [], []
     for bed, filters, episodes in beds:
         instances = skpgym.testbed(bed, **filters)[:: 13 if quick else 1]
-        gaps = _each(_gaps, [(one, episodes, seed) for seed, one in enumerate(instances)])
+        gaps = on_all_cores(_gaps, [(one, episodes, seed) for seed, one in enumerate(instances)])
         comparison = skpgym.Comparison({name: [row[name] for row in gaps] for name in gaps[0]})
         design = {
             "test bed": bed,
@@ -86,7 +81,7 @@ def lookahead(quick: bool) -> Tables:
         ("three factors", "ARMA(1, 1)", "AR(1)"), ((25, 300), (100, 64))
     ):
         families = FAMILIES[:2] if quick else FAMILIES
-        runs = _each(
+        runs = on_all_cores(
             _against_rh, [(kind, family, n, episodes, seed) for seed, family in enumerate(families)]
         )
         gains, clear, papers, paired = zip(*runs, strict=True)

@@ -6,6 +6,9 @@ import platform
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed
 
 from experiments.pages import Tables, markdown, publish, store, stored
 
@@ -41,6 +44,11 @@ def run(
             publish(page, tables)
         if plot is not None:
             plot(folder)
+
+
+def on_all_cores(function: Callable[..., Any], tasks: list[Any]) -> list[Any]:
+    """Each task is the arguments of one call, which gets one thread."""
+    return Parallel(-1)(delayed(function)(*task) for task in tasks)
 
 
 def _shown(tables: Tables) -> Tables:

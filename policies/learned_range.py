@@ -12,7 +12,6 @@ _COST = (2.0, 40.0)  # Of overflowing by a typical weight, in typical rewards.
 _CAPACITY_SHARE = 0.05  # The least, of the total weight.
 _FEWEST_THAT_FIT = 5
 _MOST_CAPACITY_STD = 0.02  # In typical weights.
-_NEARLY_NORMAL = 0.98  # The correlation of a weight with its normal score.
 
 
 def unlike_training(instance: Instance) -> list[str]:
@@ -43,6 +42,5 @@ def unlike_training(instance: Instance) -> list[str]:
 def _has_trained_shape(instance: Instance) -> bool:
     law = instance.weights.stand_in
     if is_tabulated(law):
-        linear = law.hermite_coefficients[law.std > 0, 0]
-        return not law.has_atoms and bool((linear > _NEARLY_NORMAL).all())
+        return law.is_nearly_normal
     return is_normal(law) and law.lag_correlations is not None

@@ -9,12 +9,12 @@ from typing import Any
 
 import highspy
 import numpy as np
-from joblib import Parallel, delayed
 from scipy import stats
 
 import skpgym
 from experiments.bench.measure import geometric_mean
 from experiments.pages import Tables
+from experiments.runner import on_all_cores
 from skpgym.model.families import FAMILIES
 
 _DATA = Path(__file__).parents[3] / "shared" / "data"
@@ -29,11 +29,6 @@ def _rows(name: str) -> list[dict[str, Any]]:
         print(f"Skipped: {name} is not beside the checkout.")
         return []
     return json.loads(path.read_bytes())
-
-
-def _each(function: Callable[..., Any], tasks: list[Any]) -> list[Any]:
-    """One task on each core, with one thread."""
-    return Parallel(-1)(delayed(function)(*task) for task in tasks)
 
 
 def _timed(
@@ -81,7 +76,7 @@ def _public(row: dict[str, Any], cv: float, seconds: float) -> dict[str, Any]:
 def public(quick: bool) -> Tables:
     rows = _rows("deterministic.json")[:: 9 if quick else 1]
     seconds = 1.0 if quick else _SECONDS
-    points = _each(_public, [(row, cv, seconds) for cv in (0, 0.01, 0.1) for row in rows])
+    points = on_all_cores(_public, [(row, cv, seconds) for cv in (0, 0.01, 0.1) for row in rows])
     table = []
     for name in (*dict.fromkeys(row["set"] for row in rows), "all")[: len(rows)]:
         own = [point for point in points if name in (point["set"], "all")]
@@ -130,7 +125,7 @@ def limited(quick: bool) -> Tables:
     table = []
     for name, tasks in sets.items():
         if tasks:
-            proved, seconds = np.array(_each(_limited, tasks[:: 7 if quick else 1])).T
+            proved, seconds = np.array(on_all_cores(_limited, tasks[:: 7 if quick else 1])).T
             figures = {"median, ms": 1e3 * np.median(seconds), "worst, ms": 1e3 * seconds.max()}
             table.append(
                 {"instances": name, "proved": f"{proved.sum():,.0f} of {len(proved):,}", **figures}
@@ -215,7 +210,7 @@ def _far(kind: str, family: str, n: int, seed: int, seconds: float) -> dict[str,
 def far_from_normal(quick: bool) -> Tables:
     cells = list(itertools.product(KINDS, FAMILIES, (30, 50, 100)))[:: 14 if quick else 1]
     seconds = 1.0 if quick else _SECONDS
-    points = _each(_far, [(*cell, _FIRST_SEED + k, seconds) for k, cell in enumerate(cells)])
+    points = on_all_cores(_far, [(*cell, _FIRST_SEED + k, seconds) for k, cell in enumerate(cells)])
     table = []
     for kind in KINDS:
         own = [point for point in points if point["kind"] == kind]

@@ -1,6 +1,7 @@
 """The methods and policies of a study, checked before anything is run."""
 
 import json
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -96,7 +97,8 @@ def rehearse(entry: Entry, cases: list[Case]) -> None:
     if entry.kind == "policy":
         maker = NAMED_POLICIES[name]
         own_code.check_call(name, maker, small, **options)
-        maker(small, **{key: value for key, value in options.items() if key not in _RULES})
+        with warnings.catch_warnings(action="ignore"):  # They would be about the two items.
+            maker(small, **{key: value for key, value in options.items() if key not in _RULES})
         return
     given = [options.pop(key, None) for key in _RULES]
     methods = set()

@@ -1,5 +1,7 @@
 """Reading study files. Nothing here starts a worker."""
 
+import warnings
+
 import pytest
 from support import ROOT
 
@@ -101,3 +103,9 @@ def test_instances_come_from_tables_functions_and_the_generator(design, tmp_path
 )
 def test_the_shipped_studies_are_sound(path):
     assert read_design(path, full=False).tasks
+
+
+def test_the_trial_of_a_policy_warns_of_nothing(design):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        design(f"policies = ['learned']\n{INSTANCES}")
+    assert not caught

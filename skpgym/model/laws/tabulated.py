@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from skpgym.model.laws.quantile_table import QuantileTable
 
 _MOST_ITEMS_BY_TABLE = 1_000
+_NEARLY_NORMAL = 0.98  # The correlation of a weight with its normal score.
 STANDARD_NORMAL = Marginal(0.0, 1.0, NODE_SCORES, lambda x: ndtr(-x), discrete=False)
 
 
@@ -87,6 +88,11 @@ class TabulatedLaw(IndependentLaw):
     @property
     def hermite_coefficients(self) -> Floats:
         return self._tabulation[1]
+
+    @property
+    def is_nearly_normal(self) -> bool:
+        linear = self.hermite_coefficients[self.std > 0, 0]
+        return not self.has_atoms and bool((linear > _NEARLY_NORMAL).all())
 
     def _lattice_unit(self) -> float:
         """A step that has every atom on its lattice, or else 1."""

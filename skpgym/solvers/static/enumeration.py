@@ -13,7 +13,7 @@ from skpgym.solvers.static.mip.lattice import MOST_ITEMS, Lattice
 from skpgym.solvers.static.rounded_loads import least_overflows
 from skpgym.solvers.static.solution import Outcome, Task
 
-_MOST_CANDIDATES = 2**21
+_MOST_CANDIDATES_LOG = 21
 _FEW_CANDIDATES = 16
 _SECONDS_A_CANDIDATE, _SECONDS_A_VALUE = 3e-7, 3e-3
 
@@ -36,9 +36,9 @@ def enumerated(task: Task) -> Outcome:
 
 def by_counts(task: Task, best: Best) -> Iterator[float]:
     """The same as one of the `provers`, for a list that is short or is mostly copies."""
-    kinds = _kinds(task)
-    if (count := math.prod(len(kind) + 1 for kind in kinds)) <= _MOST_CANDIDATES:
-        yield _SECONDS_A_CANDIDATE * count
+    if has_few_counts(task):
+        kinds = _kinds(task)
+        yield _SECONDS_A_CANDIDATE * math.prod(len(kind) + 1 for kind in kinds)
         for selection, bound in _candidates(task, kinds):
             best.offer(None, max(bound, best.value))
             if best.proved(task.gap):
@@ -46,6 +46,10 @@ def by_counts(task: Task, best: Best) -> Iterator[float]:
             best.offer(selection)
             yield _SECONDS_A_VALUE
         best.offer(None, best.value)
+
+
+def has_few_counts(task: Task) -> bool:
+    return sum(math.log2(len(kind) + 1) for kind in _kinds(task)) <= _MOST_CANDIDATES_LOG
 
 
 def _kinds(task: Task) -> list[list[int]]:

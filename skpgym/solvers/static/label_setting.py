@@ -57,8 +57,9 @@ def solve_rng(task: Task) -> Outcome:
         stored = stored + len(kept)
         stages.append((count, kept.astype(np.int32)))
         now = _clock.now()
-        # The next item takes about twice as long, and valuing the labels takes time too.
-        timed_out = len(stages) < len(order) and now + 2.5 * (now - started) >= task.deadline
+        # An item's time goes with its labels, and valuing those at the end takes time too.
+        needed = 1.25 * (now - started) * len(kept) / count
+        timed_out = len(stages) < len(order) and now + needed >= task.deadline
         if timed_out or not len(kept):
             break
     rest, label = order[len(stages) :], 0

@@ -7,12 +7,13 @@ from skpgym import _checks, _clock
 from skpgym.model.laws.structures import is_normal, is_tabulated
 from skpgym.solvers.static import provers
 from skpgym.solvers.static.best import Best
-from skpgym.solvers.static.enumeration import by_counts, enumerated
+from skpgym.solvers.static.enumeration import by_counts, enumerated, has_few_counts
 from skpgym.solvers.static.native.exact import NativeSearch
 from skpgym.solvers.static.solution import Outcome, Task
 
 _ALONE = 0.02  # The seconds of work that the branch and bound gets first.
 _ALONE_IF_CERTAIN = 2e-4
+_ALONE_IF_NEARLY_NORMAL = 20.0  # Its bound is then so tight that the others seldom help.
 _FEW_ITEMS = 8
 
 
@@ -27,8 +28,7 @@ def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
         is_tabulated(law) and limit is None and not instance.objective.buying_can_pay
     ):
         search = NativeSearch(task, node_limit)
-        alone = _ALONE if law.std[0] or law.std.any() else _ALONE_IF_CERTAIN
-        first = search.run(alone if node_limit is None else math.inf)
+        first = search.run(_seconds_alone(task) if node_limit is None else math.inf)
         # Rounding can put a selection on either side of the limit, and the law has the last word.
         if (
             limit is not None
@@ -48,6 +48,13 @@ def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
         provers.offer_normal_fit(task, best)
     timed_out = node_limit is None and _take_turns(_shares(task, best, search), task, best)
     return best.outcome(timed_out, {"nodes": 0 if search is None else search.nodes})
+
+
+def _seconds_alone(task: Task) -> float:
+    law = task.instance.weights
+    if is_tabulated(law) and law.std.any() and law.is_nearly_normal and not has_few_counts(task):
+        return _ALONE_IF_NEARLY_NORMAL
+    return _ALONE if law.std[0] or law.std.any() else _ALONE_IF_CERTAIN
 
 
 def _shares(

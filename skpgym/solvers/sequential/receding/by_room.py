@@ -41,8 +41,7 @@ class PlansByRoom:
     def __init__(self, instance: Instance, purchase: float) -> None:
         law = instance.weights
         assert is_tabulated(law)
-        nearly_normal = not law.has_atoms and law.hermite_coefficients[law.std > 0, 0].min() > 0.98
-        self.first = max(law.n - _LAST_ITEMS, 0) if nearly_normal else 0
+        self.first = max(law.n - _LAST_ITEMS, 0) if law.is_nearly_normal else 0
         self._instance, self._start = instance, instance.capacity + purchase
         self._tables: dict[int, tuple[Floats, Floats]] = {}
 
