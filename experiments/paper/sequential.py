@@ -74,7 +74,7 @@ def _pooled(runs: DataFrame) -> str:
     """For these very instances: their episodes are independent, so their margins add in squares."""
     mean = runs["gap"].mean()
     margin = np.linalg.norm(runs["gap_high"] - runs["gap"]) / len(runs)
-    return percent(Estimate(mean, Interval(mean - margin, mean + margin)))
+    return percent(Estimate(mean, Interval(max(mean - margin, 0), mean + margin)))
 
 
 def _over_instances(gaps: Series) -> str:

@@ -74,8 +74,8 @@ def _draw(
     if panel.floor and len(shown):
         axes.set_yscale("log")
         if panel.percent:  # Whole decades, so that at least two ticks have labels.
-            low, high = np.log10(axes.get_ylim())
-            axes.set_ylim(10 ** np.floor(low), 10 ** max(high, np.floor(low) + 1))
+            low, high = np.log10(np.maximum(axes.get_ylim(), 1.001 * panel.floor))
+            axes.set_ylim(0.7 * 10 ** np.floor(low), 10 ** max(high, np.floor(low) + 1))
             axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
             axes.yaxis.set_minor_formatter(NullFormatter())
     else:

@@ -13,7 +13,7 @@ from skpgym.solvers.static.solution import Outcome, Task
 
 _ALONE = 0.02  # The seconds of work that the branch and bound gets first.
 _ALONE_IF_CERTAIN = 2e-4
-_ALONE_IF_NEARLY_NORMAL = 20.0  # Its bound is then so tight that the others seldom help.
+_ALONE_IF_NEARLY_NORMAL = 120.0  # Its bound is then so tight that the others seldom help.
 _FEW_ITEMS = 8
 
 
