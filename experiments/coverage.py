@@ -22,7 +22,7 @@ from skpgym.policies import Policy
 
 BEDS = ("normal", "correlated", "correlated-small", "gamma", "lognormal")
 FIGURES = ("ci", "value", "gap_ci", "certificate", "paired certificate")
-# The episodes of a run, the number of runs, and how many of those have a paired certificate.
+# The episodes of a run, the number of runs, and how many of those have the penalised bound.
 _DESIGNS = ((100, 150, 30), (1000, 60, 5))
 _TRUTH_EPISODES = 30_000
 _SEED = 2027
