@@ -22,7 +22,7 @@ from skpgym.model.laws.score_chain import ScoreChain, Step, step_at
 from skpgym.model.loss import normal_loss
 from skpgym.model.objective import added_overflow
 from skpgym.solvers.sequential.exact.doubts import Doubts, doubts_by_stage
-from skpgym.solvers.sequential.exact.grid_programme import allowed_error
+from skpgym.solvers.sequential.exact.grid_programme import advantage_once_seen, allowed_error
 from skpgym.solvers.sequential.exact.grids import MAX_CELLS, typical_weight
 from skpgym.solvers.sequential.exact.sharpness import settles_erratically
 from skpgym.solvers.sequential.exact.weight_first import best_of_both
@@ -144,11 +144,7 @@ class BeliefProgramme:
         return self._instance.objective.expected_gain(seen, room) + stored
 
     def known_advantage(self, seen: Floats, room: Floats) -> Floats:
-        objective, k, weights = self._instance.objective, seen.shape[1] - 1, seen[:, -1]
-        if k + 1 == self._instance.n:
-            return objective.last_gain(weights, room)
-        change = self._read(seen, room - weights) - self._read(seen, room)
-        return objective.gain(k, weights, room) + change
+        return advantage_once_seen(self._instance, self._read, seen, room)
 
     def _read(self, seen: Floats, room: Floats) -> Floats:
         size, k = self._size, seen.shape[1]

@@ -1,5 +1,6 @@
 """The programme on an even grid, refined until the optimal value is known to a tolerance."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -95,11 +96,17 @@ class GridProgramme:
 
     def known_advantage(self, seen: Floats, room: Floats) -> Floats:
         """The same where weights are seen before their decisions: `seen` ends with this item's."""
-        objective, k, weights = self._instance.objective, seen.shape[1] - 1, seen[:, -1]
-        if k + 1 == self._instance.n:
-            return objective.last_gain(weights, room)
-        change = self._grid.read(seen, room - weights) - self._grid.read(seen, room)
-        return objective.gain(k, weights, room) + change
+        return advantage_once_seen(self._instance, self._grid.read, seen, room)
+
+
+def advantage_once_seen(
+    instance: Instance, value: Callable[[Floats, Floats], Floats], seen: Floats, room: Floats
+) -> Floats:
+    """Of the last item in `seen`. `value` reads U after those weights, at some rooms."""
+    objective, k, weights = instance.objective, seen.shape[1] - 1, seen[:, -1]
+    if k + 1 == instance.n:
+        return objective.last_gain(weights, room)
+    return objective.gain(k, weights, room) + (value(seen, room - weights) - value(seen, room))
 
 
 def grid_kind(instance: Instance) -> type[Grid]:
