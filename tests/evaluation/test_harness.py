@@ -69,14 +69,24 @@ def test_intervals_that_have_seen_the_tail_cover_at_their_rate():
     assert covered[4] / runs >= 0.9
 
 
-def test_mean_gaps_on_the_normal_test_bed():
+@pytest.mark.parametrize(
+    ("bed", "expected"),
+    [
+        ("normal", {"static": 3.80, "rh": 1.08}),
+        ("correlated-small", {"static": 11.87, "rh": 1.17, "rh-ic": 3.48}),
+    ],
+)
+def test_mean_gaps_on_the_test_beds(bed, expected):
     gaps = []
-    for seed, instance in enumerate(skpgym.testbed("normal", n=25)):
-        report = skpgym.evaluate(instance, "rh", episodes=15, seed=seed, penalty=False)
-        gaps.append([1 - skpgym.solve(instance).value / report.optimum, report["rh"].gap])
-    static, receding = 100 * np.mean(gaps, axis=0)
-    assert static == pytest.approx(3.80, abs=0.01)
-    assert receding == pytest.approx(1.08, rel=0.06)
+    for seed, instance in enumerate(skpgym.testbed(bed, n=25)):
+        report = skpgym.evaluate(
+            instance, list(expected)[1:], episodes=15, seed=seed, penalty=False
+        )
+        static = 1 - skpgym.solve(instance).value / report.optimum
+        gaps.append([static, *(result.gap for result in report.values())])
+    static, *others = 100 * np.mean(gaps, axis=0)
+    assert static == pytest.approx(expected["static"], abs=0.01)
+    assert others == pytest.approx(list(expected.values())[1:], rel=0.06)
 
 
 def test_without_an_optimum_there_are_no_gaps():

@@ -20,8 +20,8 @@ from skpgym.solvers.sequential.exact import choice, independent_grid
 
 
 @pytest.mark.parametrize("bed", ["normal", "correlated", "correlated-small", "gamma", "lognormal"])
-def test_reference_optima(bed):
-    for instance, row in list(reference_rows("dynamic", bed))[::3]:
+def test_every_reference_optimum(bed):
+    for instance, row in reference_rows("dynamic", bed):
         assert OptimalPolicy(instance).value == pytest.approx(float(row["optimum"]), rel=1e-4)
 
 
