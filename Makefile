@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest lint docs bench bench-quick paper interop reference
+.PHONY: demo test compiled test-lowest lint docs bench bench-quick paper interop reference
 
 demo: .venv/.installed
 	@$(BIN)/skpgym demo
 
-test: lint
+test: .venv/.installed-dev
+	@$(MAKE) --no-print-directory -j2 lint compiled
 	$(BIN)/pytest -q -n 2
+
+# Otherwise both test workers would compile the same solvers, and each subprocess the same modules.
+compiled: .venv/.installed-dev
+	$(BIN)/python -m compileall -q skpgym skpgym/policies
+	$(BIN)/skpgym demo --episodes 2 > /dev/null
 
 .venv-lowest/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-lowest

@@ -21,9 +21,13 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Runs a command line in an empty folder. Returns the status, the output and the errors."""
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run(capsys, empty_folder):
+    """Runs a command line in an empty folder. Returns the status, the output and the errors."""
 
     def run(line):
         with pytest.raises(SystemExit) as stop:

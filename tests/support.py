@@ -1,13 +1,17 @@
 """Independent answers and awkward instances for the tests."""
 
+import contextlib
 import csv
-import itertools
+import os
+import signal
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.special import ndtr
 
 import skpgym
 
@@ -47,17 +51,18 @@ def appendix_instance(cv):
 
 
 def all_selections(n):
-    return np.array(list(itertools.product((0.0, 1.0), repeat=n)))
+    return (np.arange(2**n)[:, None] >> np.arange(n)[::-1] & 1).astype(float)
 
 
 def normal_profits(instance, selections):
     """Expected profits from the textbook formulas, without the library's reduced form."""
     room = instance.capacity - selections @ instance.weights.mean
-    variance = np.einsum("si,ij,sj->s", selections, instance.weights.cov, selections)
+    variance = (selections @ instance.weights.cov * selections).sum(axis=1)
     std = np.sqrt(variance.clip(0))
     z = (room / np.where(std > 0, std, 1)).clip(-1e100, 1e100)
-    over = np.where(std > 0, std * stats.norm.pdf(z) - room * stats.norm.sf(z), (-room).clip(0))
-    under = np.where(std > 0, std * stats.norm.pdf(z) + room * stats.norm.cdf(z), room.clip(0))
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    over = np.where(std > 0, std * density - room * ndtr(-z), (-room).clip(0))
+    under = np.where(std > 0, std * density + room * ndtr(z), room.clip(0))
     costs = instance.shortage_cost * over - instance.salvage_value * under
     return selections @ instance.values - costs
 
@@ -169,6 +174,21 @@ def awkward_instances(most_items=12, kinds=NORMAL_KINDS):
         weight_unit=units,
         money_unit=units,
     )
+
+
+@contextlib.contextmanager
+def ctrl_c_after(seconds):
+    """The block must end by that interrupt."""
+    alarm = threading.Timer(seconds, os.kill, (os.getpid(), signal.SIGINT))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        alarm.start()
+        with pytest.raises(KeyboardInterrupt):
+            yield
+    finally:
+        alarm.cancel()
+        alarm.join()
+        signal.signal(signal.SIGINT, previous)
 
 
 def fits(state):

@@ -2,7 +2,7 @@ import gymnasium
 import numpy as np
 import pytest
 from scipy import stats
-from support import awkward_instance, fits
+from support import awkward_instance, fits, reference_rows
 
 import skpgym
 from skpgym.policies import GreedyPolicy, OptimalPolicy, RecedingHorizon
@@ -76,14 +76,17 @@ def test_intervals_that_have_seen_the_tail_cover_at_their_rate():
         ("correlated-small", {"static": 11.87, "rh": 1.17, "rh-ic": 3.48}),
     ],
 )
-def test_mean_gaps_on_the_test_beds(bed, expected):
-    gaps = []
+def test_optima_and_mean_gaps_on_the_test_beds(bed, expected):
+    gaps, optima = [], {}
     for seed, instance in enumerate(skpgym.testbed(bed, n=25)):
         report = skpgym.evaluate(
             instance, list(expected)[1:], episodes=15, seed=seed, penalty=False
         )
         static = 1 - skpgym.solve(instance).value / report.optimum
         gaps.append([static, *(result.gap for result in report.values())])
+        optima[instance] = report.optimum
+    for instance, row in reference_rows("dynamic", bed):
+        assert optima[instance] == pytest.approx(float(row["optimum"]), rel=1e-4)
     static, *others = 100 * np.mean(gaps, axis=0)
     assert static == pytest.approx(expected["static"], abs=0.01)
     assert others == pytest.approx(list(expected.values())[1:], rel=0.06)

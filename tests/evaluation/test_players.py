@@ -67,11 +67,12 @@ def test_reset_the_recurrent_state_and_masks_reach_any_actor():
     assert calls == ["reset", *steps] * 2
 
 
-@pytest.mark.parametrize("reveal", ["all", "accepted", "before"])
-@pytest.mark.parametrize("name", ["skpgym/DSKP-v0", "skpgym/SSKP-v0"])
-def test_record_regret_gives_the_harnesss_regrets(name, reveal):
-    static = name == "skpgym/SSKP-v0"
-    reveal = "all" if static and reveal == "before" else reveal
+@pytest.mark.parametrize(
+    ("static", "reveal"),
+    [(False, "all"), (False, "accepted"), (False, "before"), (True, "all"), (True, "accepted")],
+)
+def test_record_regret_gives_the_harnesss_regrets(static, reveal):
+    name = "skpgym/SSKP-v0" if static else "skpgym/DSKP-v0"
     instance = other_instance(3, 5, "gamma") if reveal == "accepted" else SMALL
     instance = instance.replace(capacity_price=1.5, capacity_std=4)
     options = {"reveal": reveal, "purchase": 12.5}

@@ -1,4 +1,4 @@
-"""What planners' tables hold, and the ways in which they used to be misread."""
+"""What planners' tables hold that is easy to misread."""
 
 import datetime
 import json
@@ -25,10 +25,7 @@ EXPECTED = skpgym.Instance(
     names=["Hip", "Knee", "Spine"],
 )
 
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 def load(text, **options):

@@ -14,9 +14,7 @@ CLEAN = 'name,value,mean,std\nHüfte,1200.5,40,4\n"Genou, droit",30,2.25,0.5\n'
 
 
 @pytest.fixture
-def load(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
+def load(tmp_path, empty_folder):
     def load(text, **options):
         (tmp_path / "items.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
         for name in ("correlation", "covariance", "history"):

@@ -22,10 +22,7 @@ WIDE = "day,Hip,Knee\n" + "".join(
 )
 CASES = [*(("Hip", one) for one in HIP), *(("Knee", one) for one in KNEE)]
 
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 def load(history, items=ITEMS, **options):

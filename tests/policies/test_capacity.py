@@ -49,7 +49,7 @@ def test_programme_agrees_with_a_tree_of_all_outcomes(reveal):
 def test_rollouts_confirm_the_values_and_bounds(variant, law):
     instance = instance_with(variant, **law)
     names = ["static", "optimal", "lookahead", "learned", "greedy"] + ["rh"] * ("rho" in law)
-    report = skpgym.evaluate(instance, names, episodes=1200, confidence=0.9999)
+    report = skpgym.evaluate(instance, names, episodes=3000, confidence=0.9999)
     for result in report.values():  # Returns and regrets estimate the same value.
         low, high = report.optimum * (1 - np.array(result.gap_ci[::-1]))
         assert low <= result.ci.high

@@ -115,9 +115,10 @@ def test_values_are_ordered_as_information_dictates(rho, by_unit):
 
 def test_what_cannot_work_says_what_can():
     instance = skpgym.generate(n=4, rho=0.5, seed=0)
+    optimal = OptimalPolicy(instance)
     with pytest.raises(skpgym.NotApplicableError, match=r'OptimalPolicy.*reveal="accepted"'):
-        skpgym.evaluate(instance, [OptimalPolicy(instance)], reveal="accepted", episodes=2)
+        skpgym.evaluate(instance, [optimal], reveal="accepted", episodes=2, optimum=False)
     with pytest.raises(skpgym.InputError, match='optimal for reveal="all"'):
-        skpgym.evaluate(instance, [OptimalPolicy(instance)], reveal="before", episodes=2)
+        skpgym.evaluate(instance, [optimal], reveal="before", episodes=2)
     with pytest.raises(skpgym.InputError, match=r"weights\[0\] is nan, but must be known"):
         skpgym.State.after(instance, [1], [None])

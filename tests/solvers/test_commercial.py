@@ -1,11 +1,8 @@
 """Gurobi and CPLEX, where their packages are installed. The free ones solve small models."""
 
-import os
-import signal
-import threading
-
 import numpy as np
 import pytest
+from support import ctrl_c_after
 
 import skpgym
 
@@ -44,15 +41,8 @@ def test_a_timeout_keeps_the_bound(solver):
 def test_ctrl_c_is_ctrl_c(solver):
     instance = hard_instance()
     skpgym.solve(instance, "pwl", solver=solver, time_limit=0)
-    alarm = threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT))
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        alarm.start()
-        with pytest.raises(KeyboardInterrupt):
-            skpgym.solve(instance, "pwl", solver=solver, gap=1e-7, regions=60, time_limit=30)
-    finally:
-        alarm.cancel()
-        signal.signal(signal.SIGINT, previous)
+    with ctrl_c_after(1):
+        skpgym.solve(instance, "pwl", solver=solver, gap=1e-7, regions=60, time_limit=30)
 
 
 def test_the_limit_of_a_free_licence_is_named(solver):

@@ -9,7 +9,6 @@ from support import (
     awkward_instance,
     enumerated_optimum,
     normal_law,
-    normal_profits,
     other_instance,
     reference_rows,
 )
@@ -19,8 +18,9 @@ from skpgym.policies import OptimalPolicy
 from skpgym.solvers.sequential.exact import choice, independent_grid
 
 
-@pytest.mark.parametrize("bed", ["normal", "correlated", "correlated-small", "gamma", "lognormal"])
+@pytest.mark.parametrize("bed", ["correlated", "gamma", "lognormal"])
 def test_every_reference_optimum(bed):
+    """The harness's test of mean gaps checks the other two test beds, as it solves them anyway."""
     for instance, row in reference_rows("dynamic", bed):
         assert OptimalPolicy(instance).value == pytest.approx(float(row["optimum"]), rel=1e-4)
 
@@ -37,17 +37,13 @@ def test_two_items_against_quadrature(rho, capacity):
     law = skpgym.AR1Normal([10, 12], [4, 5], rho)
     instance = skpgym.Instance([22, 25], law, capacity, 3, salvage_value=0.5)
 
-    def best_ending(z, first):
-        last = skpgym.Normal([12 + 5 * rho * z], [5 * np.sqrt(1 - rho**2)])
-        room = capacity - first * (10 + 4 * z)
-        rest = skpgym.Instance([25], last, room, 3, salvage_value=0.5)
-        return 22 * first + normal_profits(rest, np.array([[0.0], [1.0]])).max()
-
-    z = np.linspace(-7, 7, 701)
-    values = [
-        integrate.trapezoid([best_ending(one, first) for one in z] * stats.norm.pdf(z), z)
-        for first in (0, 1)
-    ]
+    z, values = np.linspace(-7, 7, 701), []
+    for first in (0, 1):
+        rooms = capacity - first * (10 + 4 * z)
+        left, spread = rooms - (12 + 5 * rho * z), max(5 * np.sqrt(1 - rho**2), 1e-12)
+        over = spread * stats.norm.pdf(left / spread) - left * stats.norm.sf(left / spread)
+        endings = 25 + 0.5 * (left + over) - 3 * over, rooms * np.where(rooms < 0, 3, 0.5)
+        values.append(22 * first + integrate.trapezoid(np.maximum(*endings) * stats.norm.pdf(z), z))
     assert OptimalPolicy(instance).value == pytest.approx(max(values), abs=3e-3)
 
 
@@ -75,7 +71,7 @@ def test_poisson_weights_against_a_plain_recursion():
 @pytest.mark.parametrize(
     "kind", ["independent", "ar1", "chain", "gamma", "lognormal", "mixed", "marginals"]
 )
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.filterwarnings("ignore:the dynamic programme reached")
 def test_simulating_the_policy_gives_its_value(kind, seed):
     make = awkward_instance if kind in NORMAL_KINDS else other_instance

@@ -106,9 +106,8 @@ def test_every_envelope_is_a_bound(seed, kind):
     law, optimum = task.instance.weights, optimum_of(task)
     for schedule in enveloping.schedules(task) if law.std.any() else ():
         best = Best(task)
-        best.value = min(
-            best.value, optimum - 0.2 * abs(optimum) - 1
-        )  # So it cannot hide a low bound.
+        # A poor selection so far cannot hide a low bound.
+        best.value = min(best.value, optimum - 0.2 * abs(optimum) - 1)
         list(itertools.islice(enveloping.enveloping(task, law, best, schedule), 8 * law.n))
         assert best.bound >= optimum - 1e-7 * task.instance.shortage_cost * law.std.sum()
         if variant in (0, 1, 2) and kind != "mixed" and optimum > 5:

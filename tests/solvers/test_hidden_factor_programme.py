@@ -42,49 +42,45 @@ def test_known_optima(row):
 def by_quadrature(instance, marginals, correlations, reveal, purchase=0.0):
     """Backward induction over whole histories of scores, with no belief and no grid of rooms."""
     scores = np.linspace(-9, 9, 36_001)
-    curves = [
-        np.where(scores < 0, one.ppf(stats.norm.cdf(scores)), one.isf(stats.norm.sf(scores)))
-        for one in marginals
-    ]
+    chances = stats.norm.cdf(scores[:18_000]), stats.norm.sf(scores[18_000:])
+    curves = [np.append(one.ppf(chances[0]), one.isf(chances[1])) for one in marginals]
 
     def closing(room):
         std = instance.capacity_std or 1e-12
         over = std * stats.norm.pdf(room / std) - room * stats.norm.sf(room / std)
         return instance.salvage_value * (room + over) - instance.shortage_cost * over
 
-    ends = np.linspace(-600, 600, 48_001)
+    ends = np.append(-1e9, np.linspace(-600, 600, 48_001))  # It is linear out there.
     closings = closing(ends)
 
-    def value(k, items, seen, room):
-        if k == instance.n:
-            return np.interp(room, ends, closings) + instance.shortage_cost * (room + 600).clip(
-                max=0
-            )
+    def value(k, items, seen, rooms):
+        """A row of `seen` for each history, and one of `rooms` for each set of decisions."""
         slopes = np.linalg.solve(correlations[np.ix_(items, items)], correlations[items, k])
         spread = np.sqrt(1 - slopes @ correlations[items, k])
         nodes = np.linspace(-5.5, 5.5, [181, 141, 121][k])
         chances = stats.norm.pdf(nodes) / stats.norm.pdf(nodes).sum()
         score = (seen @ slopes)[:, None] + spread * nodes
         weight = np.interp(score, scores, curves[k])
-        longer = np.column_stack([np.repeat(seen, len(nodes), axis=0), score.ravel()])
-
-        def after(rooms):
-            rooms = np.broadcast_to(rooms, score.shape).ravel()
-            return value(k + 1, [*items, k], longer, rooms).reshape(score.shape)
-
-        earned = instance.values[k]
-        if instance.unit_values is not None:
-            earned = instance.unit_values[k] * weight
-        accepted = earned + after(room[:, None] - weight)
-        if reveal == "accepted":
-            return np.maximum(accepted @ chances, value(k + 1, items, seen, room))
-        rejected = after(room[:, None])
+        left, kept = rooms[..., None] - weight, rooms[..., None]
+        if k == instance.n - 1:
+            accepted, rejected = (np.interp(one, ends, closings) for one in (left, kept))
+            rejected = np.broadcast_to(rejected, left.shape)
+        else:
+            longer = np.column_stack([np.repeat(seen, len(nodes), axis=0), score.ravel()])
+            both = [left] if reveal == "accepted" else np.broadcast_arrays(left, kept)
+            ahead = value(k + 1, [*items, k], longer, np.reshape(both, (-1, len(longer))))
+            ahead = ahead.reshape(-1, *left.shape)
+            accepted, rejected = ahead[0], ahead[-1]
+        rates = instance.unit_values
+        accepted += instance.values[k] if rates is None else rates[k] * weight
         if reveal == "before":
             return np.maximum(accepted, rejected) @ chances
+        if reveal == "accepted" and k < instance.n - 1:
+            return np.maximum(accepted @ chances, value(k + 1, items, seen, rooms))
         return np.maximum(accepted @ chances, rejected @ chances)
 
     spent = purchase * (instance.capacity_price or 0)
-    return value(0, [], np.empty((1, 0)), np.array([instance.capacity + purchase])).item() - spent
+    return value(0, [], np.empty((1, 0)), np.array([[instance.capacity + purchase]])).item() - spent
 
 
 VARIANTS = [

@@ -1,7 +1,5 @@
 """What every static method owes, whichever way it works."""
 
-import os
-import signal
 import threading
 
 import numpy as np
@@ -9,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from support import (
     awkward_instances,
+    ctrl_c_after,
     enumerated_optimum,
     normal_law,
     other_instance,
@@ -134,16 +133,8 @@ def test_ctrl_c_stops_a_search(method, capfd):
     )
     skpgym.solve(instance, method, time_limit=0)
     threads = threading.active_count()
-    alarm = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        alarm.start()
-        with pytest.raises(KeyboardInterrupt):
-            skpgym.solve(instance, method, gap=1e-12, time_limit=30)
-    finally:
-        alarm.cancel()
-        alarm.join()
-        signal.signal(signal.SIGINT, previous)
+    with ctrl_c_after(0.5):
+        skpgym.solve(instance, method, gap=1e-12, time_limit=30)
     for thread in threading.enumerate()[threads:]:
         thread.join(5)
     assert (threading.active_count(), *capfd.readouterr()) == (threads, "", "")

@@ -39,7 +39,7 @@ def test_agrees_with_enumeration(instance, gap):
 
 @pytest.mark.parametrize("kind", NORMAL_KINDS)
 def test_agrees_with_enumeration_where_it_branches_on_counts(kind):
-    for seed in range(12):
+    for seed in range(25):
         instance = awkward_instance(seed, 16, kind)
         check_against_enumeration(instance, skpgym.solve(instance, gap=0), 0)
 

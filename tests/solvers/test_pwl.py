@@ -104,7 +104,7 @@ def test_a_problem_with_a_selection_is_never_called_infeasible():
 
 @pytest.mark.parametrize("seed", [66, 67, 132, 143, 182, 206])
 def test_bounds_hold_with_hundreds_of_segments(seed):
-    """HiGHS once cut the optimum off on these, whose sizes and costs span many magnitudes."""
+    """Sizes and costs that span many magnitudes can make HiGHS cut the optimum off."""
     rng = np.random.default_rng(seed)
     n = rng.integers(2, 6)
     mean = 10 ** rng.uniform(0, 3.7, n)

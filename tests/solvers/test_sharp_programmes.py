@@ -15,9 +15,9 @@ from skpgym.policies import OptimalPolicy
 from skpgym.solvers.sequential.exact import choice
 
 SIZES = np.array([10.1, 20.2, 30.3, 39.4])
-# On these an earlier draft, or the release, was wrong without a warning.
-ONCE_WRONG = [7, 95, 98, 184, 219, 221, 332, 442, 494, 545, 625, 640, 682, 746, 822]
-ONCE_WRONG += [100_007, 100_522, 100_617, 100_766, 200_881, 200_945]
+# Seeds of instances on which a programme can look converged and be wrong.
+MISLEADING = [7, 95, 98, 184, 219, 221, 332, 442, 494, 545, 625, 640, 682, 746, 822]
+MISLEADING += [100_007, 100_522, 100_617, 100_766, 200_881, 200_945]
 
 
 @pytest.mark.parametrize("capacity", [100, 500])
@@ -64,7 +64,7 @@ def test_six_decimal_weights_that_may_not_show(seed):
     assert OptimalPolicy(instance).value == pytest.approx(exact, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", [*ONCE_WRONG, *range(2000, 2044)])
+@pytest.mark.parametrize("seed", [*MISLEADING, *range(2000, 2044)])
 def test_random_instances_against_an_independent_recursion(seed, monkeypatch):
     monkeypatch.setattr(choice, "TRACING_BUDGET", 2e8)
     found = check(seed, evaluations=2e6)

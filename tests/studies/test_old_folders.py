@@ -11,7 +11,7 @@ from support import ROOT
 import skpgym
 from skpgym.model import storage
 from skpgym.planning import laws
-from skpgym.studies import driver, entries, fingerprints
+from skpgym.studies import driver, entries, fingerprints, summaries
 
 RELEASED = ROOT / "tests" / "release" / "stored" / "0.1.0" / "study"
 
@@ -38,6 +38,7 @@ def reopen(folder, monkeypatch):
         yield from ()
 
     monkeypatch.setattr(driver, "run_locally", run_nothing)
+    monkeypatch.setattr(summaries, "plot_boxes", lambda *_: None)  # Slow, and beside the point.
     return functools.partial(skpgym.study, folder / "study.toml", folder / "results")
 
 
@@ -80,8 +81,8 @@ def test_another_processors_rounding(reopen, folder, monkeypatch, recwarn):
     monkeypatch.setattr(laws, "fitted", rounded_otherwise)
     assert len(reopen()) == 5
     has_fingerprints = "fingerprint" in next(folder.glob("results/tasks/*.json")).read_text()
-    about_records = [one for one in recwarn if "results" in str(one.message)]
-    assert len(about_records) == (0 if has_fingerprints else 1)
+    ours = [str(one.message) for one in recwarn if not issubclass(one.category, DeprecationWarning)]
+    assert sum("typed estimates" not in message for message in ours) == (not has_fingerprints)
 
 
 @pytest.mark.parametrize(

@@ -175,30 +175,27 @@ def test_a_killed_worker_is_recorded_and_its_task_is_run_again(unbroken, tmp_pat
     pd.testing.assert_frame_equal(untimed(out), untimed(unbroken), check_exact=True)
 
 
-def test_dask_workers_need_no_files(unbroken, tmp_path):
+def local_cluster(workers, folder):
     from distributed import LocalCluster
 
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": folder}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, **local)
+
+
+def test_dask_workers_need_no_files(unbroken, tmp_path):
     # A worker that read the modules from the study's folder would refuse to go on.
     path = write_study(tmp_path)
     guard = f"import os\nassert os.getpid() == {os.getpid()} or {str(tmp_path)!r} not in __file__\n"
     (tmp_path / "helper.py").write_text(guard + HELPER)
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "local_directory": tmp_path.parent,
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+    with local_cluster(2, tmp_path.parent) as cluster:
         skpgym.study(path, tmp_path / "out", scheduler=cluster.scheduler_address)
     pd.testing.assert_frame_equal(untimed(tmp_path / "out"), untimed(unbroken), check_exact=True)
 
 
 def test_a_stopped_study_frees_the_cluster(tmp_path, monkeypatch):
-    from distributed import LocalCluster
-
     hold = tmp_path / "hold"
     monkeypatch.setenv("HOLD", str(hold))
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+    with local_cluster(1, tmp_path) as cluster:
         for stop in (signal.SIGINT, signal.SIGKILL):
             hold.write_text("")
             previous = signal.signal(signal.SIGINT, signal.default_int_handler)
