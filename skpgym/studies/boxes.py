@@ -42,8 +42,9 @@ def plot_boxes(path: Path, rows: pandas.DataFrame, by: list[str], panels: list[P
         for panel, axes in zip(panels, line, strict=True):
             _draw(axes, rows[rows["set"] == name], panel, colours, ", ".join(by))
             axes.set_title(f"{printable(name)}: {panel.title}", fontsize=10, parse_math=False)
-    handles = [Patch(color=colour) for colour in colours.values()]
-    add_legend(figure, handles, labels, loc="outside upper center", ncols=6)
+    if rows["group"].nunique() > 1:  # Otherwise the ticks name the boxes.
+        handles = [Patch(color=colour) for colour in colours.values()]
+        add_legend(figure, handles, labels, loc="outside upper center", ncols=6)
     finish(figure, path)
 
 
