@@ -59,8 +59,11 @@ def _trained(task: str, algorithm: str, seed: int, quick: bool) -> tuple[Path, f
 
 
 def learners(quick: bool) -> Tables:
+    import torch
+
     from skpgym.training import load_model
 
+    torch.set_num_threads(1)  # The times are those of one core.
     cells = [("skpgym/Memory-v0", "recurrent-ppo"), *((task, "ppo") for task in TASKS)]
     runs = Parallel(-1)(delayed(_trained)(*cell, seed, quick) for cell in cells for seed in _SEEDS)
     points = []
