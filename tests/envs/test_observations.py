@@ -5,7 +5,7 @@ import dataclasses
 import gymnasium
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import no_shows
 
@@ -57,6 +57,7 @@ def problem_in(observation):
 @pytest.mark.filterwarnings("ignore:the dynamic programme reached")
 @settings(max_examples=30)
 @given(st.integers(0, 2**32), st.sampled_from(["all", "accepted", "before"]))
+@example(1609, "before")  # Normal curves have two points, and here meet a random capacity.
 def test_the_optimal_action_is_a_function_of_the_items_observation(seed, reveal):
     """So two states with the same observation have the same optimal action."""
     rng = np.random.default_rng(seed)

@@ -95,7 +95,8 @@ class FactorWithShock(_WithShock, FactorLaw):
     def __init__(self, law: FactorLaw, std: float) -> None:
         super().__init__(law, std)
         chain = ScoreChain(*map(np.append, law.score_chain, (0.0, 0.0, 1.0, 0.0, 0.0)))
-        self._set(_curves=np.vstack([law.curves, std * CURVE_SCORES]), _chain=chain)
+        scores = np.linspace(CURVE_SCORES[0], CURVE_SCORES[-1], law.curves.shape[1])
+        self._set(_curves=np.vstack([law.curves, std * scores]), _chain=chain)
 
 
 class ScenariosWithShock(_WithShock):
