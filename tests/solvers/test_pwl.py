@@ -1,10 +1,17 @@
 import cvxpy
 import numpy as np
 import pytest
-from support import all_selections, appendix_instance, enumerated_optimum, normal_profits
+from support import (
+    all_selections,
+    appendix_instance,
+    awkward_instance,
+    enumerated_optimum,
+    normal_profits,
+)
 
 import skpgym
 from skpgym.model.loss import normal_loss
+from skpgym.solvers.static.mip import pwl
 from skpgym.solvers.static.mip.partitions import partition, root_breakpoints
 
 # The paper's table gives regions + 1. It has 61 and 90 where the lemma needs only 57 and 70, and
@@ -102,8 +109,17 @@ def test_a_problem_with_a_selection_is_never_called_infeasible():
     assert (solution.status, solution.value) == ("optimal", pytest.approx(1893.19))
 
 
+@pytest.mark.parametrize("seed", [1, 7, 17, 24, 57, 63])
+def test_a_high_cost_on_a_short_list_is_proved_with_few_segments(seed):
+    instance = awkward_instance(seed, 1 + seed % 8, "independent")
+    solution = skpgym.solve(instance, "pwl")
+    assert (instance.shortage_cost, solution.status) == (1000, "optimal")
+    assert solution.value == pytest.approx(enumerated_optimum(instance))
+    assert solution.details["segments"] < 200
+
+
 @pytest.mark.parametrize("seed", [66, 67, 132, 143, 182, 206])
-def test_bounds_hold_with_hundreds_of_segments(seed):
+def test_bounds_hold_with_hundreds_of_segments(seed, monkeypatch):
     """Sizes and costs that span many magnitudes can make HiGHS cut the optimum off."""
     rng = np.random.default_rng(seed)
     n = rng.integers(2, 6)
@@ -116,6 +132,7 @@ def test_bounds_hold_with_hundreds_of_segments(seed):
         capacity_std=rng.choice([0, mean.sum() * rng.uniform(0, 0.05)]),
     )
     best = max(map(instance.expected_profit, all_selections(n)))
+    monkeypatch.setattr(pwl, "_SLOW_TOLERANCE", 0)  # No coarse model comes first.
     solution = skpgym.solve(instance, "pwl")
     assert solution.value == pytest.approx(best, rel=1e-4)
     assert solution.upper_bound >= best * (1 - 1e-7)

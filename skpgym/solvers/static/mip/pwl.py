@@ -26,6 +26,7 @@ from skpgym.solvers.static.solution import Detail, Outcome, Task
 # The lemma's ε is a worst case. Starting this many times above it is usually enough.
 _FIRST_SLACK = 1.5
 _SMALLEST_TOLERANCE = 1e-6  # Of the largest deviation.
+_SLOW_TOLERANCE, _QUICK_TOLERANCE = 1e-5, 1e-3  # Likewise: about 200 segments, and 20.
 _BLUR = 1e-3
 _DEFAULT_SIZES = PWLSizes(100, 40)
 
@@ -161,9 +162,13 @@ def _given_sizes(
 
 def _tolerances(instance: Instance, law: NormalLaw, gap: float, best: Best) -> list[float]:
     """Errors in overflow to try in turn. They are powers of two, so that models can be reused."""
-    least = _SMALLEST_TOLERANCE * (largest_std(law) or 1)
+    largest = largest_std(law) or 1
+    least = _SMALLEST_TOLERANCE * largest
     scale = abs(best.value) or abs(best.bound)
-    first = 2.0 ** round(
-        math.log2(max(_FIRST_SLACK * gap * scale / instance.objective.net_cost, least))
-    )
-    return [first, *(first / 4**k for k in range(1, 12) if first / 4**k >= least)]
+    wanted = max(_FIRST_SLACK * gap * scale / instance.objective.net_cost, least)
+    # A high cost asks for hundreds of segments. But then the best selection hardly ever overflows,
+    # so a coarse model often proves it.
+    if law.independent and wanted < _SLOW_TOLERANCE * largest:
+        wanted = _QUICK_TOLERANCE * largest
+    first, last = round(math.log2(wanted)), round(math.log2(least))
+    return [2.0**power for power in (*range(first, last, -2), last)]
