@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from support import all_selections, awkward_instances, no_shows, other_instance
@@ -74,6 +74,7 @@ def test_counting_any_class_of_items_proves_the_same_optimum(instance, seed):
 
 @settings(max_examples=400)
 @given(SEEDS, st.sampled_from([None, 0.02, 0.4]), st.sampled_from([1e-9, 0.03]))
+@example(1287, None, 1e-9)  # A cost of 1e6 magnifies the error of the Poisson law's tangents.
 def test_the_programme_over_mean_loads(seed, limit, gap):
     rng = np.random.default_rng(seed)
     n, is_poisson = rng.integers(1, 9), rng.random() < 0.4
@@ -87,11 +88,13 @@ def test_the_programme_over_mean_loads(seed, limit, gap):
     best, optimum = Best(task), optimum_of(task)
     list(provers.by_mean_load(task, best, provers.penalty_of_mean_load(task)))
     assert_valid(best, optimum)
-    assert best.bound <= optimum + max(gap, 1e-4) * (abs(optimum) + 1) or optimum == -math.inf
+    allowed = max(gap, 1e-4) * (abs(optimum) + 1) + is_poisson * 2e-9 * cost
+    assert optimum == -math.inf or best.bound <= optimum + allowed
 
 
 @settings(max_examples=70)
 @given(SEEDS, st.sampled_from(["gamma", "lognormal", "poisson", "mixed", "marginals", "no-shows"]))
+@example(1174292, "marginals")  # Weights that are often negative, with a price.
 def test_every_envelope_is_a_bound(seed, kind):
     rng = np.random.default_rng(seed)
     instance = other_instance(seed, rng.integers(2, 6), kind if kind != "no-shows" else "gamma")
@@ -104,13 +107,17 @@ def test_every_envelope_is_a_bound(seed, kind):
         instance.replace(**changes[variant]), rng.choice([0.05, 0.3]) if variant > 3 else None
     )
     law, optimum = task.instance.weights, optimum_of(task)
+    if variant <= 3:
+        solution = skpgym.solve(instance.replace(**changes[variant]))
+        assert (solution.status, solution.value) == ("optimal", pytest.approx(optimum, rel=1e-4))
     for schedule in enveloping.schedules(task) if law.std.any() else ():
         best = Best(task)
         # A poor selection so far cannot hide a low bound.
         best.value = min(best.value, optimum - 0.2 * abs(optimum) - 1)
         list(itertools.islice(enveloping.enveloping(task, law, best, schedule), 8 * law.n))
         assert best.bound >= optimum - 1e-7 * task.instance.shortage_cost * law.std.sum()
-        if variant in (0, 1, 2) and kind != "mixed" and optimum > 5:
+        # The refund for negative weights does not shrink as the envelopes get finer.
+        if variant in (0, 1, 2) and optimum > 5 and instance.weights.extremes[0].min() >= 0:
             assert best.bound < 1.2 * optimum
 
 
