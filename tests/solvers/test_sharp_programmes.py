@@ -78,7 +78,7 @@ def test_random_instances_against_an_independent_recursion(seed, monkeypatch):
 def test_regrets_from_a_traced_programme_add_up_to_the_gap(rho):
     instance = skpgym.generate("SC", 6, cv=0.003, rho=rho, shortage_cost=1e3, seed=1)
     instance = instance.replace(capacity=instance.weights.mean[:4].sum())
-    optimal = pickle.loads(pickle.dumps(OptimalPolicy(instance, tolerance=5e-4)))
+    optimal = pickle.loads(pickle.dumps(OptimalPolicy(instance)))
     assert "Traced" in type(optimal._programme).__name__
     options = {"episodes": 4000, "optimum": optimal, "penalty": False, "confidence": 0.999}
     result = skpgym.evaluate(instance, {"it": lambda state: state.item < 4}, **options)["it"]
