@@ -42,8 +42,8 @@ def test_known_optima(row):
 def by_quadrature(instance, marginals, correlations, reveal, purchase=0.0):
     """Backward induction over whole histories of scores, with no belief and no grid of rooms."""
     scores = np.linspace(-9, 9, 36_001)
-    chances = stats.norm.cdf(scores[:18_000]), stats.norm.sf(scores[18_000:])
-    curves = [np.append(one.ppf(chances[0]), one.isf(chances[1])) for one in marginals]
+    below, above = stats.norm.cdf(scores[:18_000]), stats.norm.sf(scores[18_000:])
+    curves = [np.append(one.ppf(below), one.isf(above)) for one in marginals]
 
     def closing(room):
         std = instance.capacity_std or 1e-12
