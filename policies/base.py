@@ -1,12 +1,14 @@
 """The interface that every policy shares."""
 
+import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
+from skpgym._types import Bools
 from skpgym.envs.state import State, stages
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance, checked_instance
@@ -36,7 +38,10 @@ class Policy:
         raise NotImplementedError(f"{type(self).__name__} must define accepts(batch)")
 
     def act(self, state: State) -> Any:
-        """1 to accept or 0 to reject; for a batch, an array of them. A finished episode gets 0."""
+        """1 to accept or 0 to reject; for a batch, an array of them. A finished episode gets 0.
+
+        An item that must be included gets 1, whatever `accepts` says.
+        """
         actions = self._by_stage(state, self._checked_decisions, np.int64)
         return actions if state.batched else int(actions[0])
 
@@ -46,7 +51,10 @@ class Policy:
 
     def _checked_decisions(self, batch: State) -> ArrayLike:
         name = f"the result of {type(self).__name__}.accepts"
-        return _checks.flags(name, self.accepts(batch), batch.item.shape)
+        return _checks.flags(name, self.accepts(batch), batch.item.shape) | self._must_accept(batch)
+
+    def _must_accept(self, batch: State) -> Bools:
+        return self.instance.required[batch.item]
 
     def _check(self, state: State) -> None:
         if not isinstance(state, State):
@@ -67,3 +75,19 @@ class Policy:
         for rows, batch in stages(state):
             results[rows] = rule(batch)
         return results
+
+
+Kind = TypeVar("Kind", bound=Policy)
+
+
+def plays_as(player: object, kind: type[Kind]) -> TypeGuard[Kind]:
+    """Whether it is such a policy with none of its methods changed, in a subclass or on itself.
+
+    Only then may what is known of the class stand in for watching it play.
+    """
+    methods = inspect.getmembers(kind, inspect.isfunction)
+    return isinstance(player, kind) and all(
+        getattr(getattr(player, name), "__func__", None) is method
+        for name, method in methods
+        if not name.startswith("__")
+    )

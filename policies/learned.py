@@ -50,7 +50,8 @@ class LearnedPolicy(Policy):
         hides = batch.reveal == "accepted" and not self.instance.weights.independent
         if self._is_shipped and (batch.reveal == "before" or hides):
             _warn([f'the reveal is "{batch.reveal}"'])
-        return scores(self._layers, features(self.instance, k, known_weights(batch), room)) > 0
+        odds = scores(self._layers, features(self.instance, k, known_weights(batch), room))
+        return (odds > 0) | self._must_accept(batch)
 
 
 def _warn(reasons: list[str]) -> None:

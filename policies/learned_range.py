@@ -35,6 +35,7 @@ def unlike_training(instance: Instance) -> list[str]:
         < max(_CAPACITY_SHARE * law.n, _FEWEST_THAT_FIT) * weight,
         "the capacity is random": instance.capacity_std > _MOST_CAPACITY_STD * abs(weight),
         "capacity is for sale": objective.buying_can_pay,
+        "some items must be included": bool(instance.must_include),
     }
     return [fault for fault, holds in faults.items() if holds]
 

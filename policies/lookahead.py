@@ -3,6 +3,8 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
+
 from skpgym._types import Bools, Floats
 from skpgym.envs.state import State, known_weights
 from skpgym.model.instance import Instance
@@ -60,6 +62,8 @@ class LookaheadPolicy(Policy):
 
     def advantages(self, batch: State) -> Floats:
         """What accepting seems to be worth over rejecting, for states at the same item."""
+        if self._must_accept(batch).all():
+            return np.full(len(batch.item), np.inf)
         adviser, _ = self._plan(batch.reveal)
         judge = adviser.known_advantage if batch.reveal == "before" else adviser.advantage
         return judge(known_weights(batch), batch.remaining_capacity)

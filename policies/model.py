@@ -80,9 +80,11 @@ class ModelPolicy(Policy):
 
     def accepts(self, batch: State) -> Bools:
         if not self._chooses_all:
-            return self._predict(batch, len(batch.item))
+            return self._predict(batch, len(batch.item)) | self._must_accept(batch)
         start = State.after(batch.instance, purchase=self.purchase)
-        return self._predict(as_batch(start), self.instance.n)[batch.item]
+        return self._predict(as_batch(start), self.instance.n)[batch.item] | self._must_accept(
+            batch
+        )
 
     def _check(self, state: State) -> None:
         super()._check(state)

@@ -75,7 +75,7 @@ class OptimalPolicy(Policy):
         self.purchase = self._programme.start.purchase
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "converged" in state:
+        if "converged" in state and not state["instance"].must_include:
             self.__dict__.update(state)
             return
         # Release 0.1.0 trusted its grid on every instance, so its tables are made afresh.
@@ -86,7 +86,10 @@ class OptimalPolicy(Policy):
             self.error = state["error"]
 
     def advantage(self, state: State) -> Any:
-        """Q*(accept) − Q*(reject). Deciding against its sign loses its size, in expectation."""
+        """Q*(accept) − Q*(reject). Deciding against its sign loses its size, in expectation.
+
+        It is infinite for an item that must be included.
+        """
         advantages = self._by_stage(state, self.advantages, np.float64)
         return advantages if state.batched else float(advantages[0])
 
@@ -102,6 +105,8 @@ class OptimalPolicy(Policy):
 
     def advantages(self, batch: State) -> Floats:
         """`advantage`, for states at the same item."""
+        if self._must_accept(batch).all():
+            return np.full(len(batch.item), np.inf)
         if batch.reveal == "before":
             return self._programme.known_advantage(known_weights(batch), batch.remaining_capacity)
         return self._programme.advantage(known_weights(batch), batch.remaining_capacity)

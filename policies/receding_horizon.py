@@ -19,7 +19,7 @@ from skpgym.model.laws.structures import (
 from skpgym.model.subproblems import remainder, with_built_in_law, with_known_capacity
 from skpgym.policies.base import Policy
 from skpgym.policies.static import planning_model, quick_solution
-from skpgym.solvers.static.constraints import no_constraints
+from skpgym.solvers.static.constraints import own_constraints
 from skpgym.solvers.static.methods import resolve_method, solve_reusing
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class RecedingHorizon(Policy):
         if quick and not is_normal(model.weights):
             first = quick_solution(model, gap)
         else:
-            first = solve_reusing(self._models, model, no_constraints(instance.n), *self._settings)
+            first = solve_reusing(self._models, model, own_constraints(model), *self._settings)
         self.purchase = first.purchase
         self._first_decision = first.selection[0]
         if quick:
@@ -92,6 +92,8 @@ class RecedingHorizon(Policy):
         return {**self.__dict__, "_structures": {}, "_models": {}}
 
     def accepts(self, batch: State) -> Bools:
+        if (required := self._must_accept(batch)).all():
+            return required
         seen = known_weights(batch)
         room = batch.remaining_capacity
         if batch.reveal == "before":
@@ -130,7 +132,7 @@ class RecedingHorizon(Policy):
         k = seen.shape[1]
         (_, gap, _, options) = self._settings
         law = model.weights
-        constraints = no_constraints(self._model.n - k)
+        constraints = own_constraints(self._model, k)
         constraints = constraints.with_shock() if self._model.capacity_std else constraints
         structure = self._structures.get(k) or structure_of(law, k)
         if law.n <= _MOST_ITEMS_TO_CACHE:
@@ -151,7 +153,7 @@ class RecedingHorizon(Policy):
             if law.n > _MOST_ITEMS_TO_CACHE or len(self._models) > 2 * _MOST_ITEMS_TO_CACHE:
                 self._models.clear()
             rest = remainder(self._model, seen, room)
-            solution = solve_reusing(self._models, rest, no_constraints(rest.n), *self._settings)
+            solution = solve_reusing(self._models, rest, own_constraints(rest), *self._settings)
             self._plans[key] = solution.selection, solution.value
         plan, value = self._plans[key]
         if law.independent and not plan[0]:  # Nothing will have changed, so the plan stays best.

@@ -7,7 +7,7 @@ from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.envs.state import State, known_weights
 from skpgym.model.instance import Instance
-from skpgym.policies.base import Policy
+from skpgym.policies.base import Policy, plays_as
 
 
 def immediate_gains(instance: Instance, batch: State) -> Floats:
@@ -26,7 +26,7 @@ class GreedyPolicy(Policy):
     """
 
     def accepts(self, batch: State) -> Bools:
-        return immediate_gains(self.instance, batch) > 0
+        return (immediate_gains(self.instance, batch) > 0) | self._must_accept(batch)
 
 
 class RandomPolicy(Policy):
@@ -45,13 +45,13 @@ class RandomPolicy(Policy):
         self._rng = np.random.default_rng(self._seed)
 
     def accepts(self, batch: State) -> Bools:
-        return self._rng.random(len(batch.item)) < self.probability
+        return (self._rng.random(len(batch.item)) < self.probability) | self._must_accept(batch)
 
     def for_episodes(self, seed: int, episodes: range) -> Policy:
         """Tosses that depend on the episode's number, not on how episodes are batched."""
         from skpgym.model.streams import episode_keys, normal_scores
 
-        if type(self).accepts is not RandomPolicy.accepts or type(self).act is not Policy.act:
+        if not plays_as(self, RandomPolicy):
             return self
         own_seed = np.random.SeedSequence([seed, self._seed]).generate_state(1, np.uint64)[0]
         seeds = np.full(len(episodes), own_seed, np.uint64)

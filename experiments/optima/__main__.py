@@ -28,12 +28,14 @@ def optima(quick: bool) -> Tables:
     seeds = range(_FIRST_SEED, _FIRST_SEED + (50 if quick else 1000))
     checks = Parallel(-1, verbose=5)(delayed(check)(seed, _EVALUATIONS) for seed in seeds)
     rows = [_row(kind, [one for one in checks if one.kind == kind]) for kind in KINDS]
+    required = Parallel(-1)(delayed(check)(seed, _EVALUATIONS, True) for seed in seeds[::3])
+    rows += [_row("all", checks), _row("any, with items that must be in", required)]
     doubtful = [
         one._asdict()
-        for one in checks
+        for one in checks + required
         if (one.miss or 0) > 1e-4 or not (one.honest and one.at_least_static and one.converged)
     ]
-    return {"optima": [*rows, _row("all", checks)], "optima-points": doubtful}
+    return {"optima": rows, "optima-points": doubtful}
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ class Case(NamedTuple):
     weights: list[Weight]
 
 
-def random_case(seed: int) -> Case:
+def random_case(seed: int, with_required: bool = False) -> Case:
     rng = np.random.default_rng(seed)
     kind = KINDS[seed % len(KINDS)]
     smooth = kind in ("normal", "gamma", "lognormal", "AR(1)")
@@ -71,7 +71,10 @@ def random_case(seed: int) -> Case:
     cost = rng.choice([1.1, 3, 10, 100, 1e3, 1e4, 1e5, 1e6])
     instance = skpgym.Instance(weights=law, capacity=capacity, shortage_cost=cost, **options)
     reveals = ["all", "before", "accepted" if law.independent else "all"]
-    return Case(kind, instance, str(rng.choice(reveals)), weights)
+    reveal = str(rng.choice(reveals))
+    if with_required:
+        instance = instance.replace(must_include=rng.integers(n, size=rng.integers(1, 3)))
+    return Case(kind, instance, reveal, weights)
 
 
 def _law(

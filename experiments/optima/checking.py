@@ -36,8 +36,8 @@ class Check(NamedTuple):
         return self.value >= self.static - self.error - 1e-7 * self.scale
 
 
-def check(seed: int, evaluations: float) -> Check:
-    case = random_case(seed)
+def check(seed: int, evaluations: float, with_required: bool = False) -> Check:
+    case = random_case(seed, with_required)
     started = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         policy = OptimalPolicy(case.instance, reveal=case.reveal)

@@ -71,6 +71,9 @@ class Recursion:
         def accepted(room: np.ndarray, weight: np.ndarray, score: np.ndarray) -> np.ndarray:
             return self._earned(k, weight) + self._value(k + 1, room - weight, score)
 
+        if instance.required[k]:
+            last = self._last_accepted(rooms, scores) if k == instance.n - 1 else None
+            return self._mean(weights[k], accepted, rooms, scores) if last is None else last
         if self._case.reveal == "before":
             return self._mean(
                 weights[k], lambda *now: np.maximum(rejected(*now), accepted(*now)), rooms, scores
@@ -135,7 +138,7 @@ class Recursion:
 
 
 def static_optimum(case: Case) -> float:
-    selections = itertools.product((0, 1), repeat=case.instance.n)
+    selections = itertools.product(*((1,) if one else (0, 1) for one in case.instance.required))
     return max(map(case.instance.expected_profit, selections))
 
 

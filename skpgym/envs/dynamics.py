@@ -72,7 +72,7 @@ def _advance(forecaster: Forecaster, arrays: tuple[np.ndarray, ...], rules: int)
         if done[row]:
             continue
         slot, k = layout.slot_of(tables, row), layout.item_of(states, row)
-        weight, taken = weights[k, row], actions[row]
+        weight, taken = weights[k, row], actions[row] | (tables[slot, k + 1, layout.REQUIRED] > 0)
         shown = taken | (rules & HIDES_REJECTED == 0)
         seen[k, row] = outcomes[layout.LAST_WEIGHT, row] = weight if shown else np.nan
         accepted[k, row] = taken

@@ -28,8 +28,9 @@ PER_WEIGHT, PER_TOTAL, PER_VALUE = range(7, 10)
     SCALED_VALUE,
     LATER_VALUE,
     VALUE_TO_COST,
-) = range(13)
-COLUMNS = VALUE_TO_COST + 1
+    REQUIRED,
+) = range(14)
+COLUMNS = REQUIRED + 1
 
 # The columns of an episode's state.
 ITEM, LOAD, EARNED, PAID, FORECAST, FORECAST_STD, SURPRISE, LATER = range(8)
@@ -52,6 +53,7 @@ class Lists(NamedTuple):
     mean: Floats
     std: Floats
     lag_correlations: Floats
+    required: Floats
 
 
 @inner
@@ -70,7 +72,7 @@ def lists_of_instance(instance: Instance) -> Lists:
     knapsack = [law.n, instance.capacity, instance.shortage_cost, instance.salvage_value]
     knapsack += [instance.capacity_std, instance.capacity_price or 0, objective.net_price]
     lags = np.zeros(law.n) if law.lag_correlations is None else law.lag_correlations
-    rows = (knapsack, *objective.earnings, law.mean, law.std, lags)
+    rows = (knapsack, *objective.earnings, law.mean, law.std, lags, instance.required)
     return Lists(*(np.array([row], np.float64) for row in rows))
 
 
@@ -78,7 +80,8 @@ def lists_of_batch(batch: InstanceBatch) -> Lists:
     knapsacks = np.zeros((len(batch.sizes), PER_WEIGHT))
     knapsacks.T[:4] = batch.sizes, batch.capacity, batch.shortage_cost, batch.salvage_value
     lags = batch.rho[:, None] * (np.arange(batch.mean.shape[1]) > 0)
-    return Lists(knapsacks, batch.values, np.zeros(lags.shape), batch.mean, batch.std, lags)
+    zeros = np.zeros(lags.shape)
+    return Lists(knapsacks, batch.values, zeros, batch.mean, batch.std, lags, zeros)
 
 
 def instance_table(instance: Instance) -> Floats:
@@ -108,6 +111,7 @@ def _fill(tables: Floats, slots: Ints, lists: Lists) -> None:
             table[k + 1, MEAN] = lists.mean[i, k]
             table[k + 1, STD] = lists.std[i, k]
             table[k + 1, LAG_CORRELATION] = lists.lag_correlations[i, k]
+            table[k + 1, REQUIRED] = lists.required[i, k]
         _derive_scales(table, n)
         _derive_items(table, n)
         if n <= _MOST_ITEMS_TO_COMPARE:

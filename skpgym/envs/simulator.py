@@ -136,7 +136,8 @@ class Simulator:
         for_sale = self.stock.tables[:, 0, layout.NET_PRICE] > 0
         rows = np.flatnonzero(for_sale & mask & ~self.done & (self._purchases == 0))
         for row in rows.tolist():
-            self._purchases[row] = self.instance(row).objective.best_purchase(selections[row])
+            objective = self.instance(row).objective
+            self._purchases[row] = objective.best_purchase(selections[row] | objective.required)
         self._begin(rows)
 
     def settings(self, row: int) -> dict[str, Any]:

@@ -141,7 +141,8 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
 class DSKPEnv(KnapsackEnv):
     """`skpgym/DSKP-v0`: items are offered in order, to be accepted or rejected.
 
-    Actions: `Discrete(2)`; 1 accepts the item on offer and 0 rejects it.
+    Actions: `Discrete(2)`; 1 accepts the item on offer and 0 rejects it. An item that the
+    instance must include is accepted whatever the action.
     Rewards: in the instance's units. An episode's rewards add up to its profit.
     Start: no load, item 0. With `reset(options={"state": state})`, that state, and a future that
     is drawn given its history. End: terminated after item n − 1; never truncated.
@@ -187,7 +188,7 @@ class DSKPEnv(KnapsackEnv):
 class SSKPEnv(KnapsackEnv):
     """`skpgym/SSKP-v0`: all items are chosen in one step, before any weight is seen.
 
-    Actions: `MultiBinary(n)`; 1 accepts an item.
+    Actions: `MultiBinary(n)`; 1 accepts an item. Those that must be included are in anyway.
     Rewards: the realised profit.
     Info: "weights", the realised weights, with zero for those that stay hidden.
 

@@ -41,6 +41,8 @@ def checked_start(state: object, instance: Instance | None, reveal: str) -> Stat
         raise InputError('the state has weights that were not seen: it needs reveal="accepted"')
     if not hidden[state.item] and reveal != "before":
         raise InputError('the state has the weight on offer: it needs reveal="before"')
+    for k in np.flatnonzero((state.instance.required & ~state.accepted)[: state.item])[:1]:
+        raise InputError(f"the state has rejected {state.instance.names[k]!r}, which must be in")
     taken = state.seen[state.accepted]
     if not abs(taken.sum() - state.load) <= 1e-9 * np.abs(taken).sum():
         raise InputError(

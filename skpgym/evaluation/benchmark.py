@@ -12,6 +12,7 @@ from skpgym.envs.tasks import Task, task_named
 from skpgym.errors import blamed_on
 from skpgym.evaluation.intervals import Unseen, cautious_estimate
 from skpgym.evaluation.score import Score
+from skpgym.evaluation.stakes import Stakes
 from skpgym.evaluation.trials import Trials, optima_of
 from skpgym.model.estimates import Estimate, Interval, half_widths
 
@@ -58,18 +59,22 @@ def benchmark(
     with progress_bar(f"solving {found.name}", None, progress):
         optima = optima_of(found, split)
     errors = np.array([one.error / one.value for one in optima])
-    shares, observations = [], []
+    shares, stakes, observations = [], [], []
     with progress_bar(f"scoring on {found.name}", len(runs) * found.held_out, progress) as advance:
         for run in runs:
             with blamed_on(found.name):
                 trials = Trials(run, found, optima)
                 shares.append(_measured(trials, found, episodes, seed, confidence, advance))
+            stakes.append(trials.stakes)
             observations.append(trials.observation)
-    whole = _over_runs([_estimate(run, confidence) for run in shares], confidence, errors.mean())
-    by_instance = [
-        _over_runs([_estimate(run[i : i + 1], confidence) for run in shares], confidence, error)
-        for i, error in enumerate(errors)
-    ]
+
+    def gap_on(some: slice) -> Estimate:
+        pairs = zip(shares, stakes, strict=True)
+        gaps = [_estimate(run[some], own[some], confidence) for run, own in pairs]
+        return _over_runs(gaps, confidence, errors[some].mean())
+
+    whole = gap_on(slice(None))
+    by_instance = [gap_on(slice(i, i + 1)) for i in range(len(optima))]
     return Score(
         task=found.name,
         split=split,
@@ -99,18 +104,19 @@ def _measured(
     count = episodes or _FIRST_EPISODES // task.held_out
     shares = trials.regret_shares(count, seed, advance)
     while episodes is None and shares.size < _MOST_EPISODES:
-        gap = _estimate(shares, confidence)
+        gap = _estimate(shares, trials.stakes, confidence)
         if gap.ci.high - gap.mean <= 0.9 * max(_ABSOLUTE_MARGIN, _RELATIVE_MARGIN * gap.mean):
             break
         shares = np.hstack([shares, trials.regret_shares(shares.shape[1], seed, lambda _: None)])
     return shares
 
 
-def _estimate(shares: Floats, confidence: float) -> Estimate:
+def _estimate(shares: Floats, stakes: Sequence[Stakes], confidence: float) -> Estimate:
     """The instances are fixed, so only the spread within each one counts."""
     count = shares.shape[1]
     noise = (shares - shares.mean(axis=1, keepdims=True)).ravel() * np.sqrt(count / (count - 1))
-    low, high = cautious_estimate(noise, confidence, Unseen(), Unseen()).ci
+    slip = Unseen(sum(stakes[1:], stakes[0]).unseen_slip())
+    low, high = cautious_estimate(noise, confidence, Unseen(), slip).ci
     mean = float(shares.mean())
     return Estimate(mean, Interval(mean + low, mean + high))
 

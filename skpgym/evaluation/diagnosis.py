@@ -160,7 +160,11 @@ def _is_function_of_state(player: Player, visits: list[Visit]) -> bool:
     actor = player.actor
     if not inspect.isfunction(actor):
         return isinstance(actor, Policy)
-    kept = [visit for visit in reversed(visits) if visit.first_state is not None]
+    kept = [
+        visit
+        for visit in reversed(visits)
+        if (state := visit.first_state) is not None and not state.instance.required[state.item]
+    ]
     with private_random_state(0):  # One with a memory gives itself away when asked backwards.
         try:
             return all(bool(actor(visit.first_state)) == visit.accepted[0] for visit in kept)

@@ -50,6 +50,7 @@ class ItemMistakes(NamedTuple):
                 accepts[0, :, k] = self.policy.act(state)
             elif self.policy is not None:
                 accepts[0, :, k] = [self.policy(state[row]) for row in range(rows)]
+                accepts[0, :, k] |= instance.required[k]
         return accepts
 
 

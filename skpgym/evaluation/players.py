@@ -1,7 +1,6 @@
 """Turning what the user passes as policies into players, and settling how they all play."""
 
 import functools
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Protocol
 
@@ -17,9 +16,11 @@ from skpgym.evaluation.agent_setup import (
     warn_of_unknown_origin,
     warn_of_untold_settings,
 )
+from skpgym.evaluation.sampling import may_sample
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
 from skpgym.policies import ModelPolicy, OptimalPolicy, Policy
+from skpgym.policies.base import plays_as
 from skpgym.policies.names import NAMED_POLICIES, reveal_option
 from skpgym.policies.provenance import frozen_normalizer, is_feed_forward, is_sb3
 
@@ -37,6 +38,7 @@ class Player(NamedTuple):
     actor: Policy | Agent | Callable[[State], Any]
     purchase: float | None  # None leaves it to the environment.
     reveal: str | None = None  # The one that it is meant for, if that is known.
+    may_sample: bool = False
 
 
 class Lineup(NamedTuple):
@@ -53,12 +55,6 @@ def assemble(
     purchase: float | None,
 ) -> Lineup:
     """A reveal that is None is that of the models, or else "all"."""
-    if instance.must_include:
-        warnings.warn(
-            "only the static policy keeps to the items that must be included: the others and the "
-            "optimum may reject them",
-            stacklevel=3,
-        )
     labelled = _labelled(_usual_names(instance) if given is None else given)
     reveal = None if reveal is None else checked_reveal(reveal)
     purchase = None if purchase is None else instance.objective.checked_purchase(purchase)
@@ -120,7 +116,7 @@ def _label(candidate: object) -> str:
 def _player(
     instance: Instance, candidate: Any, reveal: str | None, purchase: float | None
 ) -> Player:
-    if type(candidate) is ModelPolicy:
+    if plays_as(candidate, ModelPolicy):
         candidate = _as_agent(candidate)
     elif (
         hasattr(candidate, "predict") and is_player(candidate) and not isinstance(candidate, Policy)
@@ -136,7 +132,9 @@ def _player(
         )
     own = instance.objective.checked_purchase(getattr(candidate, "purchase", 0.0))
     meant_for = candidate.provenance.reveal if isinstance(candidate, ModelPolicy) else None
-    return Player(candidate, own if purchase is None else purchase, meant_for)
+    return Player(
+        candidate, own if purchase is None else purchase, meant_for, may_sample(candidate)
+    )
 
 
 def _agent_player(
@@ -155,7 +153,7 @@ def _agent_player(
         instance.objective.checked_purchase(purchase)
     if (policy := as_batch_policy(given, agent, instance)) is not None:
         return Player(policy, purchase or 0.0, agent.reveal)
-    return Player(agent, purchase, agent.reveal)
+    return Player(agent, purchase, agent.reveal, may_sample(given))
 
 
 def _as_agent(policy: ModelPolicy) -> Agent | ModelPolicy:
@@ -194,9 +192,10 @@ def _common_reveal(players: dict[str, Player], asked: str | None) -> str:
 
 def _optimal(instance: Instance, policies: Iterable[object], reveal: str) -> OptimalPolicy | None:
     for policy in policies:
-        if not isinstance(policy, OptimalPolicy) or policy.round_weights:
+        # A subclass may have solved another problem, even if it plays as its parent does.
+        if type(policy) is not OptimalPolicy or not plays_as(policy, OptimalPolicy):
             continue
-        if (policy.instance, policy.reveal) == (instance, reveal):
+        if (policy.instance, policy.reveal, policy.round_weights) == (instance, reveal, False):
             return policy
     try:
         return OptimalPolicy(instance, reveal=reveal)

@@ -11,9 +11,8 @@ from skpgym.errors import InputError
 from skpgym.policies import OptimalPolicy
 
 
-def regrets_of(state: State, actions: Bools, optimal: OptimalPolicy) -> Floats:
-    advantage = optimal.advantage(state)
-    return np.maximum(np.where(actions, -advantage, advantage), 0)
+def regrets_of(advantages: Floats, actions: Bools) -> Floats:
+    return np.maximum(np.where(actions, -advantages, advantages), 0)
 
 
 class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
@@ -59,7 +58,7 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Record
             seen = np.where(items < k + (end.reveal == "before"), end.seen, np.nan)
             accepted = end.accepted & (items < k)
             state = State(instance, k, loads[k], accepted, seen, end.reveal, end.purchase)
-            total += float(regrets_of(state, end.accepted[k], self._optimal))
+            total += float(regrets_of(self._optimal.advantage(state), end.accepted[k]))
         if first_item is None:
             total += self._optimal.purchase_regrets(np.array([end.purchase])).item()
         return total

@@ -16,20 +16,24 @@ class Tail(NamedTuple):
     """What a policy's episodes may have missed, in units of profit."""
 
     item: float = 0.0  # What it gains or loses if a rare weight changes a decision.
-    gamble: float = 0.0  # What it may lose if it is offered an item that only just fits.
+    slip: float = 0.0  # What it loses if it samples, and a rare draw goes wrong.
     overflow_cost: float = 0.0  # The expected cost of overflow past the worst that was seen.
-    luck: float = 0.0  # What the episodes earned over their expectation, if overflows were rare.
+    stretch: float = 0.0  # How far its interval reaches below Student's.
     fixed_value: float | None = None  # That of its selection, if it always made the same one.
 
     @property
     def loss(self) -> Unseen:
-        return Unseen(max(self.item, self.gamble), self.overflow_cost)
+        return Unseen(max(self.item, self.slip), self.overflow_cost)
+
+    @property
+    def gain(self) -> Unseen:
+        return Unseen(self.item)
 
     def floors(self, episodes: int, confidence: float) -> tuple[float, float]:
-        """The least margins below and above the mean of its returns."""
+        """The least margins below and above the mean of its returns less another policy's."""
         count = most_missed(confidence)
         losses = self.loss.event / episodes, self.overflow_cost
-        below = math.hypot(count * math.hypot(*losses), 1.5 * max(self.luck, 0))
+        below = math.hypot(count * math.hypot(*losses), max(self.stretch, 0))
         return below, count * self.item / episodes
 
 

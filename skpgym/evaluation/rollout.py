@@ -17,6 +17,7 @@ from skpgym.evaluation.players import Player
 from skpgym.evaluation.regret import regrets_of
 from skpgym.evaluation.scripts import Match, Script
 from skpgym.evaluation.side_by_side import play_batched
+from skpgym.evaluation.stakes import Stakes
 from skpgym.evaluation.tallies import Batch, Tally
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, PerfectInformation, Policy
@@ -51,8 +52,10 @@ def entered(player: Player, match: Match) -> Entrant:
     match = match._replace(purchase=player.purchase)
     with private_random_state(match.seed):
         if isinstance(player.actor, Agent):
-            return (play_batched if player.actor.batched else play_agent)(player.actor, match)
-        return play_states(player.actor, match)
+            script = (play_batched if player.actor.batched else play_agent)(player.actor, match)
+        else:
+            script = play_states(player.actor, match)
+    return script._replace(may_sample=player.may_sample)
 
 
 def part_of(entrant: Entrant, episodes: range) -> Entrant:
@@ -63,7 +66,7 @@ def play(
     entrant: Entrant, simulator: "Simulator", seed: int, episodes: range
 ) -> Iterator[Decision]:
     """Run the episodes side by side. Each decision is yielded before it is carried out."""
-    n = simulator.instance(0).n
+    n, required = simulator.instance(0).n, simulator.instance(0).required
     simulator.buy(entrant.purchases if isinstance(entrant, Script) else entrant.purchase or 0.0)
     simulator.replay(seed, episodes.start)
     if isinstance(entrant, Player):
@@ -78,7 +81,7 @@ def play(
         else:
             answer = policy.act(state)
             seconds = _clock.now() - started
-        actions = _checks.flags("the actions", answer, (len(episodes),))
+        actions = _checks.flags("the actions", answer, (len(episodes),)) | required[k]
         yield Decision(state, actions, seconds)
         simulator.step(actions)
 
@@ -148,7 +151,7 @@ class Rollouts:
         seconds = 0.0
         # Without a structure the mean of a step may be an estimate, which would bias the sum.
         has_exact_steps = instance.weights.structure is not None
-        room_sums = np.empty((2, n))
+        stakes = Stakes(float(np.abs(instance.values).mean()))
         for k, decision in enumerate(play(entrant, simulator, self.seed, episodes)):
             state = decision.state
             actions = decision.actions
@@ -157,11 +160,15 @@ class Rollouts:
             rooms = state.remaining_capacity
             tightest_rooms[k] = rooms.min()
             accepted_there[k] = actions[rooms.argmin()]
-            room_sums[:, k] = rooms.sum(), rooms @ rooms
             if has_exact_steps and actions.any():
                 expected[actions] += immediate_gains(instance, rows_of(state, actions))
             if optimal is not None and not plays_optimally:
-                regrets += (lost := regrets_of(state, actions, optimal))
+                advantages = optimal.advantage(state)
+                regrets += (lost := regrets_of(advantages, actions))
+                stakes.add(np.abs(advantages), lost)
+            elif optimal is None and entrant.may_sample and not instance.required[k]:
+                harms = (-immediate_gains(instance, state)).clip(0)  # What stands in for them.
+                stakes.add(harms, harms[actions])
             if listener is not None:
                 listener(k, decision, lost)
         end = simulator.batch_state(copy=False)
@@ -177,8 +184,8 @@ class Rollouts:
             purchases=end.purchase,
             penalties=np.empty(0),
             times_accepted=end.accepted.sum(axis=0),
-            room_sums=room_sums,
             tightest_rooms=tightest_rooms,
             accepted_when_tightest=accepted_there,
+            stakes=stakes,
             seconds=seconds,
         )

@@ -4,13 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from skpgym._types import Floats
 from skpgym.evaluation.intervals import (
     Unseen,
     cautious_estimate,
-    has_rare_extremes,
+    holding,
     most_missed,
     skewed_margin,
     widened,
@@ -23,10 +22,8 @@ from skpgym.evaluation.tallies import Batch, Tally
 from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import is_factor, is_normal
-from skpgym.model.loss import normal_loss
 from skpgym.policies import OptimalPolicy, StaticPolicy
-
-_FEW_EVENTS = 25
+from skpgym.policies.base import plays_as
 
 
 class Judge(NamedTuple):
@@ -66,11 +63,10 @@ class Judge(NamedTuple):
         level = instance.capacity + purchase + tally.overflows.max()
         law = instance.objective.load_law
         with_shock = instance.objective.with_shock(selection)
-        offers = self._close_offers(tally)
         is_fixed = np.isin(tally.times_accepted, (0, count)).all() and not np.ptp(tally.purchases)
-        if (is_normal(law) or is_factor(law)) and not is_fixed and offers.sum() > _FEW_EVENTS:
-            # It has often met the capacity, and changed course. Weights that drift up together
-            # give it warning, so only their own surprises count.
+        backs_off = tally.times_accepted[~selection].any()
+        if backs_off and (is_normal(law) or is_factor(law)):
+            # Weights that drift up together give it warning, so only their own surprises count.
             law = law.without_correlation()
         overflow = law.expected_overflow(with_shock, level)
         fixed_value = None
@@ -78,17 +74,12 @@ class Judge(NamedTuple):
             if law.has_exact_overflow:
                 fixed_value = instance.expected_profit(selection, purchase=purchase)
         elif step := 0.1 * float(np.linalg.norm(law.std[with_shock])):
-            # If that would often be worse than any episode was, the policy must be adapting.
+            # If so bad an overflow would then have come up, the policy must be avoiding it.
             chance = (overflow - law.expected_overflow(with_shock, level + step)) / step
-            overflow /= max(count * chance / most_missed(self.confidence), 1)
-        luck = 0.0
-        if np.count_nonzero(tally.overflows) < _FEW_EVENTS or has_rare_extremes(tally.returns):
-            expected = tally.expected_returns.mean() if fixed_value is None else fixed_value
-            luck = float(tally.returns.mean() - expected)
+            overflow *= min(2 * math.exp(-count * chance) / (1 - self.confidence), 1)
         item = 0.0 if _is_static(player) else self._item_value(tally.times_accepted)
-        known = _is_static(player) or player.actor is self.optimal
-        gamble = 0.0 if known else self._gamble(offers)
-        return Tail(item, gamble, instance.objective.net_cost * overflow, luck, fixed_value)
+        slip = tally.stakes.unseen_slip() if player.may_sample else 0.0
+        return Tail(item, slip, instance.objective.net_cost * overflow, fixed_value=fixed_value)
 
     def regret(self, regrets: Floats, player: Player, tail: Tail) -> Estimate:
         """Their mean, without the optimum's error."""
@@ -110,11 +101,8 @@ class Judge(NamedTuple):
         confidence = self.confidence
         optimal = self.optimal
         tail = self.tail(player, tally)
-        profit = with_floors(
-            tally.returns, confidence, *tail.floors(len(tally.returns), confidence)
-        )
-        widenings = ["ci"] * (profit != estimate(tally.returns, confidence))
-        values = [*self._values_without_optimum(player, tally, tail), profit]
+        widenings = []
+        values = self._values_without_optimum(player, tally, tail)
         gap = gap_ci = None
         if optimal is not None:
             regret = self.regret(tally.regrets, player, tail)
@@ -127,15 +115,17 @@ class Judge(NamedTuple):
                 gap_ci = Interval(low / scale, high / scale)
                 widenings += ["gap_ci"] * (regret != estimate(tally.regrets, confidence))
         pairings = [self._shortfall(tally, tail, hindsight.returns - tally.returns)]
-        lowest = profit.ci.low
         if penalised is not None:
-            # A policy's penalty has mean zero, and takes the luck out of its returns.
+            # A policy's penalty has mean zero, and takes the weights' noise out of its returns.
             steadied = tally.returns[: len(penalised.returns)] - tally.penalties
             pairings.append(self._shortfall(tally, tail, penalised.returns - steadied))
             unseen = self._unseen(tally, tail, len(steadied))
             item = Unseen(tail.item or self._item_value(tally.times_accepted))
             values.append(cautious_estimate(steadied, confidence, unseen, item))
-            lowest = max(lowest, widened(estimate(steadied, confidence), *values[-1].ci).ci.low)
+        value = min(values, key=lambda one: one.ci.high - one.ci.low)
+        student = estimate(tally.returns, confidence)
+        profit, lowest = holding(student, value), value.ci.low
+        widenings += ["ci"] * (profit != student)
         # Each fails with half of the chance allowed, so the lower of the two holds.
         shortfall, is_wider = min(pairings)
         paired = PairedCertificate(shortfall, shortfall / lowest if lowest > 0 else None)
@@ -153,13 +143,13 @@ class Judge(NamedTuple):
             paired_certificate=paired,
             seconds_per_decision=tally.seconds / (len(tally.returns) * self.instance.n),
             purchase=float(np.mean(tally.purchases - tally.purchases[0]) + tally.purchases[0]),
-            value=min(values, key=lambda value: value.ci.high - value.ci.low),
+            value=value,
             widened=tuple(widenings),
-            tail=tail,
+            tail=tail._replace(stretch=student.ci.low - profit.ci.low),
         )
 
     def _values_without_optimum(self, player: Player, tally: Tally, tail: Tail) -> list[Estimate]:
-        below, above = tail.loss, Unseen(tail.item)
+        below, above = tail.loss, tail.gain
         values = [cautious_estimate(tally.expected_returns, self.confidence, below, above)]
         if (fixed := tail.fixed_value) is not None and _is_static(player):
             values.append(Estimate(fixed, Interval(fixed, fixed)))
@@ -183,36 +173,12 @@ class Judge(NamedTuple):
     def _unseen(self, tally: Tally, tail: Tail, count: int) -> Unseen:
         """What the first `count` episodes may have missed."""
         item = tail.item or self._item_value(tally.times_accepted)
-        return Unseen(max(item, tail.gamble), tail.overflow_cost * len(tally.returns) / count)
+        return Unseen(max(item, tail.slip), tail.overflow_cost * len(tally.returns) / count)
 
     def _bound(self, returns: Floats) -> Sample:
         floor = most_missed(self.confidence) * self._item_value(np.ones(self.instance.n))
         mean = with_floors(returns, self.confidence, floor / len(returns), floor / len(returns))
         return Sample(returns, mean.mean, mean.ci)
-
-    def _close_offers(self, tally: Tally) -> Floats:
-        """For each item, about how many episodes offered it when it only just fitted."""
-        law = self.instance.weights
-        count = len(tally.returns)
-        rooms, squares = tally.room_sums / count
-        spreads = np.hypot(np.sqrt((squares - rooms**2).clip(0)), 1e-9 * law.std + 1e-300)
-        edges = law.mean + np.outer([0, 1], law.std)
-        return (
-            count
-            * np.diff(ndtr((edges - rooms).clip(-40 * spreads, 40 * spreads) / spreads), axis=0)[0]
-        )
-
-    def _gamble(self, offers: Floats) -> float:
-        """The cost of accepting an item that only just fits, unless such offers are common.
-
-        If they are, the episodes show what the policy does with them.
-        """
-        if offers.sum() > _FEW_EVENTS:
-            return 0.0
-        cost = self.instance.objective.net_cost * float(
-            normal_loss(0, self.instance.weights.std) @ offers
-        )
-        return cost / max(offers.sum(), most_missed(self.confidence))
 
     def _item_value(self, times_accepted: np.ndarray) -> float:
         """What one item more or less changes, where a rare weight can change a decision."""
@@ -225,4 +191,4 @@ class Judge(NamedTuple):
 
 
 def _is_static(player: Player) -> bool:
-    return type(player.actor) is StaticPolicy
+    return plays_as(player.actor, StaticPolicy)

@@ -16,11 +16,14 @@ class Script(NamedTuple):
     decisions: Bools  # (episodes, n)
     purchases: Floats
     seconds: float
+    may_sample: bool = False
 
     def part(self, episodes: range) -> "Script":
         rows = slice(episodes.start, episodes.stop)
         share = len(episodes) / len(self.decisions)
-        return Script(self.decisions[rows], self.purchases[rows], share * self.seconds)
+        return Script(
+            self.decisions[rows], self.purchases[rows], share * self.seconds, self.may_sample
+        )
 
 
 class Match(NamedTuple):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skpgym._types import Bools, Floats, Ints
+from skpgym.evaluation.stakes import Stakes
 
 
 class Tally(NamedTuple):
@@ -20,9 +21,9 @@ class Tally(NamedTuple):
     penalties: Floats  # Only for the episodes that have a penalised bound, which come first.
     # For each item:
     times_accepted: Ints
-    room_sums: Floats  # Shape (2, n): of the capacity left when it was offered, and of its square.
     tightest_rooms: Floats  # The least capacity that was ever left when it was offered.
     accepted_when_tightest: Bools
+    stakes: Stakes
     seconds: float
 
 
@@ -48,8 +49,8 @@ def joined_tally(parts: Sequence[Tally]) -> Tally:
     return Tally(
         **{name: np.concatenate(fields[name]) for name in by_episode},
         times_accepted=np.sum(fields["times_accepted"], axis=0),
-        room_sums=np.sum(fields["room_sums"], axis=0),
         tightest_rooms=np.array(fields["tightest_rooms"])[tightest],
         accepted_when_tightest=np.array(fields["accepted_when_tightest"])[tightest],
+        stakes=sum(fields["stakes"][1:], parts[0].stakes),
         seconds=sum(fields["seconds"]),
     )

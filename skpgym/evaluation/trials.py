@@ -17,6 +17,7 @@ from skpgym.evaluation.players import Player, assemble
 from skpgym.evaluation.regret import regrets_of
 from skpgym.evaluation.rollout import entered, part_of, play
 from skpgym.evaluation.scripts import Match, Script
+from skpgym.evaluation.stakes import Stakes
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, Policy
 from skpgym.policies.names import NAMED_POLICIES
@@ -52,6 +53,7 @@ def optima_of(task: Task, split: str) -> list[Optimum]:
 class Trials:
     """Attributes:
     observation: what the agent is shown; "state" for a policy, which knows the instance.
+    stakes: for each instance, as shares of its optimum. They stay empty unless it may sample.
     """
 
     def __init__(self, candidate: Any, task: Task, optima: list[Optimum]) -> None:
@@ -59,6 +61,7 @@ class Trials:
         self._candidate = _prepared(candidate, task, optima[0].instance)
         self._players: dict[int, Player] = {}
         self._rounds = 0
+        self.stakes = [Stakes(1.0) for _ in optima]
         is_agent = isinstance(self._candidate, Agent)
         self.observation = str(self._candidate.observation) if is_agent else "state"
 
@@ -72,7 +75,10 @@ class Trials:
                 optimum.instance, episodes, own_seed, task.reveal, None, _ignore, task.chooses_all
             )
             if isinstance(optimum, StaticOptimum):
-                shares[i] = _shortfalls(optimum, self._selections(i, optimum, match))
+                selections = self._selections(i, optimum, match)
+                shares[i] = _shortfalls(optimum, selections)
+                if i in self._players and self._players[i].may_sample:
+                    self.stakes[i].add(*_flip_stakes(optimum, selections, shares[i]))
             else:
                 shares[i] = self._regrets(i, optimum, match)
             shares[i] /= optimum.value
@@ -98,7 +104,10 @@ class Trials:
             span = range(first, min(first + _MOST_ROWS, match.episodes))
             simulator = Simulator(match.instance, len(span), reveal=match.reveal, observation=None)
             for state, actions, _ in play(part_of(entrant, span), simulator, match.seed, span):
-                regrets[first : span.stop] += regrets_of(state, actions, optimal)
+                advantages = optimal.advantage(state)
+                regrets[first : span.stop] += (lost := regrets_of(advantages, actions))
+                if entrant.may_sample:
+                    self.stakes[i].add(np.abs(advantages) / optimal.value, lost / optimal.value)
         return regrets
 
     def _selections(self, i: int, optimum: StaticOptimum, match: Match) -> Bools:
@@ -166,6 +175,13 @@ def _shortfalls(optimum: StaticOptimum, selections: Bools) -> Floats:
     distinct, which = np.unique(selections, axis=0, return_inverse=True)
     profits = np.array([optimum.instance.expected_profit(one) for one in distinct])
     return (optimum.value - profits[which.ravel()]).clip(0)
+
+
+def _flip_stakes(optimum: StaticOptimum, selections: Bools, shortfalls: Floats) -> list[Floats]:
+    """What a slip on each item of the usual selection costs, and what each episode's slips did."""
+    usual = selections.mean(axis=0) > 0.5
+    *flipped, own = _shortfalls(optimum, usual ^ np.eye(len(usual) + 1, len(usual), dtype=np.bool_))
+    return [(np.array(some) - own) / optimum.value for some in (flipped, shortfalls)]
 
 
 def _greedy(instance: Instance) -> Bools:

@@ -28,8 +28,13 @@ class Day(NamedTuple):
     extra_load: float  # Of what was not on the list.
 
 
-def read_seen(source: Any, names: Sequence[str], unit: Unit | None, dialect: Dialect) -> Day:
-    """A row without a decision or a weight is still to come. Those come first, in their order."""
+def read_seen(
+    source: Any, names: Sequence[str], unit: Unit | None, dialect: Dialect, is_timed: bool
+) -> Day:
+    """A row without a decision or a weight is still to come. Those come first, in their order.
+
+    `is_timed` says that the order of the decided rows matters too.
+    """
     wanted = "the columns name, accepted and weight"
     sheet = read_sheet(source, _has_weights, wanted, dialect, may_be_empty=True)
     columns = sheet.find(_TITLES)
@@ -69,8 +74,9 @@ def read_seen(source: Any, names: Sequence[str], unit: Unit | None, dialect: Dia
             extra_load += seen
         if item is None:
             _warn_of_unlisted(sheet.place(row, name), label, names, accepted)
-    # The items' own order keeps a law that depends on it.
-    done = sorted(decided) if max(decided, default=0) < len(decided) else list(decided)
+    is_list_start = max(decided, default=0) < len(decided)
+    # Where the order tells nothing, the list's own spares the law from being reordered.
+    done = sorted(decided) if is_list_start and not is_timed else list(decided)
     order = list(dict.fromkeys([*done, *waiting, *range(len(names))]))
     return Day(order, [decided[k][0] for k in done], [decided[k][1] for k in done], extra_load)
 

@@ -1,6 +1,7 @@
 """One stochastic knapsack problem."""
 
 import json
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -11,15 +12,16 @@ from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym._files import PathLike, atomic_write
-from skpgym._types import Floats
+from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
 from skpgym.model import storage
 from skpgym.model.frozen import Frozen
+from skpgym.model.item_names import Items, indices_of
 from skpgym.model.laws import WeightLaw
 from skpgym.model.objective import Objective
 
 Tag = str | int | float | bool | None
-MUST_INCLUDE = "must include"
+MUST_INCLUDE_TAG = "must include"  # Release 0.2.0 stored those items' names there, as JSON.
 
 
 class Instance(Frozen):
@@ -42,6 +44,8 @@ class Instance(Frozen):
             independent of the weights, and known only after the last decision.
         capacity_price: lets more capacity be bought at this price for each unit, before any weight
             is seen. It must be above `salvage_value`.
+        must_include: the names or indices of items that must be accepted. Every solver, policy and
+            bound keeps to that, and an environment accepts them whatever the action is.
         names: distinct labels for the items; by default "item 1", "item 2", …
         tags: labels for the instance, as text or numbers. They are saved with it.
 
@@ -62,6 +66,7 @@ class Instance(Frozen):
     origin: Any = None  # What `load` knows about the tables that it came from. It is only shown.
     _names: tuple[str, ...] | None
     _tags: dict[str, Tag]
+    _must_include: tuple[str, ...] | None = None
 
     def __init__(
         self,
@@ -74,6 +79,7 @@ class Instance(Frozen):
         salvage_value: float = 0.0,
         capacity_std: float = 0.0,
         capacity_price: float | None = None,
+        must_include: Items = None,
         names: Iterable[str] | None = None,
         tags: Mapping[str, Tag] | None = None,
     ) -> None:
@@ -102,6 +108,9 @@ class Instance(Frozen):
             _names=None if names is None else _checked_names(names, weights.n),
             _tags=_checked_tags({} if tags is None else tags),
         )
+        if must_include is not None:
+            indices = sorted(set(indices_of("must_include", must_include, self.names)))
+            self._set(_must_include=tuple(self.names[k] for k in indices) or None)
         costs = {"shortage_cost": self.shortage_cost, "capacity_price": capacity_price}
         if self.shortage_cost == self.salvage_value == 0:
             del costs["shortage_cost"]
@@ -121,6 +130,7 @@ class Instance(Frozen):
             "salvage_value": self.salvage_value,
             "capacity_std": self.capacity_std,
             "capacity_price": self.capacity_price,
+            "must_include": self._must_include,
             "names": self._names,
             "tags": self._tags or None,
         }
@@ -142,6 +152,11 @@ class Instance(Frozen):
         """A copy with some of the constructor's arguments changed."""
         if "values" in changes or "unit_values" in changes:
             changes = {"values": None, "unit_values": None, **changes}
+        if "names" in changes and "weights" not in changes and self.must_include:
+            changes = {"must_include": np.flatnonzero(self.required), **changes}
+        if "must_include" in changes:
+            tags = {name: tag for name, tag in self._tags.items() if name != MUST_INCLUDE_TAG}
+            changes = {"tags": tags, **changes}
         changed = Instance(**{**self.arguments(), **changes})
         return (
             changed if changes.keys() & {"weights", "names"} else changed.coming_from(self.origin)
@@ -151,17 +166,23 @@ class Instance(Frozen):
         self._set(origin=origin)
         return self
 
-    @property
+    @cached_property
     def must_include(self) -> tuple[str, ...]:
-        """The items that the tag "must include" names, as a JSON list. `solve` takes them in."""
-        if MUST_INCLUDE not in self._tags:
-            return ()
-        try:
-            names = json.loads(str(self._tags[MUST_INCLUDE]))
-            known = set(self.names)
-            return tuple(name for name in names if name in known)
-        except (TypeError, ValueError):
-            raise InputError(f"the tag {MUST_INCLUDE!r} must be a JSON list of names") from None
+        """The names of the items that must be accepted."""
+        own = self._must_include or ()
+        if MUST_INCLUDE_TAG not in self._tags:
+            return own
+        wanted = {*own, *_tagged_names(self._tags[MUST_INCLUDE_TAG], self.names)}
+        return tuple(name for name in self.names if name in wanted)
+
+    @cached_property
+    def required(self) -> Bools:
+        """True for each item that must be accepted."""
+        flags = np.zeros(self.n, np.bool_)
+        if self.must_include:
+            flags[indices_of("must_include", self.must_include, self.names)] = True
+        flags.setflags(write=False)
+        return flags
 
     def expected_profit(self, selection: ArrayLike, *, purchase: float | None = None) -> float:
         """The exact expected profit of accepting the items marked 1 in `selection`.
@@ -195,6 +216,7 @@ class Instance(Frozen):
             self.salvage_value,
             self.capacity_std,
             self.capacity_price,
+            self.required,
         )
 
 
@@ -231,3 +253,15 @@ def _checked_tags(tags: Mapping[str, Tag]) -> dict[str, Tag]:
             raise InputError(f"tags[{key!r}] must map text to text or a number, not {value!r}")
         result[key] = _checks.number(f"tags[{key!r}]", value) if type(value) is float else value
     return result
+
+
+def _tagged_names(tag: Tag, known: Iterable[str]) -> set[str]:
+    try:
+        names = set(json.loads(str(tag)))
+    except (TypeError, ValueError):
+        raise InputError(f"the tag {MUST_INCLUDE_TAG!r} must be a JSON list of names") from None
+    for name in names.difference(known):
+        warnings.warn(
+            f"the tag {MUST_INCLUDE_TAG!r} names {name!r}, which is no item", stacklevel=2
+        )
+    return names

@@ -39,6 +39,7 @@ class Objective:
     salvage_value: float
     capacity_std: float
     capacity_price: float | None
+    required: Bools
 
     @property
     def net_cost(self) -> float:
@@ -73,6 +74,10 @@ class Objective:
         mean, _ = self.law.next_moments(seen)
         added = added_overflow(self.law.next_loss(seen, room), room)
         return self.rewards_at(seen.shape[1], mean) - self.net_cost * added
+
+    def gain_from_choice(self, k: int, advantage: Floats) -> Floats:
+        """What the best choice on item k adds to rejecting it, where accepting adds `advantage`."""
+        return advantage if self.required[k] else np.maximum(advantage, 0)
 
     def profit_before_items(self, purchases: Floats) -> Floats:
         """What is earned whatever is accepted: all but the items' gains and the closing value."""

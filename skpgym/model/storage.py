@@ -12,13 +12,14 @@ from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.registry import STORED_LAWS
 
 FORMAT = "skpgym.instance"
-VERSION = 1
+VERSION = 2
 
 
 def to_document(arguments: dict[str, Any]) -> dict[str, Any]:
     """The JSON data for an instance's constructor arguments."""
     given = {name: _plain(value) for name, value in arguments.items() if value is not None}
-    return {"format": FORMAT, "version": VERSION, **given}
+    # Version 2 added must_include. A file without it stays one that every release can read.
+    return {"format": FORMAT, "version": VERSION if "must_include" in given else 1, **given}
 
 
 def to_json(arguments: dict[str, Any]) -> str:
@@ -58,6 +59,8 @@ def _plain(value: Any) -> Any:
                 f'weights of type {kind} cannot be saved: call skpgym.register_law("name", {kind})'
             )
         return {"law": names[0], **{k: _plain(v) for k, v in value.stored_arguments().items()}}
+    if isinstance(value, tuple):
+        return list(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 

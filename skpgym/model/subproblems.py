@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skpgym._types import Floats, Ints
-from skpgym.model.instance import MUST_INCLUDE, Instance
+from skpgym._types import Bools, Floats, Ints
+from skpgym.model.instance import Instance
 from skpgym.model.laws.reordering import reordered
 
 
@@ -24,6 +24,7 @@ def with_known_capacity(instance: Instance) -> Instance:
         **{field: np.append(getattr(instance, field), 0)},
         weights=instance.objective.load_law,
         capacity_std=0.0,
+        must_include=_indices(instance.required),
         names=None,
     )
 
@@ -37,7 +38,7 @@ def remainder(instance: Instance, seen: Floats, room: float) -> Instance:
         capacity=room,
         capacity_price=None,
         names=None,
-        tags={name: tag for name, tag in instance.tags.items() if name != MUST_INCLUDE},
+        must_include=_indices(instance.required[len(seen) :]),
     )
 
 
@@ -48,10 +49,15 @@ def in_order(instance: Instance, order: Ints) -> Instance:
     field = _earnings_field(instance)
     return instance.replace(
         **{field: getattr(instance, field)[order]},
-        weights=reordered(with_built_in_law(instance).weights, order),
+        weights=reordered(instance.weights, order),
+        must_include=_indices(instance.required[order]),
         names=[instance.names[k] for k in order],
     )
 
 
 def _earnings_field(instance: Instance) -> str:
     return "values" if instance.unit_values is None else "unit_values"
+
+
+def _indices(required: Bools) -> Ints | None:
+    return np.flatnonzero(required) if required.any() else None

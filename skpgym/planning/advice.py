@@ -7,22 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpgym._text import figure, printable, table
-from skpgym._types import Bools
 from skpgym.envs.state import State, as_batch, forecast_moments
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.io.grids import Dialect
 from skpgym.io.seen import Day, read_seen
 from skpgym.io.writing import document
 from skpgym.model.instance import Instance, checked_instance
+from skpgym.model.item_names import Items, indices_of
+from skpgym.model.laws.reordering import drifts
 from skpgym.model.reveals import checked_reveal
 from skpgym.model.subproblems import in_order, remainder
 from skpgym.planning.loading import Source, checked_table
 from skpgym.planning.origin import Origin, origin_of, unit_suffix
 from skpgym.policies import LookaheadPolicy, OptimalPolicy
-from skpgym.solvers.static.constraints import Items, required_items
-
-_TOLERANCE, _FINEST_TOLERANCE = 1e-4, 1e-7
-_FAR = 8  # Standard deviations, past which no forecast is expected to move.
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +102,11 @@ def decide(
             the weight on offer is given, and otherwise "all".
         include: the names or indices of items that must be accepted when their turn comes.
         seen: the day so far, as a file or a DataFrame with the columns name, accepted and weight.
-            Its rows may be in any order, off the list, or blank for the items that come next.
+            Its rows are in the order of the day, which need not be the list's. They may be off
+            the list, or blank for the items that come next.
     """
-    required = np.isin(range(checked_instance(instance).n), required_items(instance, include))
+    if included := indices_of("include", include, checked_instance(instance).names):
+        instance = instance.replace(must_include=[*instance.must_include, *included])
     extra_load = 0.0
     if seen is not None:
         if np.size(decisions) or np.size(weights) > 1:
@@ -115,7 +114,7 @@ def decide(
         day = seen if isinstance(seen, Day) else day_of(instance, seen, Dialect())
         origin = Origin(unit=origin_of(instance).unit)
         instance = in_order(instance, np.array(day.order)).replace().coming_from(origin)
-        required, extra_load = required[day.order], day.extra_load
+        extra_load = day.extra_load
         decisions, weights = day.decisions, [*day.weights, *np.ravel(weights).tolist()]
     state = State.after(instance, decisions, weights, purchase=purchase or 0.0)
     is_offer_known = state.reveal == "before"
@@ -137,13 +136,13 @@ def decide(
             raise InputError(
                 "the instance has a capacity price, so give the purchase that was made"
             )
-        state = State.after(instance, purchase=_best_policy(instance, reveal, required).purchase)
+        state = State.after(instance, purchase=_best_policy(instance, reveal).purchase)
     state = replace(state, load=state.load + extra_load)
-    if required[state.item]:
+    if instance.required[state.item]:
         return Advice(state, instance.names[state.item], True, np.inf, "optimal", True)
     # Solving what remains keeps the answer accurate after the most surprising weights.
     rest = remainder(instance, state.seen[: state.item], state.remaining_capacity)
-    best = _best_policy(rest, reveal, required[state.item :])
+    best = _best_policy(rest, reveal)
     offer = State.after(best.instance, (), state.seen[state.item :][: int(is_offer_known)])
     advantage = best.advantages(as_batch(replace(offer, reveal=reveal))).item()
     policy = "optimal" if isinstance(best, OptimalPolicy) else "lookahead"
@@ -151,30 +150,12 @@ def decide(
 
 
 def day_of(instance: Instance, seen: Source, dialect: Dialect) -> Day:
-    return read_seen(checked_table("seen", seen), instance.names, origin_of(instance).unit, dialect)
+    table, unit = checked_table("seen", seen), origin_of(instance).unit
+    return read_seen(table, instance.names, unit, dialect, drifts(instance.weights))
 
 
-def _best_policy(
-    instance: Instance, reveal: str, required: Bools
-) -> OptimalPolicy | LookaheadPolicy:
-    tolerance = _TOLERANCE
-    if required.any():
-        usual, instance = np.abs(instance.values).sum(), _with_bonus(instance, required)
-        tolerance = max(tolerance * usual / np.abs(instance.values).sum(), _FINEST_TOLERANCE)
+def _best_policy(instance: Instance, reveal: str) -> OptimalPolicy | LookaheadPolicy:
     try:
-        return OptimalPolicy(instance, reveal=reveal, tolerance=min(tolerance, _TOLERANCE))
+        return OptimalPolicy(instance, reveal=reveal)
     except NotApplicableError:
         return LookaheadPolicy(instance, reveal=reveal)
-
-
-def _with_bonus(instance: Instance, required: Bools) -> Instance:
-    """Each required item earns more than it can cost, which shifts every later profit alike."""
-    law, rate = instance.weights, instance.shortage_cost + abs(instance.salvage_value)
-    if instance.unit_values is not None:
-        return instance.replace(
-            unit_values=np.where(
-                required, instance.unit_values.clip(rate + 1), instance.unit_values
-            )
-        )
-    most = 1 + rate * (np.abs(law.mean) + _FAR * law.std)
-    return instance.replace(values=np.where(required, instance.values.clip(most), instance.values))

@@ -1,6 +1,5 @@
 """From an item table, and the tables that go with it, to an instance."""
 
-import json
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +15,7 @@ from skpgym.io.grids import Dialect, label_of
 from skpgym.io.history import Cases, History, read_history
 from skpgym.io.items import ItemTable
 from skpgym.io.matrices import read_matrix
-from skpgym.model.instance import MUST_INCLUDE, Instance
+from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, WeightLaw
 from skpgym.model.laws.no_shows import NoShows
 from skpgym.model.laws.normal import check_dense_size
@@ -110,12 +109,10 @@ class ItemList:
                 law = NoShows(law, self.shows)
         keyword, earnings = self._table.earnings
         arguments: dict[str, Any] = {keyword: earnings[self._rows], **costs}
-        instance = Instance(weights=law, names=self._names, **arguments)
-        if self._required.any():
-            tags[MUST_INCLUDE] = json.dumps(np.array(instance.names)[self._required].tolist())
+        arguments |= {"names": self._names, "must_include": np.flatnonzero(self._required)}
         settings = () if self.history is None else (("fit_error", self._fit_error),)
         origin = Origin(self._files, self._unit, sources, self._other_columns(), settings)
-        return instance.replace(tags=tags).coming_from(origin)
+        return Instance(weights=law, tags=tags, **arguments).coming_from(origin)
 
     def _fitted_kinds(self, history: History, quantities: Ints) -> Ints:
         """One case is enough if others can lend it a spread, and the table has no estimate."""

@@ -18,7 +18,13 @@ from skpgym.model.testbeds import testbed
 from skpgym.planning.loading import load_all
 from skpgym.studies import own_code
 from skpgym.studies.fields import check_keys, listed, table_of, text_of
-from skpgym.studies.fingerprints import exact_checksum, fingerprint, sampled_fields, stated_fields
+from skpgym.studies.fingerprints import (
+    exact_checksum,
+    fingerprint,
+    sampled_fields,
+    stated_fields,
+    with_tag,
+)
 from skpgym.studies.tasks import Case, checksum
 
 MAX_INSTANCES = 100_000
@@ -70,7 +76,7 @@ def _case(group: str, name: str, instance: Instance, folder: Path) -> Case:
 
 def tags_of(case: Case) -> dict[str, Any]:
     """What a study can filter and group by."""
-    return {**case.instance.tags, "n": case.instance.n, "set": case.group}
+    return {**with_tag(case.instance).tags, "n": case.instance.n, "set": case.group}
 
 
 def all_tags(cases: Iterable[Case]) -> list[str]:

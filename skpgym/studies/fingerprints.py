@@ -5,6 +5,7 @@ field that is at its default. So a release can add fields and still open older f
 """
 
 import inspect
+import json
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from skpgym.model import storage
-from skpgym.model.instance import Instance
+from skpgym.model.instance import MUST_INCLUDE_TAG, Instance
 from skpgym.model.laws import Normal
 from skpgym.studies.tasks import Fingerprint, checksum
 
@@ -30,7 +31,8 @@ def exact_checksum(fields: dict[str, Any]) -> str:
 def fingerprint(fields: dict[str, Any]) -> Fingerprint:
     """For each field: its name, a checksum of all but its numbers, and a few sums of those."""
     fields = dict(fields)
-    fields.pop("tags", None)  # No result depends on them.
+    if required := fields.pop("tags", {}).get(MUST_INCLUDE_TAG):  # No result depends on the others.
+        fields[MUST_INCLUDE_TAG] = required
     fields |= {f"weights.{name}": value for name, value in fields.pop("weights").items()}
     return tuple((name, *_summary(fields[name])) for name in sorted(fields))
 
@@ -52,8 +54,16 @@ def sampled_fields(instance: Instance, code: str) -> dict[str, Any]:
     return fields
 
 
+def with_tag(instance: Instance) -> Instance:
+    """With the items that must be in as a tag, which is how records and tables have them."""
+    if not instance.must_include:
+        return instance
+    tags = {**instance.tags, MUST_INCLUDE_TAG: json.dumps(instance.must_include)}
+    return instance.replace(must_include=None, tags=tags)
+
+
 def stated_fields(instance: Instance) -> dict[str, Any]:
-    fields = storage.to_document(instance.arguments())
+    fields = storage.to_document(with_tag(instance).arguments())
     del fields["format"], fields["version"]
     fields["weights"] = _without_defaults(type(instance.weights), fields["weights"])
     return _without_defaults(Instance, fields)

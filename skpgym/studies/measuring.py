@@ -19,6 +19,7 @@ from skpgym.evaluation.tables import policy_rows
 from skpgym.io import documents
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, StaticPolicy
+from skpgym.policies.base import plays_as
 from skpgym.policies.names import NAMED_POLICIES, reveal_option
 from skpgym.solvers.static.methods import options_of, resolve_method, solve
 from skpgym.studies import own_code
@@ -73,6 +74,8 @@ def _own_method(instance: Instance, path: str, options: dict[str, Any], seed: in
     answer = function(instance, **options, **own_code.seeded(function, seed))
     seconds = _clock.now() - started
     selection = _checks.flags("the selection", getattr(answer, "selection", answer), (instance.n,))
+    for k in (instance.required & ~selection).nonzero()[0][:1]:
+        raise InputError(f"the selection leaves out {instance.names[k]!r}, which must be in")
     return {
         "status": "feasible",
         "value": instance.expected_profit(selection),
@@ -99,11 +102,12 @@ def _policy(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
     del figures["policy"]
     for name in ("value", "value_low", "value_high"):  # A method's value has that column.
         figures[f"policy_{name}"] = figures.pop(name)
-    if isinstance(policy, OptimalPolicy):
+    if plays_as(policy, OptimalPolicy):
         figures["planned_value"] = policy.value
     exact = instance.objective.load_law.has_exact_overflow
-    if isinstance(policy, StaticPolicy) and exact:  # Its value needs no episodes.
-        value = instance.expected_profit(policy.solution.selection, purchase=policy.purchase)
+    if plays_as(policy, StaticPolicy) and exact:  # Its value needs no episodes.
+        selection = policy.solution.selection | instance.required
+        value = instance.expected_profit(selection, purchase=policy.purchase)
         figures |= dict.fromkeys(("mean", "ci_low", "ci_high"), value)
         if optimal is not None and optimal.value:
             loss = optimal.value - value

@@ -14,6 +14,7 @@ from skpgym._files import SCRATCH_FILES, atomic_write
 from skpgym.errors import InputError
 from skpgym.evaluation.harness import evaluate
 from skpgym.io.writing import json_text
+from skpgym.model.instance import MUST_INCLUDE_TAG
 from skpgym.studies.entries import SETTINGS
 from skpgym.studies.fingerprints import agree
 from skpgym.studies.tasks import Case, Record, Task
@@ -100,7 +101,11 @@ def _changed_setting(stored: dict[str, Any], wanted: dict[str, Any]) -> str | No
 def _same_instance(record: Record, case: Case) -> bool:
     if record["settings"].get("instance") == case.checksum:
         return True
-    return "fingerprint" in record and agree(record["fingerprint"], case.fingerprint)
+    ours = case.fingerprint
+    if record.get("versions", {}).get("skpgym") == "0.2.0":  # Its fingerprints had no such entry.
+        stored = {entry[0] for entry in record.get("fingerprint", ())}
+        ours = tuple(one for one in ours if one[0] != MUST_INCLUDE_TAG or one[0] in stored)
+    return "fingerprint" in record and agree(record["fingerprint"], ours)
 
 
 def _could_be_rounding(record: Record, case: Case) -> bool:

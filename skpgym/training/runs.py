@@ -210,6 +210,7 @@ def _identity(tracked: Instance | str) -> dict[str, Any]:
         "instance": _fingerprint(tracked),
         "capacity_std": tracked.capacity_std,
         "capacity_price": tracked.capacity_price,
+        "must_include": list(tracked.must_include),
         "kind of values": "fixed" if tracked.unit_values is None else "for each unit",
     }
 

@@ -4,6 +4,7 @@ import copy
 import copyreg
 import functools
 import inspect
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
@@ -87,7 +88,10 @@ class WeightLaw(Frozen):
         _checks.choice("structure", cls.structure, (None, *get_args(get_args(Structure)[0])))
         if "__init__" in vars(cls) and "arguments" not in vars(cls):
             cls.arguments = WeightLaw.arguments  # type: ignore[method-assign]
-        if "structure" not in vars(cls) and any(name in vars(cls) for name in _DEFINING):
+        # A mixin counts as the class itself does.
+        nearer = itertools.takewhile(lambda kind: "structure" not in vars(kind), cls.__mro__)
+        own = [kind for kind in nearer if not kind.__module__.startswith("skpgym.")]
+        if any(name in vars(kind) for kind in own for name in _DEFINING):
             cls.structure = None
             for name in _DERIVED:
                 owner = next(kind for kind in cls.__mro__ if name in vars(kind))

@@ -7,15 +7,26 @@ import numpy as np
 from skpgym._types import Ints
 from skpgym.errors import NotApplicableError
 from skpgym.model.laws.base import WeightLaw
+from skpgym.model.laws.hidden_factor import HiddenFactor
 from skpgym.model.laws.multivariate import MultivariateNormal
-from skpgym.model.laws.normal import Normal, NormalLaw
+from skpgym.model.laws.normal import Normal
+from skpgym.model.laws.structures import factor_form, is_normal
+
+
+def drifts(law: WeightLaw) -> bool:
+    """Whether the weights' correlations depend on the order in which the items come."""
+    factor = factor_form(law)
+    return factor is not None and factor.persistence != 1
 
 
 def reordered(law: WeightLaw, order: Ints) -> WeightLaw:
-    """A hidden factor that drifts does so along the new order."""
-    if isinstance(law, NormalLaw) and law.independent:
+    """A hidden factor drifts along the new order. Any other correlation stays with its items."""
+    if (factor := factor_form(law)) is not None:
+        return HiddenFactor(reordered(factor.marginals, order), factor.share, factor.persistence)
+    law = law.stand_in if law.structure else law
+    if is_normal(law) and law.independent:
         return Normal(law.mean[order], law.std[order])
-    if isinstance(law, NormalLaw):
+    if is_normal(law):
         return MultivariateNormal(law.mean[order], law.cov[np.ix_(order, order)])
     if not law.is_built_in:
         raise NotApplicableError(f"{type(law).__name__} weights must be decided in their own order")

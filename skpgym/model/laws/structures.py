@@ -58,6 +58,13 @@ def dense_form(law: WeightLaw) -> MultivariateNormal:
     return cast(MultivariateNormal, law)
 
 
+def factor_form(law: WeightLaw) -> HiddenFactor | None:
+    """The hidden factor that the law states, even if it has a simpler stand-in."""
+    if type(law).structure != "factor" or type(law) is FactorLaw:
+        return None
+    return HiddenFactor(*(_attribute(law, name) for name in ("marginals", "share", "persistence")))
+
+
 def scenarios_of(law: WeightLaw) -> Empirical:
     return cast(Empirical, law.stand_in)
 
@@ -108,10 +115,6 @@ def _attribute(law: WeightLaw, name: str) -> Any:
 
 STAND_INS[None] = SampleOfLaw
 STAND_INS["independent"] = QuantileLaw
-STAND_INS["factor"] = lambda law: (
-    HiddenFactor(
-        *(_attribute(law, name) for name in ("marginals", "share", "persistence"))
-    ).stand_in
-)
+STAND_INS["factor"] = lambda law: cast(HiddenFactor, factor_form(law)).stand_in
 STAND_INS["covariance"] = lambda law: MultivariateNormal(law.mean, _attribute(law, "cov"))
 STAND_INS["scenarios"] = lambda law: Empirical(_attribute(law, "scenarios"))

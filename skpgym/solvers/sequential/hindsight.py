@@ -7,7 +7,7 @@ from skpgym.model.instance import Instance
 from skpgym.model.laws import Normal
 from skpgym.model.loss import normal_loss
 from skpgym.model.subproblems import with_known_capacity
-from skpgym.solvers.static.constraints import no_constraints
+from skpgym.solvers.static.constraints import own_constraints
 from skpgym.solvers.static.native import separable
 from skpgym.solvers.static.native.batch import solve_rows
 
@@ -25,13 +25,15 @@ class Hindsight:
     def choices(self, weights: Floats, rooms: Floats, gap: float) -> tuple[Floats, Floats]:
         """Shape (rows, 2): the best profit without the first item and with it; what is unproved.
 
-        Each row of `weights` is that of the instance's last items.
+        Each row of `weights` is that of the instance's last items. A first item that must be in
+        is in on both sides.
         """
         left = np.concatenate([rooms, rooms - weights[:, 0]])
         profits, gaps = self.profits(np.tile(weights[:, 1:], (2, 1)), left, gap)
         item = self._instance.n - weights.shape[1]
         profits[len(rooms) :] += self._instance.objective.rewards_at(item, weights[:, 0])
-        return profits.reshape(2, -1).T, gaps.reshape(2, -1).T
+        sides = [1, 1] if self._instance.required[item] else [0, 1]
+        return profits.reshape(2, -1)[sides].T, gaps.reshape(2, -1)[sides].T
 
     def profits(self, weights: Floats, rooms: Floats, gap: float) -> tuple[Floats, Floats]:
         instance = self._instance
@@ -39,7 +41,7 @@ class Hindsight:
         if count == 0:
             overflows = normal_loss(-rooms, instance.capacity_std)
             return -instance.objective.net_cost * overflows, np.zeros(rows)
-        constraints = no_constraints(count)
+        constraints = own_constraints(instance, instance.n - count)
         deviations = np.zeros(count)
         if instance.capacity_std:
             constraints = constraints.with_shock()

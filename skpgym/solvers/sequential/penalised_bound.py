@@ -40,6 +40,7 @@ class _Item(NamedTuple):
     response: Floats
     moves: Floats  # Its weight at each of `_NEWS`, in steps.
     shares: Floats  # The mean weight of each of those outcomes, less its realised one.
+    is_required: bool
 
 
 class _Frame(NamedTuple):
@@ -130,6 +131,7 @@ class PenalisedBound:
             values.summaries.stages[k].response,
             nodes / values.step,
             -np.diff(along, prepend=0.0, append=0.0),
+            bool(self._instance.required[k]),
         )
 
 
@@ -153,6 +155,7 @@ class _Stage(NamedTuple):
     reward: float
     weight: float
     forecast: float
+    refusal: float  # What rejecting adds: nothing, or −inf if the item must be in.
 
 
 @kernel
@@ -173,6 +176,7 @@ def _go_back(
     before, later = np.empty(size), np.empty(size + 1)
     # The mean value-to-go less the realised one, after rejecting and after accepting.
     credits = np.empty((2, size))
+    refusal = -np.inf if item.is_required else 0.0
     for p in range(len(values)):
         summaries, moves, shares = item.summaries[p], item.moves[p], item.shares[p]
         expectations(following, summaries, item.response, _NEWS, moves, shares, row, credits)
@@ -184,7 +188,7 @@ def _go_back(
             before[j] = row[j]
         for j in range(size + 1):
             later[j] = best[p, j]
-        stage = _Stage(item.rewards[p], item.weights[p], item.forecasts[p])
+        stage = _Stage(item.rewards[p], item.weights[p], item.forecasts[p], refusal)
         overflow = item.overflows[min(p, len(item.overflows) - 1)]
         _maximise(frame, stage, before, values[p], overflow, credits, later, best[p])
         for j in range(size):
@@ -234,7 +238,7 @@ def _maximise(
         deficit = max(-(frame.first + j) * frame.step, 0.0)
         own = stage.reward - cost * (overflow[j] - deficit) + credits[1, j] - before[j]
         moved = own + read_at(after, j - steps)
-        rejected = credits[0, j] + after[j] - before[j]
+        rejected = stage.refusal + credits[0, j] + after[j] - before[j]
         if j:
             # The overflow is convex, so it sags below its chord by at most this.
             left = overflow[j - 2] - overflow[j - 1] if j > 1 else frame.step
@@ -265,5 +269,5 @@ def _maximise(
             onward = max(
                 onward, max(after[max(cell - 1, 0)], after[min(cell, size - 1)]) + following[cell]
             )
-        rejected = credits[0, point] + after[point] + following[end]
+        rejected = stage.refusal + credits[0, point] + after[point] + following[end]
         best[end] = max(rejected, gain + credits[1, point] + onward) - before[point]

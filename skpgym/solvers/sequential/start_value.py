@@ -22,7 +22,8 @@ class StartValue:
         self._smooth = smooth
         amounts = np.zeros(1)
         if instance.objective.buying_can_pay:
-            amounts = np.append(0, rooms[rooms > instance.capacity] - instance.capacity)
+            corners = np.union1d(rooms, [0.0])  # Buying off a deficit ends at a corner too.
+            amounts = np.append(0, corners[corners > instance.capacity] - instance.capacity)
             best = int(self.worth(amounts).argmax())
             around = amounts[max(best - 1, 0) : best + 2]
             amounts = np.append(amounts[best], np.linspace(around[0], around[-1], 129))

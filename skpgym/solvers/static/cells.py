@@ -17,7 +17,6 @@ class Cells(NamedTuple):
     chances: Floats  # Each value is shared between its cell's two ends, so that its mean is kept.
     roughness: Floats  # E θ(1 − θ) in each cell, where θ is how far into it the value lies.
     mean: float
-    negative_chance: float
 
 
 def shifts_of(law: TabulatedLaw, required: Bools) -> Floats:
@@ -30,18 +29,26 @@ def step_near(wanted: float, exact: float | None) -> float:
     return wanted if exact is None else exact * max(math.floor(wanted / exact), 1)
 
 
+def clipping(law: TabulatedLaw, shifts: Floats) -> Floats:
+    """For each weight less its shift: the chance that it is negative, and its mean once clipped."""
+    # An atom at the shift itself is not negative, however it was rounded.
+    levels = shifts[:, None] - np.outer(np.abs(law.mean) + law.std, [1e-11, 0])
+    tails = np.array([law.item_tails(item, levels[item]) for item in range(law.n)])
+    return np.array([1 - tails[:, 0, 0], tails[:, 1, 1]])
+
+
 def cells_of(law: TabulatedLaw, item: int, shift: float, step: float, count: int) -> Cells:
-    negative, loss, integral = _tails(law.loss_tables, item, shift, step, count + 1)
+    loss, integral = _tails(law.loss_tables, item, shift, step, count + 1)
     beyond = (-np.diff(loss) / step).clip(0, 1)
     roughness = (step * (loss[:-1] + loss[1:]) + 2 * np.diff(integral)) / step**2
-    return Cells(-np.diff(beyond, prepend=1.0), roughness.clip(0), loss.item(0), negative)
+    return Cells(-np.diff(beyond, prepend=1.0), roughness.clip(0), loss.item(0))
 
 
 @kernel
 def _tails(
     tables: LossTables, item: int, first: float, step: float, count: int
-) -> tuple[float, Floats, Floats]:
+) -> tuple[Floats, Floats]:
     loss, integral = np.empty(count), np.empty(count)
     for j in range(count):
         _, loss[j], integral[j] = losses(tables, item, first + j * step)
-    return 1 - losses(tables, item, first - 1e-9 * step)[0], loss, integral
+    return loss, integral

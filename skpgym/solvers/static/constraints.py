@@ -1,7 +1,6 @@
 """Side constraints on a static selection."""
 
 import functools
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,8 @@ from skpgym import _checks
 from skpgym._types import Bools
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
+from skpgym.model.item_names import Items, indices_of
 from skpgym.solvers.static.native.data import FREE, IN, OUT, Statuses
-
-Items = str | int | Iterable[str | int] | None
 
 
 class Constraints(NamedTuple):
@@ -47,13 +45,21 @@ def no_constraints(n: int) -> Constraints:
     return Constraints(_read_only(np.full(n, FREE)), None)
 
 
+def own_constraints(instance: Instance, first: int = 0) -> Constraints:
+    """Those that the instance itself puts on its items from `first` on."""
+    if not instance.must_include:
+        return no_constraints(instance.n - first)
+    return Constraints(_read_only(np.where(instance.required[first:], IN, FREE)), None)
+
+
 def checked_constraints(
     instance: Instance, include: Items, exclude: Items, limit: float | None
 ) -> Constraints:
-    if include is None and exclude is None and limit is None and not instance.must_include:
-        return no_constraints(instance.n)
-    required = required_items(instance, include)
-    banned = _indices("exclude", exclude, instance)
+    if include is None and exclude is None and limit is None:
+        return own_constraints(instance)
+    required = indices_of("include", include, instance.names)
+    required += np.flatnonzero(instance.required).tolist()
+    banned = indices_of("exclude", exclude, instance.names)
     if both := set(required) & set(banned):
         raise InputError(f"{instance.names[min(both)]!r} is both included and excluded")
     status = np.full(instance.n, FREE)
@@ -62,32 +68,6 @@ def checked_constraints(
         # Above one half more variance could help, and neither cuts nor dominance would hold.
         limit = _checks.number("max_overflow_probability", limit, low=0, high=0.5)
     return Constraints(_read_only(status), limit)
-
-
-def required_items(instance: Instance, include: Items) -> list[int]:
-    """Those that are asked for, and those that the instance itself must have."""
-    own = _indices("include", instance.must_include or None, instance)
-    return _indices("include", include, instance) + own
-
-
-def _indices(name: str, items: Items, instance: Instance) -> list[int]:
-    if items is None:
-        return []
-    places = {label: k for k, label in enumerate(instance.names)}
-    indices = []
-    for item in [items] if isinstance(items, str) or not isinstance(items, Iterable) else items:
-        if isinstance(item, bool | np.bool_):
-            raise InputError(f"{name} takes items' names or indices, not True and False")
-        if isinstance(item, str) and item not in places:
-            # A row with a quantity stands for all its copies.
-            copies = [k for label, k in places.items() if label.rpartition(" #")[0] == item]
-            if not copies:
-                raise InputError(f"{name}: there is no item called {item!r}")
-            indices += copies
-            continue
-        index = places[item] if isinstance(item, str) else item
-        indices.append(_checks.integer(f"an index in {name}", index, high=instance.n - 1))
-    return indices
 
 
 def _read_only(status: np.ndarray) -> Statuses:

@@ -7,9 +7,10 @@ import numpy as np
 
 from skpgym import _clock
 from skpgym._types import Bools, Floats
-from skpgym.model.laws.structures import is_tabulated
+from skpgym.model.laws.structures import is_scenarios, is_tabulated
 from skpgym.solvers.static.best import Best
-from skpgym.solvers.static.mip.lattice import MOST_ITEMS, Lattice
+from skpgym.solvers.static.mip.lattice import MOST_ITEMS
+from skpgym.solvers.static.mip.overflow_cuts import cut_oracle
 from skpgym.solvers.static.rounded_loads import least_overflows
 from skpgym.solvers.static.solution import Outcome, Task
 
@@ -18,12 +19,15 @@ _FEW_CANDIDATES = 16
 _SECONDS_A_CANDIDATE, _SECONDS_A_VALUE = 3e-7, 3e-3
 
 
-def enumerated(task: Task) -> Outcome:
-    best = task.constraints.required
+def enumerated(task: Task, start: Bools | None = None) -> Outcome:
+    """A good selection to `start` from rules the poorer ones out sooner."""
+    best = task.constraints.required if start is None else start
     value = task.value(best)
     for selection, bound in _candidates(task, _kinds(task)):
         if bound <= value:
             break
+        if start is not None and bound <= value + task.gap * abs(value):
+            return Outcome(best, value, bound, False, {})
         if _clock.now() >= task.deadline:
             return Outcome(best, value, bound, True, {})
         if (found := task.value(selection)) > value:
@@ -48,8 +52,8 @@ def by_counts(task: Task, best: Best) -> Iterator[float]:
         best.offer(None, best.value)
 
 
-def has_few_counts(task: Task) -> bool:
-    return sum(math.log2(len(kind) + 1) for kind in _kinds(task)) <= _MOST_CANDIDATES_LOG
+def has_few_counts(task: Task, most_log: int = _MOST_CANDIDATES_LOG) -> bool:
+    return sum(math.log2(len(kind) + 1) for kind in _kinds(task)) <= most_log
 
 
 def _kinds(task: Task) -> list[list[int]]:
@@ -73,14 +77,16 @@ def _candidates(task: Task, kinds: list[list[int]]) -> Iterator[tuple[Bools, flo
     # By Jensen's inequality, the mean load's excess is paid for at least at the cheaper rate.
     # A limit can only make buying dearer.
     overflows = objective.break_even_chance * (means - instance.capacity).clip(0)
-    lattice = None
+    cuts = None
     if is_tabulated(law) and len(means) > _FEW_CANDIDATES:
         if instance.capacity_price is None:
             chances, least = least_overflows(law, instance.capacity, constraints.required, kinds)
             overflows = np.maximum(overflows, least)
             rewards[chances > (1 if constraints.limit is None else constraints.limit)] = -np.inf
         elif law.n <= MOST_ITEMS:
-            lattice = Lattice(law, instance.capacity, objective.break_even_chance)
+            cuts = cut_oracle(instance, None)
+    elif is_scenarios(law):
+        cuts = cut_oracle(instance, None)
     rewards += instance.salvage_value * instance.capacity
     bounds = rewards - objective.net_cost * overflows
     while bounds[row := bounds.argmax()] > -np.inf:
@@ -89,8 +95,8 @@ def _candidates(task: Task, kinds: list[list[int]]) -> Iterator[tuple[Bools, flo
             selection[kind[:count]] = True
         yield selection, float(bounds[row])
         bounds[row] = -np.inf
-        if lattice is not None:  # Where capacity is for sale, each one's cut bounds the others.
-            slopes, chance = lattice.cut(selection.astype(np.float64))
+        if cuts is not None:  # Each one's cut bounds the others.
+            slopes, chance = cuts(selection.astype(np.float64))
             for kind in kinds:  # The cut holds for any order of a kind, and so for their mean.
                 slopes[kind] = slopes[kind].mean()
             overflows = _totals(slopes, constraints.required, kinds) - chance * instance.capacity

@@ -52,6 +52,7 @@ class Envelopes:
         self._order = order[(status == FREE)[order] | self._required[order]]
         self._shifts = cells.shifts_of(law, self._required)
         self._capacity = top = instance.capacity - float(self._shifts.sum())
+        self._negative_chances, self._clipped_means = cells.clipping(law, self._shifts)
         spread = float(np.linalg.norm(law.std[self._order]))
         # Cantelli's inequality limits the mean load, and the capacity that is worth buying.
         self._heaviest = math.inf
@@ -82,17 +83,18 @@ class Envelopes:
         table = constant - multiplier * (rooms < 0) - cost * rooms.clip(0)
         table, buckets, lightest = table[None], np.zeros(1, np.int64), np.zeros(1)
         rate, dropped = self._critical_rate(), -math.inf
-        surpluses = objective.rewards - rate * (law.mean - self._shifts)
+        # Where a weight is negative it counts as zero, and what that can cost is refunded.
+        rewards = objective.rewards - cost * (law.mean - self._shifts)
+        rewards += multiplier * self._negative_chances
+        rewards += _ROUNDING * (cost * abs(rooms[-1]) + multiplier)
+        # Of the same relaxed problem, whose rooms never grow past those of the table.
+        surpluses = rewards + (cost - rate) * self._clipped_means
         ahead = float(np.where(self._required, surpluses, surpluses.clip(0))[self._order].sum())
         for item in self._order.tolist():
             own = cells.cells_of(law, item, self._shifts[item], self._step, self._count)
-            # Where the weight is negative it counts as zero, and what that can cost is refunded.
-            reward = objective.rewards[item] - cost * (law.mean[item] - self._shifts[item])
-            reward += multiplier * own.negative_chance
-            reward += _ROUNDING * (cost * abs(rooms[-1]) + multiplier)
             taps = np.flatnonzero(np.abs(own.chances) > _NEGLIGIBLE)
             added = self._with_weight(table, own, taps)
-            added += reward
+            added += rewards[item]
             if self._required[item]:
                 table, lightest, ahead = added, lightest + law.mean[item], ahead - surpluses[item]
                 continue

@@ -8,13 +8,14 @@ import numpy as np
 
 from skpgym import _clock
 from skpgym._types import Bools
-from skpgym.model.laws.structures import normal_form
-from skpgym.solvers.static.enumeration import enumerated
+from skpgym.model.laws.structures import is_scenarios, is_tabulated, normal_form
+from skpgym.solvers.static.enumeration import enumerated, has_few_counts
 from skpgym.solvers.static.native.exact import NativeSearch
 from skpgym.solvers.static.screening import Screen
 from skpgym.solvers.static.solution import Outcome, Task
 
 _MOST_ITEMS_TO_ENUMERATE = 8
+_MOST_CANDIDATES_TO_CUT_LOG = 16  # Cuts rule most of them out, so that takes seconds at most.
 _START_NODES = 2_000
 _MOST_EXCHANGES = 2_000
 _MOST_SCREENED = 600
@@ -24,12 +25,20 @@ _LIMIT_LEEWAY = 1.03
 
 
 def solve_search(task: Task) -> Outcome:
-    """Try every selection of a few items. Of more, improve a good one by exchanges."""
+    """Try every selection of a few items. Of more, improve a good one by exchanges first."""
     if task.constraints.free.sum() <= _MOST_ITEMS_TO_ENUMERATE:
         return enumerated(task)
+    law = task.instance.weights
+    found = _descended(task) if law.score_chain is None else _screened(task)
+    # These laws come here under a limit and a price together, which no other method takes.
+    has_cuts = (is_tabulated(law) or is_scenarios(law)) and task.constraints.limit is not None
+    if has_cuts and not found.timed_out and has_few_counts(task, _MOST_CANDIDATES_TO_CUT_LOG):
+        return enumerated(task, found.selection)
+    return found
+
+
+def _descended(task: Task) -> Outcome:
     instance = task.instance
-    if instance.weights.score_chain is not None:
-        return _screened(task)
     normal = instance.replace(weights=normal_form(instance.weights))
     best = NativeSearch(task._replace(instance=normal), _START_NODES).run().selection
     best = _within_limit(task, best)

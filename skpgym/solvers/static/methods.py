@@ -14,11 +14,12 @@ from skpgym import _checks, _clock
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.estimates import Interval
 from skpgym.model.instance import Instance, checked_instance
+from skpgym.model.item_names import Items
 from skpgym.model.laws.base import Structure
 from skpgym.model.laws.structures import has_own_cuts, is_tabulated
 from skpgym.model.simulation import simulate
 from skpgym.model.subproblems import with_built_in_law, with_known_capacity
-from skpgym.solvers.static.constraints import Constraints, Items, checked_constraints
+from skpgym.solvers.static.constraints import Constraints, checked_constraints
 from skpgym.solvers.static.solution import Outcome, Solution, Task, relative_gap
 
 Structures = tuple[Structure, ...]
@@ -84,7 +85,8 @@ def solve(
 
     Args:
         instance: the problem.
-        method: "auto" picks an exact method. The others are "exact" (our own solver), "pwl",
+        method: "auto" picks an exact method, which is "lc" if all the options are those of "lc",
+            such as `warm_start`. The others are "exact" (our own solver), "pwl",
             "lc", "saa", "kkt" and "rng"; and "search", for a hidden factor or no structure.
         gap: stop once (upper bound − value) / |value| is proved to be at most this.
         time_limit: in seconds; None for no limit. Loading and compiling a method do not count.

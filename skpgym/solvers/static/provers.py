@@ -56,14 +56,9 @@ def size_classes(task: Task) -> list[Floats]:
 
 def by_mean_load(task: Task, best: Best, penalty: by_load.Penalty) -> Prover:
     instance, constraints = task.instance, task.constraints
-    rewards, mean, free = instance.objective.rewards, instance.weights.mean, constraints.free
-    problem = by_load.Problem(
-        rewards[free],
-        mean[free],
-        instance.salvage_value * instance.capacity + float(rewards[constraints.required].sum()),
-        penalty._replace(knots=penalty.knots - mean[constraints.required].sum()),
-    )
-    stages = by_load.ByLoad(problem, best.value, task.gap)
+    free, constant = constraints.free, instance.salvage_value * instance.capacity
+    problem = by_load.Problem(instance.objective.rewards, instance.weights.mean, constant, penalty)
+    stages = by_load.ByLoad(problem.among(free, constraints.required), best.value, task.gap)
     while not stages.has_given_up:
         stages.offer(best.value)
         finished = stages.run(_TURN)

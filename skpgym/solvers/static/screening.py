@@ -27,19 +27,18 @@ class Screen:
     def starts(self) -> Bools:
         """Good selections at some shortage costs, one of which may suit a price or a limit."""
         instance, constraints = self._task.instance, self._task.constraints
-        objective, free = instance.objective, constraints.free
+        objective, allowed = instance.objective, constraints.allowed
         costs = [objective.net_cost]
         if objective.buying_can_pay:
             costs += [objective.net_price * factor for factor in (1, 1.5, 3)]
         if constraints.limit is not None:
             costs += [objective.net_cost * 3.0**power for power in range(1, 8)]
-        excess = constraints.required @ self._weights - instance.capacity
+        excess = np.full(len(self._chances), -instance.capacity)
+        weights, rewards = self._weights[allowed], objective.rewards[allowed]
         starts = np.tile(constraints.required, (len(costs) + 1, 1))
         for start, cost in zip(starts[1:], costs, strict=True):
-            sample = Sample(
-                self._weights[free], self._chances, excess, objective.rewards[free], cost
-            )
-            start[free] = best_selection(sample, _VALUATIONS // len(costs))[0]
+            sample = Sample(weights, self._chances, excess, rewards, cost)
+            start[allowed] = best_selection(sample, start[allowed], _VALUATIONS // len(costs))[0]
         return starts
 
     def values(self, selections: Bools, leeway: float = 1.0) -> Floats:

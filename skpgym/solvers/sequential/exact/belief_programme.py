@@ -34,6 +34,7 @@ _GROWTH = 1.5
 _FEWEST_LEVELS = 3
 _COARSEST_LEVEL = -1
 _REACH = 4.75  # A score is beyond this with a chance of 1e-6, and then costs at most the rewards.
+_REACH_IF_REQUIRED = 6.5  # Before an item that must be in, such a score costs an overflow.
 
 
 class Resolution(NamedTuple):
@@ -73,7 +74,8 @@ def resolution(instance: Instance, reveal: str, level: int) -> Resolution:
     grid = belief_grid.room_grid(lowest, start, highest, far, step)
     # Where a weight itself earns, heavy ones count for more.
     earns = bool((instance.objective.earnings[1] != instance.salvage_value).any())
-    reach = _REACH + earns * float(np.log1p(law.std.sum() / (np.abs(law.mean).sum() or np.inf)))
+    reach = _REACH_IF_REQUIRED if instance.must_include else _REACH
+    reach += earns * float(np.log1p(law.std.sum() / (np.abs(law.mean).sum() or np.inf)))
     beliefs, _ = belief_grid.innovations(reach, 0.35 / fineness)
     news, chances = belief_grid.innovations(reach, 0.5 / fineness)
     most = max(round(5 * math.sqrt(fineness)), 4) if reveal == "accepted" else 0
@@ -183,7 +185,9 @@ class _Stage(NamedTuple):
         change = accepted - rejected
         rewards = instance.objective.rewards_at(k, means[:, None])
         advantage = change + rewards - instance.objective.net_cost * added
-        return rejected + advantage.clip(0), change if blur is None else advantage
+        return rejected + instance.objective.gain_from_choice(
+            k, advantage
+        ), change if blur is None else advantage
 
     def weight_first(self) -> Floats:
         instance, size, k, following = self
@@ -198,6 +202,7 @@ class _Stage(NamedTuple):
             rewards,
             objective.net_cost,
             instance.capacity_std,
+            bool(instance.required[k]),
         )
 
     @property

@@ -171,7 +171,7 @@ def _traced(instance: Instance, tolerance: float, reveal: str, effort: float) ->
     depth = 8 * rewards
     budget = effort * TRACING_BUDGET
     # What no policy can avoid losing sets the scale, if that is more than the rewards.
-    unavoidable = abs(instance.expected_profit(law.mean < 0) - constant)
+    unavoidable = abs(instance.expected_profit((law.mean < 0) | instance.required) - constant)
     error = max(error, tolerance * unavoidable / (law.n + 1))
     depth = depth + 4 * unavoidable
     best = None

@@ -58,7 +58,8 @@ class IndependentGrid:
             self._table[k] = advantage = _convolve(extended, chances) - values
             added = added_overflow(law.item_loss(k, rooms), rooms)
             advantage += rewards[k] - instance.objective.net_cost * added
-            values += np.maximum(advantage, 0)
+            values += instance.objective.gain_from_choice(k, advantage)
+            advantage *= not instance.required[k]  # Without a choice there is no kink.
         return values
 
     def solve_weight_first(self) -> Floats:
@@ -73,7 +74,9 @@ class IndependentGrid:
                 if chance > 1e-12:
                     continuation_change = extended[last - steps : last - steps + size] - values
                     gain = instance.objective.gain(k, steps * self._step, rooms)
-                    gained += chance * np.maximum(gain + continuation_change, 0)
+                    gained += chance * instance.objective.gain_from_choice(
+                        k, gain + continuation_change
+                    )
             gained += self._gain_past(law, k, last * self._step, values[0] - values)
             self._table[k] = values = values + gained
         return values
@@ -87,6 +90,8 @@ class IndependentGrid:
         slope = instance.objective.earnings[1, k] - instance.shortage_cost
         if heaviest < self.rooms[-1] - self.rooms[0] or slope == 0:
             return np.zeros(self.size)
+        if instance.required[k]:
+            return np.full(self.size, slope * beyond)
         gain = instance.objective.gain(k, heaviest, self.rooms) + continuation_change
         past_zero = law.item_loss(k, heaviest + (-gain / slope).clip(0))
         return slope * (past_zero if slope > 0 else beyond - past_zero)

@@ -72,6 +72,9 @@ class MarkovGrid:
                 std,
                 instance.objective.net_cost,
             )
+            if instance.required[k]:
+                rejected += advantage
+                advantage[:] = 0
         return rejected[len(scores) // 2] + np.maximum(advantage[len(scores) // 2], 0)
 
     def solve_weight_first(self) -> Floats:
@@ -82,7 +85,10 @@ class MarkovGrid:
             weights = law.mean[k] + law.std[k] * self._scores
             _move(values, self.rooms, self._lowest, self._step, weights, moved)
             gain = instance.objective.gain(k, weights[:, None], self.rooms)
-            _add_positive_part(values, gain + moved - values, smooth)
+            if instance.required[k]:
+                values = gain + moved
+            else:
+                _add_positive_part(values, gain + moved - values, smooth)
             self._table[k] = values = transition @ values
         return values[len(self._scores) // 2]
 

@@ -137,11 +137,13 @@ class PerfectlyCorrelatedIfAccepted(PerfectlyCorrelated):
         return advantages
 
     def _choices(self, room: float, k: int = 0) -> tuple[Floats, float]:
-        nothing = self._hindsight.profits(np.empty((1, 0)), np.array([room]), 0)[0].item()
-        learning = super()._choices
-        found = [learning(room, j) for j in range(k, self._instance.n)]
+        instance, learning = self._instance, super()._choices
+        required = k + np.flatnonzero(instance.required[k:])
+        found = [learning(room, j) for j in range(k, min([*required, instance.n - 1]) + 1)]
         first, *later = (means[1] for means, _ in found)
-        return np.array([max([nothing, *later]), first]), max(error for _, error in found)
+        if not len(required):
+            later.append(self._hindsight.profits(np.empty((1, 0)), np.array([room]), 0)[0].item())
+        return np.array([max(later, default=first), first]), max(error for _, error in found)
 
     def _telling(self, means: Floats) -> int:
         return 1

@@ -61,9 +61,8 @@ class RoundedProgramme:
             gains = instance.objective.gain(k, weights[:, None], rooms)
             advantage = chances @ (gains + np.take_along_axis(values, moved, axis=1) - values)
             forgiven = (1 - chances.sum(axis=1, keepdims=True)) * np.maximum(-rooms, 0)
-            values = (
-                chances @ values + instance.objective.net_cost * forgiven + np.maximum(advantage, 0)
-            )
+            chosen = instance.objective.gain_from_choice(k, advantage)
+            values = chances @ values + instance.objective.net_cost * forgiven + chosen
             self._advantages[k] = advantage.astype(np.float32)
         self.start = StartValue(instance, rooms, values[0], False)
         self.value = self.start.value

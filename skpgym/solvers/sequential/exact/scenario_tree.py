@@ -151,10 +151,12 @@ class ScenarioTree:
             self._accepted(k, branch.weight, child)
             for branch, child in zip(branches, children, strict=True)
         ]
+        if self._instance.required[k]:
+            children = accepted  # Rejecting is not on offer, so it counts as accepting.
         if self._reveal == "before":
             value = kept = self._thinned(_mean(list(map(_higher, children, accepted)), chances))
         else:
-            hidden = self._reveal == "accepted"
+            hidden = self._reveal == "accepted" and not self._instance.required[k]
             rejected = following.get(node, closing) if hidden else _mean(children, chances)
             mean = _mean(accepted, chances)
             value = self._thinned(_higher(rejected, mean))

@@ -32,6 +32,8 @@ def is_sharp(instance: Instance, weight_first: bool) -> bool:
     low, high = law.extremes
     if _is_ample(instance):
         return True  # The grid would cut the tails off, and those count at a high cost.
+    if instance.must_include and 0 < instance.capacity_std < _NARROW * typical_weight(instance):
+        return True  # The load cannot keep clear of the narrow dip that this makes at no room.
     narrow = _narrow(instance)
     # A weight with an upper end is safe at once, above it: that is a step too.
     nearly_highest = law.without_correlation().from_scores(np.full((1, law.n), 5.0))[0]

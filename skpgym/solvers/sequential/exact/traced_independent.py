@@ -83,7 +83,9 @@ class TracedIndependent:
             for first in range(0, len(rooms), _SLICE):
                 gains, work = self._gain(k, rooms[first : first + _SLICE])
                 accuracy.spend(work)
-                values[first : first + _SLICE] += np.maximum(gains, 0)
+                values[first : first + _SLICE] += self._instance.objective.gain_from_choice(
+                    k, gains
+                )
             return values[:, None]
 
         def allowed(rooms: Floats, values: Floats) -> Floats:
@@ -133,11 +135,16 @@ class TracedIndependent:
         fixed, rate = self._instance.objective.earnings[:, k] - [0, self._instance.salvage_value]
         lightest, heaviest = self._ranges[:, k]
         item = _Item(k, lightest, heaviest, fixed, rate)
-        return _mean_gains(later, self._tables, item, np.array(rooms, float), self._weight_first)
+        return _mean_gains(
+            later, self._tables, item, np.array(rooms, float), self._can_refuse_seen(k)
+        )
+
+    def _can_refuse_seen(self, k: int) -> bool:
+        return self._weight_first and not self._instance.required[k]
 
     def _gain_over(self, atoms: Atoms, k: int, rooms: Floats) -> Floats:
         total = np.zeros(len(rooms))
-        least = 0 if self._weight_first else -np.inf
+        least = 0 if self._can_refuse_seen(k) else -np.inf
         for weight, chance in zip(*atoms, strict=True):
             total += chance * np.maximum(self._known_gain(k, weight, rooms), least)
         return total

@@ -52,6 +52,7 @@ class _Stage(NamedTuple):
     cost: float
     capacity_std: float
     charged: float  # The cost of its overflow that has a closed form. The table has the rest.
+    is_required: bool = False  # Whether the second of its two choices must be made.
 
 
 class _Run(NamedTuple):
@@ -118,7 +119,9 @@ class TracedMarkov:
     def _offered(self, k: int) -> _Run:
         """The run from item k on, given the score of item k itself."""
         later = self._runs[k + 1]
-        subsets = _undominated(np.vstack([later.subsets, later.subsets + self._terms[k]]))
+        subsets = later.subsets + self._terms[k]
+        if not self._instance.required[k]:
+            subsets = _undominated(np.vstack([later.subsets, subsets]))
         if len(subsets) > _MOST_SUBSETS:
             raise TooFineError
         return later._replace(subsets=subsets)
@@ -129,7 +132,10 @@ class TracedMarkov:
         scores = _Scores.for_correlation(lag_correlation, accuracy)
         spread = math.hypot(instance.weights.std[k] * scores.innovation_std, instance.capacity_std)
         stage = self._last_stage()._replace(
-            row_step=scores.step, terms=self._terms[k], spread=spread
+            row_step=scores.step,
+            terms=self._terms[k],
+            spread=spread,
+            is_required=bool(instance.required[k]) and not self._weight_first,
         )
         if self._overflow_can_be_undone(k, accuracy):
             stage = stage._replace(charged=0.0)
@@ -153,9 +159,10 @@ class TracedMarkov:
             errors = accuracy.allowed(k, rooms, profits.reshape(values.shape)).reshape(table.shape)
             errors *= scores.row_slack
             # No room need be followed more closely than the rows are, nor one in a ruinous state.
-            ruinous = profits.max(axis=1, keepdims=True) < -accuracy.depth
+            best = profits[:, 1:] if stage.is_required else profits.max(axis=1, keepdims=True)
+            ruinous = best < -accuracy.depth
             suspected = 4 * _row_errors(table) + _RUIN_SLACK * ruinous * errors
-            return errors, suspected, profits.max(axis=1, keepdims=True) - profits
+            return errors, suspected, np.abs(best - profits)
 
         def allowed(rooms: Floats, values: Floats) -> Floats:
             errors, suspected, regrets = allowances(rooms, values)
@@ -344,7 +351,7 @@ def _profit(run: _Run, room: float, score: float) -> float:
         left = room - subsets[i, _WEIGHT] - subsets[i, _WEIGHT_SLOPE] * score
         reward = subsets[i, _REWARD] + subsets[i, _REWARD_SLOPE] * score
         rejected, accepted = _choices(run.stage, left, run.lag_correlation * score)
-        best = max(best, reward + max(rejected, accepted))
+        best = max(best, reward + (accepted if run.stage.is_required else max(rejected, accepted)))
     return best
 
 

@@ -16,6 +16,7 @@ def best_of_both(
     rewards: Floats,
     cost: float,
     capacity_std: float,
+    is_required: bool,
 ) -> Floats:
     """The mean over the weight of the better choice, given the next item's values in `table`.
 
@@ -24,6 +25,7 @@ def best_of_both(
     """
     rooms, size, chances = grid.rooms, len(grid.rooms), outcomes.chances
     values = np.zeros((len(rows), size))
+    least_gain = -np.inf if is_required else 0.0
     row, firsts = np.empty(size), np.empty(size, np.int32)
     previous, current = np.empty(size), np.empty(size)
     for belief in range(len(rows)):
@@ -35,7 +37,7 @@ def best_of_both(
             for j in range(size):
                 added = max(weight - rooms[j], 0.0) - max(-rooms[j], 0.0)
                 current[j] += reward - cost * added - row[j]
-                out[j] += chance * (row[j] + max(current[j], 0.0))
+                out[j] += chance * (row[j] + max(current[j], least_gain))
             lighter = weights[max(i - 1, 0)]
             sharp = weight - lighter > 4 * capacity_std
             for j in range(size if i else 0):
@@ -44,8 +46,11 @@ def best_of_both(
                 if kinked | (before * after < 0):
                     share = (rooms[j] - lighter) / (weight - lighter) if kinked else 0.5
                     rise = after - before + kinked * cost * (weight - rooms[j])
+                    corner = before + share * rise
+                    # Lines that are raised above zero have no change of choice to mend.
+                    lift = is_required * 2 * (abs(before) + abs(corner) + abs(after))
                     out[j] += _correction(
-                        before, before + share * rise, after, share, chances[i - 1], chance
+                        before + lift, corner + lift, after + lift, share, chances[i - 1], chance
                     )
             previous, current = current, previous
     return values

@@ -25,7 +25,9 @@ class Outcomes(NamedTuple):
 
 
 @kernel
-def decided_first(table: np.ndarray, outcomes: Outcomes, gains: Floats) -> np.ndarray:
+def decided_first(
+    table: np.ndarray, outcomes: Outcomes, gains: Floats, is_required: bool
+) -> np.ndarray:
     """The values in each state and at each room, where accepting earns `gains` at once."""
     summaries, response, news, chances, moves = outcomes
     values = np.empty(gains.shape, np.float32)
@@ -33,13 +35,19 @@ def decided_first(table: np.ndarray, outcomes: Outcomes, gains: Floats) -> np.nd
     for s in range(len(values)):
         expectations(table, summaries[s], response, news, moves[s], chances, row, means)
         for j in range(len(row)):
-            values[s, j] = max(means[0, j], means[1, j] + gains[s, j])
+            accepted = means[1, j] + gains[s, j]
+            values[s, j] = accepted if is_required else max(means[0, j], accepted)
     return values
 
 
 @kernel
 def seen_first(
-    table: np.ndarray, outcomes: Outcomes, rewards: Floats, first: int, cost: float
+    table: np.ndarray,
+    outcomes: Outcomes,
+    rewards: Floats,
+    first: int,
+    cost: float,
+    is_required: bool,
 ) -> np.ndarray:
     """The same where the weight is seen before its decision. `cost` is that of one step."""
     summaries, response, news, chances, moves = outcomes
@@ -54,7 +62,9 @@ def seen_first(
                 accepted[j] = rewards[s, i] - cost * added
             add_moved(row, moves[s, i], 1.0, accepted)
             for j in range(size):
-                values[s, j] += chances[i] * max(row[j], accepted[j])
+                values[s, j] += chances[i] * (
+                    accepted[j] if is_required else max(row[j], accepted[j])
+                )
     return values
 
 

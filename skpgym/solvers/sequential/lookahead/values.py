@@ -105,17 +105,18 @@ class LookaheadValues:
         centres = self.summaries.centres[k] + states @ stage.loadings
         spreads = np.full(len(states), stage.noise)
         outcomes = self._outcomes(k, centres, spreads, states @ stage.carried.T)
-        weights = self.step * outcomes.moves
+        weights, following = self.step * outcomes.moves, self.tables[k + 1]
+        is_required = bool(objective.required[k])
         if weight_first:
             rewards, cost = objective.rewards_at(k, weights), objective.net_cost * self.step
-            return stages.seen_first(self.tables[k + 1], outcomes, rewards, self.first, cost)
+            return stages.seen_first(following, outcomes, rewards, self.first, cost, is_required)
         if self._kinks_cancel(k):
             gains = np.array(
                 [self._chances @ objective.gain(k, row[:, None], self.rooms) for row in weights]
             )
         else:
             gains = self._gains(k, centres, spreads, self.rooms[None])
-        return stages.decided_first(self.tables[k + 1], outcomes, gains)
+        return stages.decided_first(following, outcomes, gains, is_required)
 
     def _kinks_cancel(self, k: int) -> bool:
         """A random capacity kinks the tables, and the overflow on the same nodes undoes that."""

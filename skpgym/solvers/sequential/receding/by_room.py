@@ -61,6 +61,8 @@ class PlansByRoom:
             rows = table[k - self.first]
             without[own], with_item[own] = (np.interp(room[own], rooms, row) for row in rows)
         with_item += objective.expected_gain(seen, room)
+        if objective.required[k]:
+            without[:] = -np.inf
         best = np.maximum(without, with_item) - objective.net_cost * (-room).clip(0)
         return with_item > without, best
 
@@ -81,7 +83,8 @@ def _solve(instance: Instance, first_item: int, start: float, top: float) -> tup
         moved = fft.irfft(fft.rfft(padded, length) * chances, length)[:, last - first :][:, :size]
         table[k - first_item] = plans.max(axis=0), moved.max(axis=0)
         added = added_overflow(law.item_loss(k, rooms), rooms)
-        plans = np.vstack([plans, moved + (objective.rewards[k] - objective.net_cost * added)])
+        moved += objective.rewards[k] - objective.net_cost * added
+        plans = moved if objective.required[k] else np.vstack([plans, moved])
         if len(plans) > _MOST_PLANS:
             probes = _probes(instance, k, rooms, top)
             plans = plans[_nearly_best(plans[:, :: _stride(rooms)] @ probes, _MOST_PLANS)]

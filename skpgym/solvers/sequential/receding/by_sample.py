@@ -37,6 +37,7 @@ class FactorPlans:
         to_state, to_news = total_responses(chain, law.std[k:])
         beliefs, doubts = law.beliefs(seen)
         rewards = objective.rewards_at(slice(k, None), law.forecast(seen)[0])
+        required = objective.required[k:]
         levels = np.rint(_DOUBT_LEVELS * np.sqrt(doubts)) / _DOUBT_LEVELS
         decisions, profits = np.empty(len(room), np.bool_), np.empty(len(room))
         for level in np.unique(levels):
@@ -51,7 +52,7 @@ class FactorPlans:
                 weights = _weights(law.curves[k:], scores, reach, states)
                 excess = std * news[:, 1] - room[row]
                 sample = Sample(weights, chances, excess, rewards[row], objective.net_cost)
-                selection, profits[row] = best_selection(sample, _FACTOR_VALUATIONS)
+                selection, profits[row] = best_selection(sample, required, _FACTOR_VALUATIONS)
                 decisions[row] = selection[0]
         return decisions, profits
 
@@ -88,6 +89,7 @@ class ScenarioPlans:
             weights = np.array([tables[group][0] for group in which[known]])
             choices, _ = self._hindsight.choices(weights, room[known], self._gap)
             decisions[known], profits[known] = choices[:, 1] > choices[:, 0], choices.max(axis=1)
+            decisions[known] |= self._instance.required[k]
         for row in np.flatnonzero(~known):
             selection, profits[row] = self._search(k, tables[which[row]], room[row])
             decisions[row] = selection[0]
@@ -103,4 +105,5 @@ class ScenarioPlans:
             objective.rewards_at(slice(k, None), table.mean(axis=0)),
             objective.net_cost,
         )
-        return best_selection(sample, max(_SCENARIO_WORK // (len(sample.chances) + 256), 100))
+        valuations = max(_SCENARIO_WORK // (len(sample.chances) + 256), 100)
+        return best_selection(sample, objective.required[k:], valuations)

@@ -39,6 +39,12 @@ class Problem(NamedTuple):
     constant: float
     penalty: Penalty
 
+    def among(self, free: Bools, required: Bools) -> "Problem":
+        """The choice among the free items, once the required ones are in."""
+        constant = self.constant + float(self.rewards[required].sum())
+        penalty = self.penalty._replace(knots=self.penalty.knots - self.weights[required].sum())
+        return Problem(self.rewards[free], self.weights[free], constant, penalty)
+
 
 def certain_penalty(capacity: float, cost: float) -> Penalty:
     return Penalty(np.array([capacity]), np.array([cost]))

@@ -8,7 +8,7 @@ from skpgym._types import Bools, Floats
 from skpgym.model.instance import Instance
 from skpgym.model.laws import WeightLaw, markov_chain
 from skpgym.model.laws.structures import dense_form, is_tabulated
-from skpgym.solvers.static.constraints import no_constraints
+from skpgym.solvers.static.constraints import own_constraints
 from skpgym.solvers.static.native import by_load, dense, markov, separable, skewed
 from skpgym.solvers.static.native.batch import Search, solve_rows
 from skpgym.solvers.static.native.incumbent import VALUE
@@ -98,7 +98,7 @@ def hindsight_bounds(instance: Instance, weights: Floats, capacities: Floats, ga
     """
     nodes = max(_HINDSIGHT_WORK // instance.n, 20)
     certain = separable.build(np.zeros(instance.n))
-    constraints = no_constraints(instance.n)
+    constraints = own_constraints(instance)
     _, values, bounds = solve_rows(instance, certain, constraints, weights, capacities, gap, nodes)
     objective = instance.objective
     for row in np.flatnonzero(bounds - values > gap * np.abs(values)).tolist():
@@ -110,7 +110,9 @@ def hindsight_bounds(instance: Instance, weights: Floats, capacities: Floats, ga
                 capacities[row], objective.net_cost * objective.break_even_chance
             ),
         )
-        stages = by_load.ByLoad(problem, values[row], gap)
+        stages = by_load.ByLoad(
+            problem.among(constraints.free, constraints.required), values[row], gap
+        )
         if stages.run(_HINDSIGHT_SECONDS):
             bounds[row] = min(bounds[row], stages.bound)
     return bounds

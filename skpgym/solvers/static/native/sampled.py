@@ -29,9 +29,19 @@ class Sample(NamedTuple):
     cost: float
 
 
-@kernel
-def best_selection(sample: Sample, valuations: int) -> tuple[Bools, float]:
+def best_selection(sample: Sample, required: Bools, valuations: int) -> tuple[Bools, float]:
     """A selection and its profit. Each round looks at the sample at most so many times."""
+    if not required.any():
+        return _best_selection(sample, valuations)
+    weights, chances, excess, rewards, cost = sample
+    free, selection = ~required, required.copy()
+    rest = Sample(weights[free], chances, excess + required @ weights, rewards[free], cost)
+    selection[free], profit = _best_selection(rest, valuations)
+    return selection, profit + float(rewards[required].sum())
+
+
+@kernel
+def _best_selection(sample: Sample, valuations: int) -> tuple[Bools, float]:
     n, outcomes = sample.weights.shape
     selection = np.zeros(n, np.bool_)
     loads = np.empty((_DEEPEST + 1, outcomes))
