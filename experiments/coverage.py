@@ -1,9 +1,11 @@
 """How often the harness's intervals hold the truth. It fills the tables of docs/evaluation.md."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
+import gymnasium
 import numpy as np
 import pandas
 from joblib import Parallel, delayed
@@ -11,20 +13,22 @@ from scipy import stats
 
 import skpgym
 from experiments.pages import Tables
-from experiments.runner import RESULTS, run
+from experiments.runner import RESULTS, on_all_cores, run
+from skpgym.envs.tasks import task_named
 from skpgym.evaluation.harness import penalised_problem
 from skpgym.evaluation.players import Lineup, assemble
 from skpgym.evaluation.rollout import Rollouts
 from skpgym.evaluation.scoring import Judge
 from skpgym.model.estimates import estimate
 from skpgym.model.families import FAMILIES
-from skpgym.policies import Policy
+from skpgym.policies import OptimalPolicy, Policy
 
 BEDS = ("normal", "correlated", "correlated-small", "gamma", "lognormal")
 FIGURES = ("ci", "value", "gap_ci", "certificate", "paired certificate")
 # The episodes of a run, the number of runs, and how many of those have the penalised bound.
 _DESIGNS = ((100, 150, 30), (1000, 60, 5))
 _TRUTH_EPISODES = 30_000
+_SLIP_RUNS = 100
 _SEED = 2027
 
 
@@ -188,5 +192,95 @@ def coverage(quick: bool) -> Tables:
     return {"coverage": shares, "widths": widths, "coverage-points": points}
 
 
+class Slipping(Policy):
+    """Another policy, each of whose decisions is flipped with some chance."""
+
+    def __init__(
+        self,
+        instance: skpgym.Instance,
+        base: Callable[..., Policy],
+        chance: float,
+        seed: int | np.random.Generator = 0,
+    ) -> None:
+        super().__init__(instance)
+        self._base, self._chance, self._rng = base(instance), chance, np.random.default_rng(seed)
+
+    def accepts(self, batch: skpgym.State) -> np.ndarray:
+        return self._base.accepts(batch) ^ (self._rng.random(len(batch.item)) < self._chance)
+
+
+def slipping_gap(optimal: OptimalPolicy, base: Policy, chance: float, episodes: int) -> float:
+    """In each state the slip is averaged out, so that rare ones count without being drawn."""
+    instance, rng = optimal.instance, np.random.default_rng(_SEED)
+    envs = gymnasium.make_vec("skpgym/DSKP-v0", episodes, instance=instance, reveal=optimal.reveal)
+    envs.reset(seed=_SEED)
+    regret = 0.0
+    for _ in range(instance.n):
+        advantages, meant = optimal.advantage(envs.state), base.accepts(envs.state)
+        accepting = np.where(meant, 1 - chance, chance)
+        regret += np.mean(advantages.clip(0) - accepting * advantages)
+        envs.step(rng.random(episodes) < accepting)
+    return regret / abs(optimal.value)
+
+
+def slip_verdicts(
+    instance: skpgym.Instance, base: str, chance: float, episodes: int, runs: int
+) -> dict[str, float]:
+    """The shares of runs in which `gap_ci` and `value` hold."""
+    optimal = OptimalPolicy(instance)
+    plain = optimal if base == "optimal" else Fits(instance)
+    gap = slipping_gap(optimal, plain, chance, 4 * _TRUTH_EPISODES)
+    value, held = optimal.value - gap * abs(optimal.value), []
+    players = {"it": Slipping(instance, lambda _: plain, chance)}
+    lineup = assemble(instance, players, optimal, "all", None)
+    rollouts, judge = (
+        Rollouts(instance, optimal, None, 0, _SEED + 1, "all"),
+        Judge(instance, optimal, 0.95),
+    )
+    for first in range(0, runs * episodes, episodes):
+        batch = rollouts.run(range(first, first + episodes), lineup.players)
+        result = judge.report(lineup.players, batch, _SEED + 1, "all")["it"]
+        pairs = (result.gap_ci, gap), (result.value.ci, value)
+        held.append([low <= truth <= high for (low, high), truth in pairs])
+    return dict(zip(("gap_ci", "value"), np.mean(held, axis=0).tolist(), strict=True))
+
+
+def benchmark_verdict(task: str, chance: float, episodes: int, runs: int) -> float:
+    """The share of runs in which the score of the optimal policy with slips holds."""
+    found = task_named(task)
+    optima = {one: OptimalPolicy(one, reveal=found.reveal) for one in found.instances("test")}
+    count = 4 * _TRUTH_EPISODES // found.held_out
+    gap = np.mean([slipping_gap(one, one, chance, count) for one in optima.values()])
+    held = []
+    for seed in range(runs):
+        maker = partial(Slipping, base=optima.get, chance=chance, seed=np.random.default_rng(seed))
+        each = max(episodes // found.held_out, 2)
+        low, high = skpgym.benchmark(maker, task, episodes=each, seed=seed).gap_ci
+        held.append(low <= gap <= high)
+    return float(np.mean(held))
+
+
+def _slip_cell(subject: str | float, chance: float, episodes: int, runs: int) -> dict[str, object]:
+    cell = {"slip chance": chance, "episodes": episodes, "of": subject}
+    if isinstance(subject, str):
+        return cell | {"benchmark": benchmark_verdict(subject, chance, episodes, runs)}
+    family = "U" if subject in (3, 100) else "SC"
+    instance = skpgym.generate(family, 12, cv=0.2, shortage_cost=subject, seed=_SEED)
+    found = [slip_verdicts(instance, base, chance, episodes, runs) for base in ("optimal", "fits")]
+    return cell | {name: min(one[name] for one in found) for name in ("gap_ci", "value")}
+
+
+def slips(quick: bool) -> Tables:
+    subjects = (3, 10, 100, 1000, "Basic", "RareRisk")
+    cells = itertools.product(subjects, (1e-4, 1e-3, 1e-2, 0.1), (100, 1000))
+    points = on_all_cores(_slip_cell, [(*cell, 5 if quick else _SLIP_RUNS) for cell in cells])
+    lowest = pandas.DataFrame(points).drop(columns="of").groupby(["slip chance", "episodes"]).min()
+    rows = [
+        {"slip chance": f"{chance:g}", "episodes": episodes, **row.map("{:.0%}".format)}
+        for (chance, episodes), row in lowest.iterrows()
+    ]
+    return {"slips": rows, "slips-points": points}
+
+
 if __name__ == "__main__":
-    run({"coverage": coverage}, RESULTS / "coverage", "evaluation.md")
+    run({"coverage": coverage, "slips": slips}, RESULTS / "coverage", "evaluation.md")

@@ -52,7 +52,7 @@ class Provenance(NamedTuple):
         copies: dict[int, Any] = {}
         for wrapper in self.wrappers:
             copies[id(wrapper.unwrapped)] = env.unwrapped
-            for inner in _layers(wrapper.env):
+            for inner in layers_of(wrapper.env):
                 copies.setdefault(id(inner), env)
             env = copy.deepcopy(wrapper, copies)
         return env
@@ -79,7 +79,7 @@ def provenance_of(model: Any) -> Provenance:
     while hasattr(envs, "venv"):
         outer.append(envs)
         envs = envs.venv
-    outer = [one for one in reversed(outer) if type(one).__name__ not in _PASSIVE]
+    outer = [one for one in reversed(outer) if not _is_passive(one)]
     found = stored._replace(
         vec_wrappers=tuple(one for one in outer if _is_rebuilt(one)),
         lost_vec_wrappers=tuple(type(one).__name__ for one in outer if not _is_rebuilt(one)),
@@ -88,8 +88,8 @@ def provenance_of(model: Any) -> Provenance:
         return found
     found = found._replace(**envs.get_attr("_settings", 0)[0])
     if hasattr(envs, "envs"):
-        layers = _layers(envs.envs[0])[-2::-1]
-        inner = [one for one in layers if type(one).__name__ not in _PASSIVE]
+        layers = layers_of(envs.envs[0])[-2::-1]
+        inner = [one for one in layers if not _is_passive(one)]
         if all(map(_can_be_copied, inner)):
             return found._replace(wrappers=tuple(inner))
         return found._replace(lost_wrappers=tuple(type(one).__name__ for one in inner))
@@ -117,9 +117,14 @@ def is_sb3(model: Any, name: str) -> bool:
 
 def is_feed_forward(model: Any) -> bool:
     """Whether its `predict` is SB3's own, which has no memory and takes no masks."""
+    return predicts_as(model, "stable_baselines3")
+
+
+def predicts_as(model: Any, *libraries: str) -> bool:
+    """Whether it is an SB3 model or policy whose `predict` comes unchanged from these."""
     parts = [model, model.policy] if is_sb3(model, "BaseAlgorithm") else [model]
-    known = is_sb3(parts[-1], "BasePolicy")
-    return known and all(one.predict.__module__.startswith("stable_baselines3") for one in parts)
+    homes = (str(getattr(one.predict, "__module__", "")) for one in parts)
+    return is_sb3(parts[-1], "BasePolicy") and all(home.startswith(libraries) for home in homes)
 
 
 def needs_masks(model: Any) -> bool:
@@ -131,9 +136,22 @@ def is_recurrent(model: Any) -> bool:
 
 
 def was_normalised(model: Any) -> bool:
-    """An on-policy model stores an original observation only if it trained under VecNormalize."""
+    """Whether the last observations that it was saved with went through VecNormalize."""
+    from skpgym.envs.plainness import is_plain
+
     original = getattr(model, "_last_original_obs", None)
-    return original is not None and hasattr(model, "rollout_buffer")
+    if original is None:
+        return False
+    if hasattr(model, "rollout_buffer"):  # Such a model keeps an original only under VecNormalize.
+        return not saw_plain_observations(model)
+    return saw_plain_observations(model) is False and is_plain(original) is not False
+
+
+def saw_plain_observations(model: Any) -> bool | None:
+    """None if the model does not tell."""
+    from skpgym.envs.plainness import is_plain
+
+    return is_plain(getattr(model, "_last_obs", None))
 
 
 def last_observations(model: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -144,9 +162,14 @@ def last_observations(model: Any, shape: tuple[int, ...]) -> np.ndarray:
     )
 
 
-def _layers(env: Any) -> list[Any]:
+def layers_of(env: Any) -> list[Any]:
     """From the outside in, down to the environment itself."""
-    return [env, *_layers(env.env)] if isinstance(env, gymnasium.Wrapper) else [env]
+    return [env, *layers_of(env.env)] if isinstance(env, gymnasium.Wrapper) else [env]
+
+
+def _is_passive(wrapper: Any) -> bool:
+    kind, libraries = type(wrapper), ("gymnasium.", "stable_baselines3.", "skpgym.")
+    return kind.__name__ in _PASSIVE and kind.__module__.startswith(libraries)
 
 
 def _is_rebuilt(wrapper: Any) -> bool:
@@ -171,7 +194,7 @@ def _can_be_copied(wrapper: gymnasium.Wrapper[Any, Any, Any, Any]) -> bool:
             if any(isinstance(one, gymnasium.Env) for one in held):
                 return False
     try:
-        copy.deepcopy(wrapper, {id(inner): inner for inner in _layers(wrapper.env)})
+        copy.deepcopy(wrapper, {id(inner): inner for inner in layers_of(wrapper.env)})
     except Exception:  # A user's wrapper can hold anything, such as an open file.
         return False
     return True

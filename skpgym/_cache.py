@@ -6,13 +6,15 @@ pointing at the wrong one. Here each file is named after what it holds, and carr
 
 import contextlib
 import hashlib
+import inspect
 import pickle
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core import caching
 from numba.core.serialize import dumps
 
 from skpgym._files import atomic_write
@@ -21,24 +23,69 @@ from skpgym.errors import InputError
 _DIGEST_BYTES = 32
 
 
-class CheckedCache(FunctionCache):
+_NAME = re.compile(r"(?P<module>[^.]+)\..*_(?P<stamp>[0-9a-f]{8})-\d+\.")
+
+
+class _AnyFolder(caching.InTreeCacheLocator):
+    """The last resort: the folder beside the source, even if it cannot be written."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _Results(caching.CompileResultCacheImpl):
+    _locator_classes = [*caching.CompileResultCacheImpl._locator_classes, _AnyFolder]  # noqa: RUF012, SLF001
+
+
+class CheckedCache(caching.FunctionCache):
+    _impl_class = _Results
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base)
+        # numba passes over a folder that it cannot write to, though that may be filled.
+        is_named = bool(vars(numba.config)["CACHE_DIR"])
+        kind = caching.UserProvidedCacheLocator if is_named else caching.InTreeCacheLocator
+        usual = kind(function, inspect.getfile(function)).get_cache_path()
+        self._cache_file = _Files([Path(self.cache_path), Path(usual)], self._impl.filename_base)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(AttributeError, TypeError):
+            return super().load_overload(sig, target_context)
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError, InputError):  # The next run then compiles again.
+        # The next run then compiles again.
+        with contextlib.suppress(OSError, InputError, AttributeError, TypeError):
             super().save_overload(sig, data)
 
 
 class _Files:
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
+    """They are read from any of the folders, and written to the first."""
+
+    def __init__(self, folders: list[Path], name: str) -> None:
+        self._folders, self._name = folders, name
 
     def load(self, key: Any) -> Any:
         """None for a file that is missing or damaged. Compiling then replaces it."""
+        found = (self._read(folder / self._file_name(key), key) for folder in self._folders)
+        return next(filter(None, found), None)
+
+    def save(self, key: Any, data: Any) -> None:
+        payload = dumps((key, data))
+        with atomic_write(self._folders[0] / self._file_name(key)) as file:
+            file.write(self._digest(key, payload) + payload)
+        self._prune()
+
+    def _prune(self) -> None:
+        """Remove what was compiled from other versions of this module's sources."""
+        ours = _NAME.match(self._name)
+        for path in self._folders[0].glob(f"{ours['module']}.*.nbc") if ours else ():
+            if ours and (theirs := _NAME.match(path.name)) and theirs["stamp"] != ours["stamp"]:
+                path.unlink(missing_ok=True)
+
+    def _read(self, path: Path, key: Any) -> Any:
         try:
-            content = self._path(key).read_bytes()
+            content = path.read_bytes()
         except OSError:
             return None
         digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
@@ -47,13 +94,8 @@ class _Files:
         own_key, data = pickle.loads(payload)
         return data if own_key == key else None
 
-    def save(self, key: Any, data: Any) -> None:
-        payload = dumps((key, data))
-        with atomic_write(self._path(key)) as file:
-            file.write(self._digest(key, payload) + payload)
-
-    def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._name}.{self._digest(key, b'').hex()[:16]}.nbc"
+    def _file_name(self, key: Any) -> str:
+        return f"{self._name}.{self._digest(key, b'').hex()[:16]}.nbc"
 
     def _digest(self, key: Any, payload: bytes) -> bytes:
         return hashlib.sha256(

@@ -1,23 +1,33 @@
 """A clock that stands still while code is compiled, for time limits and timings."""
 
+import threading
 import time
 
-_paused = 0.0
-_pause_starts: list[float] = []
+
+class _Pauses(threading.local):
+    """Each thread has its own, because the others go on working while one compiles."""
+
+    total = 0.0
+    depth = 0
+    started = 0.0
+
+
+_pauses = _Pauses()
 
 
 def now() -> float:
-    """Seconds from an arbitrary origin."""
-    return time.perf_counter() - _paused
+    """Seconds from an arbitrary origin, which differs between threads."""
+    return time.perf_counter() - _pauses.total
 
 
 def pause() -> None:
-    _pause_starts.append(time.perf_counter())
+    """Pauses may nest; the outermost one counts."""
+    if not _pauses.depth:
+        _pauses.started = time.perf_counter()
+    _pauses.depth += 1
 
 
 def resume() -> None:
-    """Pauses may nest; the outermost one counts."""
-    global _paused
-    started = _pause_starts.pop() if _pause_starts else time.perf_counter()
-    if not _pause_starts:
-        _paused += time.perf_counter() - started
+    if _pauses.depth == 1:
+        _pauses.total += time.perf_counter() - _pauses.started
+    _pauses.depth = max(_pauses.depth - 1, 0)

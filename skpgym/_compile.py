@@ -11,33 +11,29 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.extending import is_jitted, overload
 
 from skpgym import _clock
-from skpgym._cache import CheckedCache
+from skpgym._compile_events import COMPILING_OR_LOADING, listen
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+def _known(**options: Any) -> dict[str, Any]:
+    """Those of these private options that this numba has. They only make code faster."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+_OPTIONS = {"error_model": "numpy", **_known(no_cfunc_wrapper=True)}
+_NOT_INLINED = {**_OPTIONS, **_known(_nrt=False, no_cpython_wrapper=True)}
 # Inner functions pass many arrays around. Inlined and without reference counts, that is free.
-_INNER: dict[str, Any] = {
-    **_OPTIONS,
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "forceinline": True,
-}
+_INNER = {**_NOT_INLINED, **_known(forceinline=True)}
 
-
-class _ClockStopper(event.Listener):
-    def on_start(self, _: object) -> None:
-        _clock.pause()
-
-    def on_end(self, _: object) -> None:
-        _clock.resume()
-
-
-event.register("numba:compiler_lock", _ClockStopper())
+listen(COMPILING_OR_LOADING, _clock.pause, _clock.resume)
 
 
 def kernel(function: F) -> F:
@@ -45,7 +41,10 @@ def kernel(function: F) -> F:
     # The name says which sources the machine code is of, so that no stale copy is ever run.
     function.__qualname__ += f"_{_stamp(function.__module__):08x}"
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError, OSError):  # No cache folder is writable.
+    # The cache rests on numba's private names. Without one of them, each run compiles.
+    with contextlib.suppress(ImportError, AttributeError, TypeError, RuntimeError, OSError):
+        from skpgym._cache import CheckedCache
+
         compiled._cache = CheckedCache(function)  # noqa: SLF001
     return cast(F, compiled)
 
@@ -57,7 +56,7 @@ def inner(function: F) -> F:
 
 def not_inlined(function: F) -> F:
     """Like `inner`, but not copied into each caller, which would lengthen compilation."""
-    return cast(F, numba.njit(**{**_INNER, "forceinline": False})(function))
+    return cast(F, numba.njit(**_NOT_INLINED)(function))
 
 
 def vectorised(function: F) -> F:

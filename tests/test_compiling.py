@@ -1,12 +1,16 @@
 """The cache of machine code."""
 
 import os
+import re
 import subprocess
 import sys
+import threading
+import time
 
 import pytest
 
 import skpgym
+from skpgym import _clock
 
 
 def stamp_with(change):
@@ -62,3 +66,56 @@ def test_a_full_disk_only_costs_the_cache(tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     assert compiles(started(tmp_path, f"import sys; sys.dont_write_bytecode = True; {limit}"))
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+# numba's own modules keep the real one, as they would have been changed along with it.
+WITHOUT = """
+import importlib, sys, types, numba
+numba.njit(lambda: 0)()
+*path, name = "numba.core.{}".split(".")
+real = importlib.import_module(".".join(path))
+copy = types.ModuleType(real.__name__)
+vars(copy).update({{key: value for key, value in vars(real).items() if key != name}})
+sys.modules[real.__name__] = copy
+setattr(numba.core, path[-1], copy)
+"""
+NAMES = "caching.FunctionCache caching.InTreeCacheLocator serialize.dumps"
+NAMES += " event.Listener cpu.CPUTargetOptions"
+LOSSES = {name: WITHOUT.format(name) for name in NAMES.split()} | {
+    name: f"from numba.core import caching; del caching.{name}"
+    for name in ("CacheImpl.filename_base", "Cache._index_key")
+}
+
+
+@pytest.mark.parametrize("name", LOSSES)
+def test_a_numba_without_a_private_name(name, tmp_path):
+    compiles(started(tmp_path, LOSSES[name]))
+
+
+def test_a_filled_cache_that_cannot_be_written_is_used(tmp_path):
+    assert compiles(started(tmp_path))
+    # Permissions do not stop root, so every folder is made to fail numba's test of writing.
+    refusal = "import tempfile; tempfile.TemporaryFile = lambda **_: open('/no/such/folder', 'w')"
+    assert not compiles(started(tmp_path, refusal))
+
+
+def test_stale_files_are_pruned(tmp_path):
+    assert compiles(started(tmp_path))
+    (file,) = tmp_path.rglob("*.nbc")
+    file.rename(file.with_name(re.sub(r"_[0-9a-f]{8}-", "_00000000-", file.name)))
+    other = file.with_name("other.kernel_00000000-1.py311.0.nbc")
+    other.touch()
+    assert compiles(started(tmp_path))
+    assert set(tmp_path.rglob("*.nbc")) == {file, other}
+
+
+def test_another_threads_compiling_does_not_stop_the_clock():
+    def compiling():
+        _clock.pause()
+        time.sleep(0.05)
+        _clock.resume()
+
+    before, thread = _clock.now(), threading.Thread(target=compiling)
+    thread.start()
+    thread.join()
+    assert _clock.now() - before >= 0.05

@@ -1,8 +1,10 @@
 import ast
+import email
 import os
 import shutil
 import subprocess
 import sys
+import tarfile
 import zipfile
 
 from support import ROOT
@@ -16,6 +18,17 @@ def test_a_wheel_from_the_source_distribution_is_whole_and_runs(tmp_path):
     subprocess.run(build, check=True, capture_output=True)
     with zipfile.ZipFile(next((source / "dist").glob("*.whl"))) as wheel:
         wheel.extractall(site)
+
+    metadata = email.message_from_bytes(next(site.glob("*.dist-info/METADATA")).read_bytes())
+    assert all(metadata[field] for field in ("Author", "Project-URL", "Classifier", "Keywords"))
+    with tarfile.open(next((source / "dist").glob("*.tar.gz"))) as archive:
+        packed = {name.partition("/")[2] for name in archive.getnames()}
+    needed = [
+        path for name in ("tests", "experiments", "docs") for path in (source / name).rglob("*")
+    ]
+    assert {
+        path.relative_to(source).as_posix() for path in needed if "runs" not in path.parts
+    } <= packed
 
     def files(root):
         walk = os.walk(root / "skpgym", followlinks=True)
@@ -60,3 +73,14 @@ def test_text_is_never_read_in_the_locales_encoding():
     ]
     assert calls
     assert [call for call in calls if "utf-8" not in call[1]] == []
+
+
+def test_all_that_is_printed_fits_the_code_page_of_windows():
+    reading = ("cells.py", "numbers.py")  # These only recognise such signs in users' files.
+    for path in (ROOT / "skpgym").rglob("*.py"), (ROOT / "policies").glob("*.py"):
+        for file in (one for one in path if one.name not in reading):
+            nodes = list(ast.walk(ast.parse(file.read_bytes())))
+            docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+            shown = set(nodes) - (set() if file.parent.name == "cli" else docstrings)
+            text = "".join(str(node.value) for node in shown if isinstance(node, ast.Constant))
+            assert text.encode("cp1252", "replace").decode("cp1252") == text, file

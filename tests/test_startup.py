@@ -4,7 +4,7 @@ import sys
 import numba
 import pytest
 
-from skpgym import _clock, _compile
+from skpgym import _cache, _clock, _compile
 
 
 def python(code):
@@ -19,6 +19,7 @@ def test_importing_loads_no_heavy_library():
 
 
 def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
+    monkeypatch.setattr(_cache._Results, "_locator_classes", [])
     monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
 
     def double(x):

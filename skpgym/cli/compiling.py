@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
+from skpgym._compile_events import COMPILING, listen
 from skpgym.cli.output import note
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import is_normal
@@ -48,17 +49,9 @@ def harness_compiled_alongside(instance: Instance, penalty: bool) -> Iterator[No
 
 @contextmanager
 def _on_first_compilation(action: Callable[[], None]) -> Iterator[None]:
-    from numba.core import event
-
     pending = [action]
-
-    class Listener(event.Listener):
-        def on_start(self, _: object) -> None:
-            if pending:
-                pending.pop()()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    stop = listen(COMPILING, lambda: pending.pop()() if pending else None)
+    try:
         yield
+    finally:
+        stop()

@@ -29,13 +29,6 @@ FEATURE_LIMIT = 10.0
 _FEATURES, _RAW = len(FEATURE_NAMES), len(RAW_NAMES)
 
 
-def could_be_features(rows: np.ndarray) -> bool:
-    """False if these observations have been rescaled or shifted."""
-    progress, deviation = rows[:, 0], rows[:, 6]
-    squashed = np.abs(rows[:, [0, 2, 4, 8, 11, 12]]) <= 1
-    return bool(squashed.all() and (progress >= 0).all() and (deviation >= 0).all())
-
-
 @inner
 def write_features(
     tables: Floats, slot: int, episode_states: Floats, out: Features, row: int, item: int

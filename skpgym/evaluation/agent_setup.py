@@ -14,11 +14,12 @@ from skpgym.policies import ModelPolicy
 from skpgym.policies.provenance import (
     Provenance,
     is_feed_forward,
-    is_recurrent,
     is_sb3,
     last_observations,
     needs_masks,
+    predicts_as,
     provenance_of,
+    saw_plain_observations,
     was_normalised,
 )
 
@@ -77,7 +78,7 @@ def can_play_side_by_side(agent: Agent) -> bool:
     """Whether it is an SB3 model without wrappers, which takes batches with or without a memory."""
     model, told = agent.actor, provenance_of(agent.actor)
     wrapped = agent.wrap or agent.wrap_vec or told.vec_wrappers or told.changes_more_than_scale
-    is_known = is_feed_forward(model) or (is_sb3(model, "BaseAlgorithm") and is_recurrent(model))
+    is_known = predicts_as(model, "stable_baselines3", "sb3_contrib") and not needs_masks(model)
     return is_known and not wrapped
 
 
@@ -135,8 +136,6 @@ def check_environment(
 
 
 def _check_wrappers(agent: Agent, told: Provenance) -> None:
-    from skpgym.envs.features import FEATURE_NAMES, could_be_features
-
     model = agent.actor
     given = agent.wrap or agent.wrap_vec
     if not (given or told.vec_wrappers) and was_normalised(model):
@@ -144,8 +143,7 @@ def _check_wrappers(agent: Agent, told: Provenance) -> None:
             "the model trained with VecNormalize, whose statistics are not saved with it: "
             f"write {_NORMALISE}"
         )
-    last = last_observations(model, (len(FEATURE_NAMES),))
-    if not (given or told.wrappers or told.vec_wrappers or could_be_features(last)):
+    if not (given or told.wrappers or told.vec_wrappers) and saw_plain_observations(model) is False:
         raise InputError(
             "the model's last observations in training are not those of a plain environment: "
             f"give it the wrappers that it trained with, as {_WRAP} or {_NORMALISE}"

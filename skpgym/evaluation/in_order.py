@@ -3,6 +3,7 @@
 Only the decisions are kept. The harness replays them in batches, to charge regret and the rest.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ from skpgym.evaluation.actors import Actor, each_part, reset_of
 from skpgym.evaluation.agent import Agent
 from skpgym.evaluation.agent_setup import check_environment
 from skpgym.evaluation.scripts import Match, Script
+from skpgym.policies.provenance import layers_of
 
 _MOST_IDLE_STEPS = 1000  # For each item, before wrappers are taken to be stuck.
 
@@ -90,6 +92,8 @@ class _Single:
     """A Gymnasium environment, with its observations as batches of one."""
 
     def __init__(self, env: Any) -> None:
+        for layer in layers_of(env):
+            _freeze(layer)
         self.outer = env
         self.masks = None
         if env.has_wrapper_attr("action_masks"):
@@ -123,6 +127,10 @@ class _Vector(_Single):
             raise InputError(
                 "wrap_vec must return the VecEnv that it is given, inside any wrappers"
             )
+        layer = self.outer
+        while layer is not plain:
+            _freeze(layer)
+            layer = layer.venv
         self._latest = self.outer.reset()
 
     def start(self) -> Any:
@@ -131,6 +139,23 @@ class _Vector(_Single):
     def step(self, action: Any) -> tuple[Any, bool]:
         self._latest, _, dones, _ = self.outer.step(np.asarray(action)[None])
         return self._latest, bool(dones[0])
+
+
+def _freeze(wrapper: Any) -> None:
+    """Keep the statistics of a wrapper that normalises observations as they were trained."""
+    statistics = vars(wrapper).get("obs_rms")
+    if statistics is None:
+        return
+    parts = statistics.values() if isinstance(statistics, dict) else [statistics]
+    switch = "training" if "training" in vars(wrapper) else "update_running_mean"
+    if any(getattr(part, "count", 1) >= 1 for part in parts):
+        setattr(wrapper, switch, False)
+    elif getattr(wrapper, switch, False):
+        warnings.warn(
+            f"its {type(wrapper).__name__} has no statistics, so it gathers them as it is scored, "
+            "and may score too low: give it those that it trained with",
+            stacklevel=2,
+        )
 
 
 def _first_action(function: Callable[[State], Any], state: State) -> Any:

@@ -76,14 +76,7 @@ def most_missed(confidence: float) -> float:
     return -math.log(1 - confidence)
 
 
-def holding(student: Estimate, sharper: Estimate) -> Estimate:
-    """Student's interval, stretched to hold that of a sharper estimate of the same mean."""
-    rounding = 1e-12 * abs(student.mean)
-    low, high = student.ci
-    return Estimate(
-        student.mean,
-        Interval(
-            sharper.ci.low - rounding if sharper.ci.low < low - rounding else low,
-            sharper.ci.high + rounding if sharper.ci.high > high + rounding else high,
-        ),
-    )
+def has_rare_extremes(samples: Floats) -> bool:
+    """Whether the mean is too skewed for Student's interval, by Cochran's rule."""
+    deviations = samples - samples.mean()
+    return bool(np.sum(deviations**3) ** 2 > 0.02 * (deviations @ deviations) ** 3)

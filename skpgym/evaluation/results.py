@@ -16,24 +16,26 @@ class Tail(NamedTuple):
     """What a policy's episodes may have missed, in units of profit."""
 
     item: float = 0.0  # What it gains or loses if a rare weight changes a decision.
-    slip: float = 0.0  # What it loses if it samples, and a rare draw goes wrong.
+    mistake: float = 0.0  # What one costs that is too rare to have come up.
     overflow_cost: float = 0.0  # The expected cost of overflow past the worst that was seen.
-    stretch: float = 0.0  # How far its interval reaches below Student's.
+    windfall: float = (
+        0.0  # What the episodes earned over their expectation, if overflows were rare.
+    )
     fixed_value: float | None = None  # That of its selection, if it always made the same one.
 
     @property
     def loss(self) -> Unseen:
-        return Unseen(max(self.item, self.slip), self.overflow_cost)
+        return Unseen(max(self.item, self.mistake), self.overflow_cost)
 
     @property
     def gain(self) -> Unseen:
         return Unseen(self.item)
 
     def floors(self, episodes: int, confidence: float) -> tuple[float, float]:
-        """The least margins below and above the mean of its returns less another policy's."""
+        """The least margins below and above the mean of its returns."""
         count = most_missed(confidence)
         losses = self.loss.event / episodes, self.overflow_cost
-        below = math.hypot(count * math.hypot(*losses), max(self.stretch, 0))
+        below = math.hypot(count * math.hypot(*losses), 1.5 * max(self.windfall, 0))
         return below, count * self.item / episodes
 
 

@@ -16,7 +16,7 @@ import gymnasium
 from skpgym.evaluation.agent import Agent
 from skpgym.model.frozen import Frozen
 from skpgym.policies import ModelPolicy, Policy, RandomPolicy
-from skpgym.policies.provenance import is_sb3
+from skpgym.policies.provenance import is_sb3, predicts_as
 
 # In the name of a module, or in one that some code reads. Networks can sample in many ways.
 _RANDOM = re.compile(r"rand|secrets|^(rvs|sample|torch|jax|tensorflow|keras)\b")
@@ -46,7 +46,7 @@ def may_sample(player: Any) -> bool:
 def _is_known_to_be_steady(thing: Any) -> bool:
     """Laws hold generators that no policy draws from, and SB3 is asked not to sample."""
     if is_sb3(thing, "BaseAlgorithm") or is_sb3(thing, "BasePolicy"):
-        return type(thing).predict.__module__.startswith(("stable_baselines3", "sb3_contrib"))
+        return predicts_as(thing, "stable_baselines3", "sb3_contrib")
     if isinstance(thing, Policy) and not isinstance(thing, ModelPolicy | RandomPolicy):
         return _is_trusted(thing) and not any(map(inspect.isroutine, vars(thing).values()))
     return isinstance(thing, Frozen | gymnasium.Space)

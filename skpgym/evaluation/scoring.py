@@ -9,7 +9,7 @@ from skpgym._types import Floats
 from skpgym.evaluation.intervals import (
     Unseen,
     cautious_estimate,
-    holding,
+    has_rare_extremes,
     most_missed,
     skewed_margin,
     widened,
@@ -22,8 +22,11 @@ from skpgym.evaluation.tallies import Batch, Tally
 from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import is_factor, is_normal
+from skpgym.model.loss import normal_loss
 from skpgym.policies import OptimalPolicy, StaticPolicy
 from skpgym.policies.base import plays_as
+
+_FEW_OVERFLOWS = 25  # The usual count below which a sum of rare events is not yet normal.
 
 
 class Judge(NamedTuple):
@@ -78,8 +81,18 @@ class Judge(NamedTuple):
             chance = (overflow - law.expected_overflow(with_shock, level + step)) / step
             overflow *= min(2 * math.exp(-count * chance) / (1 - self.confidence), 1)
         item = 0.0 if _is_static(player) else self._item_value(tally.times_accepted)
-        slip = tally.stakes.unseen_slip() if player.may_sample else 0.0
-        return Tail(item, slip, instance.objective.net_cost * overflow, fixed_value=fixed_value)
+        mistake = 0.0
+        if not (_is_static(player) or player.actor is self.optimal):
+            # A close call goes wrong if it accepts an item that only just fits.
+            costs = instance.objective.net_cost * normal_loss(0, instance.weights.std)
+            mistake = float((costs - instance.objective.rewards).clip(0).mean())
+        if player.may_sample:
+            mistake = max(mistake, tally.stakes.unseen_slip())
+        windfall = 0.0
+        if np.count_nonzero(tally.overflows) < _FEW_OVERFLOWS or has_rare_extremes(tally.returns):
+            expected = tally.expected_returns.mean() if fixed_value is None else fixed_value
+            windfall = float(tally.returns.mean() - expected)
+        return Tail(item, mistake, instance.objective.net_cost * overflow, windfall, fixed_value)
 
     def regret(self, regrets: Floats, player: Player, tail: Tail) -> Estimate:
         """Their mean, without the optimum's error."""
@@ -101,8 +114,11 @@ class Judge(NamedTuple):
         confidence = self.confidence
         optimal = self.optimal
         tail = self.tail(player, tally)
-        widenings = []
-        values = self._values_without_optimum(player, tally, tail)
+        profit = with_floors(
+            tally.returns, confidence, *tail.floors(len(tally.returns), confidence)
+        )
+        widenings = ["ci"] * (profit != estimate(tally.returns, confidence))
+        values = [*self._values_without_optimum(player, tally, tail), profit]
         gap = gap_ci = None
         if optimal is not None:
             regret = self.regret(tally.regrets, player, tail)
@@ -123,9 +139,7 @@ class Judge(NamedTuple):
             item = Unseen(tail.item or self._item_value(tally.times_accepted))
             values.append(cautious_estimate(steadied, confidence, unseen, item))
         value = min(values, key=lambda one: one.ci.high - one.ci.low)
-        student = estimate(tally.returns, confidence)
-        profit, lowest = holding(student, value), value.ci.low
-        widenings += ["ci"] * (profit != student)
+        lowest = max(value.ci.low, profit.ci.low)
         # Each fails with half of the chance allowed, so the lower of the two holds.
         shortfall, is_wider = min(pairings)
         paired = PairedCertificate(shortfall, shortfall / lowest if lowest > 0 else None)
@@ -145,7 +159,7 @@ class Judge(NamedTuple):
             purchase=float(np.mean(tally.purchases - tally.purchases[0]) + tally.purchases[0]),
             value=value,
             widened=tuple(widenings),
-            tail=tail._replace(stretch=student.ci.low - profit.ci.low),
+            tail=tail,
         )
 
     def _values_without_optimum(self, player: Player, tally: Tally, tail: Tail) -> list[Estimate]:
@@ -173,7 +187,7 @@ class Judge(NamedTuple):
     def _unseen(self, tally: Tally, tail: Tail, count: int) -> Unseen:
         """What the first `count` episodes may have missed."""
         item = tail.item or self._item_value(tally.times_accepted)
-        return Unseen(max(item, tail.slip), tail.overflow_cost * len(tally.returns) / count)
+        return Unseen(max(item, tail.mistake), tail.overflow_cost * len(tally.returns) / count)
 
     def _bound(self, returns: Floats) -> Sample:
         floor = most_missed(self.confidence) * self._item_value(np.ones(self.instance.n))

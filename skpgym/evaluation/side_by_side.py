@@ -17,7 +17,9 @@ def play_batched(agent: Agent, match: Match) -> Script:
     spans = (
         range(first, min(first + size, match.episodes)) for first in range(0, match.episodes, size)
     )
-    decisions, purchases, seconds = zip(*(_play(agent, match, span) for span in spans), strict=True)
+    decisions, purchases, seconds, _ = zip(
+        *(_play(agent, match, span) for span in spans), strict=True
+    )
     return Script(np.concatenate(decisions), np.concatenate(purchases), sum(seconds))
 
 

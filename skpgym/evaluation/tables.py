@@ -55,7 +55,7 @@ def report_text(report: ReportData) -> str:
         mean, (low, high) = figure.mean, figure.ci
         below = f"{mean - low:.{digits}f}"
         above = f"{high - mean:.{digits}f}"
-        return f"{mean:.{digits}f} " + (f"± {above}" if below == above else f"+{above} −{below}")
+        return f"{mean:.{digits}f} " + (f"± {above}" if below == above else f"+{above} -{below}")
 
     def shortfall(certificate: Certificate | PairedCertificate | None) -> str:
         if certificate is None:

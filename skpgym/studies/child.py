@@ -9,24 +9,24 @@ import warnings
 from typing import Any, TextIO
 
 import numpy as np
-from numba.core import event
 
+from skpgym._compile_events import COMPILING_OR_LOADING, listen
 from skpgym.studies.measuring import carry_out
 from skpgym.studies.worker import CLOCK_RUNS, CLOCK_STOPS
 
 
-class _Compiling(event.Listener):
+class _Compiling:
     """Compiling does not count towards a timeout."""
 
     def __init__(self, replies: TextIO) -> None:
         self._replies, self._depth = replies, 0
 
-    def on_start(self, _: object) -> None:
+    def on_start(self) -> None:
         self._depth += 1
         if self._depth == 1:
             _send(self._replies, CLOCK_STOPS)
 
-    def on_end(self, _: object) -> None:
+    def on_end(self) -> None:
         self._depth -= 1
         if self._depth == 0:
             _send(self._replies, CLOCK_RUNS)
@@ -39,9 +39,10 @@ def serve(folder: str) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.path.insert(0, folder)
-    event.register("numba:compiler_lock", _Compiling(replies))
+    compiling = _Compiling(replies)
+    listen(COMPILING_OR_LOADING, compiling.on_start, compiling.on_end)
     waiting: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(orders, waiting), daemon=True).start()
+    threading.Thread(target=_take_orders, args=(orders, waiting), daemon=True).start()
     while True:
         order = json.loads(waiting.get())
         _send(replies, CLOCK_RUNS)
@@ -51,7 +52,7 @@ def serve(folder: str) -> None:
         _send(replies, {**record, "warnings": sorted({str(one.message) for one in caught})})
 
 
-def _listen(orders: TextIO, waiting: "queue.SimpleQueue[str]") -> None:
+def _take_orders(orders: TextIO, waiting: "queue.SimpleQueue[str]") -> None:
     for line in orders:
         waiting.put(line)
     os._exit(0)  # The parent is gone, so no one is waiting for the task in hand.

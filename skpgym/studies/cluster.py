@@ -74,17 +74,22 @@ def _remote(name: str) -> Callable[..., Any]:
 
 def _require_skpgym(client: Any) -> None:
     for worker, answer in client.run(_remote("_version"), on_error="return").items():
-        if isinstance(answer, Exception):
-            raise InputError(f"the Dask worker at {worker} needs skpgym {__version__}: {answer}")
+        if answer != __version__:
+            cause = answer if isinstance(answer, Exception) else f"it has {answer}"
+            raise InputError(f"the Dask worker at {worker} needs skpgym {__version__}: {cause}")
 
 
 def _record_of(future: Any, address: str) -> Record:
     try:
-        return future.result()
+        record = future.result()
     except (CancelledError, OSError):
         raise InputError(f"lost the scheduler at {address}: run again to go on") from None
     except Exception as error:  # Such as a worker that died too often, or that lacks skpgym.
         return unfinished(CRASHED, f"{type(error).__name__}: {error}")
+    # A worker may have joined since all were asked.
+    if (theirs := record.get("versions", {}).get("skpgym", __version__)) != __version__:
+        raise InputError(f"a Dask worker needs skpgym {__version__}: it has {theirs}")
+    return record
 
 
 # On a Dask worker, by thread: the run, its child process, and the folder of its modules.

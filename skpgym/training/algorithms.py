@@ -1,5 +1,6 @@
 """Default settings of PPO and DQN for this problem."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import torch
@@ -97,6 +98,24 @@ def algorithm_for(name: str, task: Task | None) -> Algorithm:
         "features_extractor_class": ItemsEncoder
     }
     return Algorithm(1_000_000, chosen.copies, settings)
+
+
+def fit_schedules(model: Any, chosen: Algorithm, steps: int, own: Collection[str]) -> None:
+    """Make every update of a run of so many steps count. The user's `own` settings are kept."""
+    rate, usual = model.learning_rate, chosen.settings["learning_rate"]
+    if (
+        "learning_rate" not in own
+        and isinstance(rate, LinearSchedule)
+        and rate.start == usual.start
+    ):
+        # SB3 reads the rate after a rollout, so one that falls to zero wastes the last.
+        last = min(getattr(model, "n_steps", 1) * model.n_envs / steps, 1) / 2
+        model.learning_rate = LinearSchedule(usual.start, last * usual.start, 1 - last)
+        model.lr_schedule = model.learning_rate
+    if isinstance(model, DQN) and (model.num_timesteps or "learning_starts" not in own):
+        # The replay buffer is not saved, so a resumed run fills it again too.
+        filling = min(chosen.settings["learning_starts"], (steps - model.num_timesteps) // 2)
+        model.learning_starts = model.num_timesteps + filling
 
 
 def class_of(name: str) -> type[BaseAlgorithm]:

@@ -127,6 +127,7 @@ class GapCallback(BaseCallback):
             self.logger.record("eval/mean_profit", profit["mean"])
         if gap is not None:
             self.logger.record("eval/optimality_gap", gap)
+        self.logger.dump(steps)  # Otherwise SB3 would write them with its next rollout, or never.
         self._after_measuring()
 
     def _figures(self) -> tuple[dict[str, float], float | None, Interval | None]:

@@ -24,7 +24,7 @@ from skpgym.envs.tasks import Task, is_task, task_named
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 from skpgym.policies.provenance import SETTINGS_ATTRIBUTE
-from skpgym.training.algorithms import algorithm_for, class_of
+from skpgym.training.algorithms import algorithm_for, class_of, fit_schedules
 from skpgym.training.gaps import GapCallback
 
 FORMAT, VERSION = "skpgym.training", 1
@@ -75,12 +75,11 @@ def train(
         if folder is not None and (folder / "model.zip").exists():
             callback.history = _resumable(folder, record, resume)["history"]
             model = _loaded(algorithm, folder / "model.zip", env=env, **settings)
-            if algorithm == "dqn":  # The replay buffer is not kept, so it refills first.
-                model.learning_starts = model.num_timesteps + chosen.settings["learning_starts"]
         else:
             model = class_of(algorithm)(
                 env=env, **{"device": "cpu", "seed": seed, **chosen.settings, **settings}
             )
+        fit_schedules(model, chosen, steps, settings)
         setattr(model, SETTINGS_ATTRIBUTE, told)
         # Runs with neighbouring seeds, and the parts of one run, must not share weight paths.
         model.set_random_seed(

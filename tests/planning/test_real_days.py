@@ -76,3 +76,15 @@ def test_the_command(run):
         "row 2, column C (weight): an accepted item needs"
         in run("decide a.json --seen seen.csv")[2]
     )
+
+
+@pytest.mark.parametrize("marginals", [skpgym.Normal, skpgym.LogNormal])
+@pytest.mark.parametrize("names", ["BA", "AD", "DC"])
+def test_a_hidden_factor_drifts_in_the_order_of_the_day(marginals, names):
+    law = skpgym.HiddenFactor(marginals([60] * 4, [12] * 4), 0.8, 0.6)
+    instance = skpgym.Instance([70] * 4, law, 185, 5, names=list("ABCD"))
+    advice = skpgym.decide(instance, seen=seen([names[0], "yes", 40], [names[1], "yes", 80]))
+    in_order = skpgym.decide(instance, [1, 1], [40, 80])
+    assert (advice.accept, advice.margin) == (in_order.accept, pytest.approx(in_order.margin))
+    if marginals is skpgym.Normal:
+        assert (advice.accept, advice.margin) == (False, pytest.approx(5.94, abs=0.01))

@@ -64,3 +64,21 @@ def test_it_warns_where_the_first_weight_gives_the_future_away():
     instance = base.replace(weights=skpgym.Empirical(base.weights.sample(30, 0)))
     with pytest.warns(UserWarning, match="first weight tells which scenario"):
         OptimalPolicy(instance)
+
+
+@pytest.mark.parametrize("reveal", ["all", "accepted", "before"])
+@pytest.mark.parametrize("independent", [False, True])
+def test_a_deficit_is_bought_off_exactly(reveal, independent):
+    law = skpgym.Empirical([[-6], [20]])
+    law = law.without_correlation() if independent else law
+    policy = OptimalPolicy(skpgym.Instance([5], law, -5, 1000, capacity_price=1.1), reveal=reveal)
+    # Seen first, the weight of −6 is taken for its value of 5.
+    assert (policy.value, policy.purchase) == pytest.approx((-3 if reveal == "before" else -5.5, 5))
+
+
+@pytest.mark.parametrize("law", [skpgym.Normal, skpgym.LogNormal])
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_a_deficit_is_bought_off_on_a_grid_too(law, share):
+    weights = skpgym.HiddenFactor(law([20, 30], [4, 5]), share)
+    policy = OptimalPolicy(skpgym.Instance([5, 4], weights, -5.3, 1000, capacity_price=1.1))
+    assert (policy.value, policy.purchase) == pytest.approx((-5.83, 5.3), rel=1e-4)

@@ -192,6 +192,19 @@ def test_dask_workers_need_no_files(unbroken, tmp_path):
     pd.testing.assert_frame_equal(untimed(tmp_path / "out"), untimed(unbroken), check_exact=True)
 
 
+@pytest.mark.parametrize("joins_late", [False, True])
+def test_a_dask_worker_of_another_version_is_refused(joins_late, tmp_path, monkeypatch):
+    monkeypatch.setattr("skpgym.studies.cluster.__version__", "9.9")
+    if joins_late:
+        monkeypatch.setattr("skpgym.studies.cluster._require_skpgym", lambda _: None)
+    with (
+        local_cluster(1, tmp_path) as cluster,
+        pytest.raises(skpgym.InputError, match=f"needs skpgym 9.9: it has {skpgym.__version__}"),
+    ):
+        skpgym.study(write_study(tmp_path), tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert not list(tmp_path.glob("out/tasks/*.json"))
+
+
 def test_a_stopped_study_frees_the_cluster(tmp_path, monkeypatch):
     hold = tmp_path / "hold"
     monkeypatch.setenv("HOLD", str(hold))

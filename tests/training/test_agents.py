@@ -1,6 +1,7 @@
 """Real models with their wrappers: the harness's returns are those of a plain loop."""
 
 import io
+import re
 
 import gymnasium
 import numpy as np
@@ -12,6 +13,7 @@ from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
+from support import ROOT
 
 import skpgym
 from skpgym.policies import ModelPolicy
@@ -70,6 +72,9 @@ def plain_loop(model, envs=None, deterministic=True):
     envs = model.get_env() if envs is None else envs
     if (normalizer := model.get_vec_normalize_env()) is not None:
         normalizer.training = normalizer.norm_reward = False
+    for env in getattr(envs.unwrapped, "envs", ()):
+        if env.has_wrapper_attr("update_running_mean"):
+            env.set_wrapper_attr("update_running_mean", False)
     envs.seed(SEED)
     observations, memory, starts, rewards = envs.reset(), None, np.ones(1, bool), []
     for _ in range(EPISODES * INSTANCE.n):
@@ -118,9 +123,7 @@ def test_a_loaded_model_plays_on_the_wrappers_that_it_is_given(kind, tmp_path):
         return stacked(masked(env))
 
     def wrap_vec(envs):
-        normalizer = VecNormalize.load(tmp_path / "statistics", VecFrameStack(envs, 2))
-        normalizer.training = False
-        return normalizer
+        return VecNormalize.load(tmp_path / "statistics", VecFrameStack(envs, 2))
 
     model = trained(kind, VecNormalize(VecFrameStack(DummyVecEnv([lambda: wrap(make())]), 2)))
     model.get_env().save(tmp_path / "statistics")
@@ -151,8 +154,8 @@ def test_a_bare_policy_warns_and_an_agent_gives_it_its_statistics(tmp_path):
     model = trained(PPO, VecNormalize(DummyVecEnv([make]), training=True))
     with pytest.warns(UserWarning, match="does not tell what it trained on.*VecNormalize"):
         scored(model.policy)
-    expected = plain_loop(model)
     model.get_env().save(tmp_path / "statistics")
+    expected = plain_loop(model)
     agent = skpgym.Agent(
         model.policy, wrap_vec=lambda envs: VecNormalize.load(tmp_path / "statistics", envs)
     )
@@ -294,3 +297,41 @@ def test_sb3s_own_evaluation_gives_the_true_returns(options):
     assert np.mean(returns) == pytest.approx(
         truth["<lambda>"].value.mean, abs=4 * np.std(returns) / 20
     )
+
+
+def test_the_manuals_line_for_vecnormalize(tmp_path):
+    model, path = trained(PPO, VecNormalize(DummyVecEnv([make]))), tmp_path / "statistics"
+    model.get_env().save(path)
+    manual = (ROOT / "docs" / "agents.md").read_text("utf-8")
+    (line,) = re.findall(r"`(lambda envs: VecNormalize[^`]*)`", manual)
+    wrap_vec = eval(line, {"VecNormalize": VecNormalize, "path": path})
+    assert scored(skpgym.Agent(reloaded(model), wrap_vec=wrap_vec)) == plain_loop(model)
+
+
+def test_a_normaliser_without_statistics_warns():
+    with pytest.warns(UserWarning, match="NormalizeObservation has no statistics"):
+        scored(skpgym.Agent(reloaded(trained(PPO, normalised(make()))), wrap=normalised))
+
+
+@pytest.mark.parametrize("kind", [PPO, DQN])
+@pytest.mark.parametrize("observation", ["features", "raw", "items", "full"])
+@pytest.mark.parametrize("scaled", ["observations", "rewards", "nothing"])
+def test_a_loaded_model_is_refused_just_if_its_observations_were_normalised(
+    kind, observation, scaled
+):
+    envs = DummyVecEnv([lambda: make(observation=observation)])
+    if scaled != "nothing":
+        keys = (
+            {"norm_obs_keys": ["forecast", "forecast_std", "shortage_cost"]}
+            if observation == "full"
+            else {}
+        )
+        envs = VecNormalize(envs, norm_obs=scaled == "observations", **keys)
+    policy = "MlpPolicy" if observation in ("features", "raw") else "MultiInputPolicy"
+    small = {"n_steps": 40, "batch_size": 40, "n_epochs": 1} if kind is PPO else {"buffer_size": 99}
+    model = kind(policy, envs, seed=0, **small).learn(40)
+    if scaled == "observations":
+        with pytest.raises(skpgym.InputError, match=r"wrap_vec=.*VecNormalize.load"):
+            scored(reloaded(model))
+    else:
+        assert scored(reloaded(model)) == pytest.approx(scored(model))

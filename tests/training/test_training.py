@@ -13,6 +13,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
 import skpgym
@@ -187,3 +188,33 @@ def test_without_the_extra_the_agent_runs_and_training_names_the_command(tmp_pat
     )
     assert (done.returncode, done.stdout in ("0\n", "1\n")) == (2, True)
     assert "pip install '.[rl]'" in done.stderr
+
+
+@pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 16_000), ("dqn", 1_000)])
+def test_every_update_counts(algorithm, steps, monkeypatch):
+    rates, update = [], torch.optim.Adam.step
+
+    def recorded(optimiser, *arguments):
+        rates.append(optimiser.param_groups[0]["lr"])
+        return update(optimiser, *arguments)
+
+    monkeypatch.setattr(torch.optim.Adam, "step", recorded)
+    skpgym.train(INSTANCE, algorithm=algorithm, steps=steps)
+    assert rates
+    assert min(rates) > 1e-4
+
+
+def test_gaps_are_logged_at_their_own_steps():
+    callback = GapCallback(INSTANCE, every=64, episodes=4)
+    model = PPO("MlpPolicy", SB3VecEnv(INSTANCE, 1), **TINY)
+    logged = {}
+
+    class Writer(KVWriter):
+        def write(self, values, excluded, step=0):
+            if "eval/optimality_gap" in values:
+                logged[step] = values["eval/optimality_gap"]
+
+    model.set_logger(Logger(None, [Writer()]))
+    model.learn(160, callback)
+    assert logged == {row["steps"]: row["gap"] for row in callback.history}
+    assert list(logged) == [0, 64, 128, 160]

@@ -102,7 +102,7 @@ def solve(
     checked_instance(instance, needs_cost=max_overflow_probability is None)
     constraints = checked_constraints(instance, include, exclude, max_overflow_probability)
     solution = solve_reusing(
-        {}, _with_a_cost(instance), constraints, method, gap, time_limit, options
+        {}, with_a_cost(instance), constraints, method, gap, time_limit, options
     )
     if not instance.objective.net_cost:
         value = instance.expected_profit(solution.selection, purchase=solution.purchase)
@@ -118,7 +118,7 @@ def solve(
     return dataclasses.replace(solution, value=profit.mean - spent, value_ci=interval)
 
 
-def _with_a_cost(instance: Instance) -> Instance:
+def with_a_cost(instance: Instance) -> Instance:
     """Solvers divide by the shortage cost, so zero becomes one that is lost in rounding."""
     if instance.objective.net_cost:
         return instance
@@ -154,11 +154,7 @@ def solve_reusing(
     if constraints.limit is not None and is_tabulated(instance.weights):
         name_of_limit = "max_overflow_probability, for these weights,"
         _checks.number(name_of_limit, constraints.limit, low=_SMALLEST_CONVOLVED_LIMIT)
-    task = Task(instance, constraints, gap, started + limit, cache)
-    if instance.capacity_std:
-        task = task._replace(
-            instance=with_known_capacity(instance), constraints=constraints.with_shock()
-        )
+    task = task_of(instance, constraints, gap, started + limit, cache)
     selection, value, bound, timed_out, details = function(task, **options)
     if value == -math.inf:
         raise constraints.nothing_found(timed_out)
@@ -170,6 +166,20 @@ def solve_reusing(
     return Solution(
         selection, purchase, value, bound, status, name, _clock.now() - started, details
     )
+
+
+def task_of(
+    instance: Instance,
+    constraints: Constraints,
+    gap: float,
+    deadline: float = math.inf,
+    cache: dict[Hashable, Any] | None = None,
+) -> Task:
+    """The problem as methods are given it: with a built-in law, and a known capacity."""
+    instance = with_built_in_law(instance)
+    if instance.capacity_std:
+        instance, constraints = with_known_capacity(instance), constraints.with_shock()
+    return Task(instance, constraints, gap, deadline, {} if cache is None else cache)
 
 
 def resolve_method(instance: Instance, method: str, limited: bool = False) -> str:

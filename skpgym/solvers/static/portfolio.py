@@ -2,6 +2,9 @@
 
 import heapq
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from skpgym import _checks, _clock
 from skpgym.model.laws.structures import is_normal, is_tabulated
@@ -17,6 +20,19 @@ _ALONE_IF_NEARLY_NORMAL = 120.0  # Its bound is then so tight that the others se
 _FEW_ITEMS = 8
 
 
+class Search(NamedTuple):
+    name: str
+    share: float  # Of the work, beside the others' shares.
+    start: Callable[[Best], provers.Prover]
+
+
+def can_branch(task: Task) -> bool:
+    """Whether the branch and bound takes the task."""
+    law, is_plain = task.instance.weights, task.constraints.limit is None
+    is_plain &= not task.instance.objective.buying_can_pay
+    return is_normal(law) or (is_tabulated(law) and is_plain)
+
+
 def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
     """A limit on nodes cuts the branch and bound short, but repeatably, and leaves the rest out."""
     if node_limit is not None:
@@ -24,9 +40,7 @@ def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
     instance, limit = task.instance, task.constraints.limit
     law = instance.weights
     search = first = None
-    if is_normal(law) or (
-        is_tabulated(law) and limit is None and not instance.objective.buying_can_pay
-    ):
+    if can_branch(task):
         search = NativeSearch(task, node_limit)
         first = search.run(_seconds_alone(task) if node_limit is None else math.inf)
         # Rounding can put a selection on either side of the limit, and the law has the last word.
@@ -46,7 +60,7 @@ def solve_exact(task: Task, *, node_limit: int | None = None) -> Outcome:
         best.offer(first.selection, first.upper_bound)
     if not is_normal(law) and _clock.now() < task.deadline:
         provers.offer_normal_fit(task, best)
-    timed_out = node_limit is None and _take_turns(_shares(task, best, search), task, best)
+    timed_out = node_limit is None and _take_turns(searches_for(task, search), task, best)
     return best.outcome(timed_out, {"nodes": 0 if search is None else search.nodes})
 
 
@@ -57,39 +71,41 @@ def _seconds_alone(task: Task) -> float:
     return _ALONE if law.std[0] or law.std.any() else _ALONE_IF_CERTAIN
 
 
-def _shares(
-    task: Task, best: Best, search: NativeSearch | None
-) -> list[tuple[float, provers.Prover]]:
-    """The searches that suit the task, each with its share of the work."""
+def searches_for(task: Task, native: NativeSearch | None) -> list[Search]:
+    """Those that suit the task. `native` is its branch and bound, if it has one."""
     from skpgym.solvers.static.enveloping import enveloping, schedules
     from skpgym.solvers.static.exchanges import exchange
 
-    law = task.instance.weights
-    shares = []
+    law, limit = task.instance.weights, task.constraints.limit
+    found = []
     if (penalty := provers.penalty_of_mean_load(task)) is not None:
-        shares.append((8.0, provers.by_mean_load(task, best, penalty)))
+        by_load = partial(provers.by_mean_load, task, penalty=penalty)
+        found.append(Search("the programme over the mean load", 8, by_load))
     if not is_normal(law) and law.std.any():
-        shares.append((1.0, exchange(task, best)))
+        found.append(Search("exchanges", 1, partial(exchange, task)))
     if is_tabulated(law) and law.std.any():
-        shares.append((4.0, by_counts(task, best)))
-        shares += [(4.0, enveloping(task, law, best, schedule)) for schedule in schedules(task)]
-    if search is None:
-        return [*shares, (1.0, provers.cutting(task, best))]
-    if task.constraints.limit is not None and task.instance.capacity_price is None:
-        shares.append((2.0, provers.by_reward_step(task, best)))
+        found.append(Search("trying every count of every kind", 4, partial(by_counts, task)))
+        for schedule in schedules(task):
+            found.append(Search("envelopes", 4, partial(enveloping, task, law, schedule=schedule)))
+    if native is None:
+        return [*found, Search("lazy cuts", 1, partial(provers.cutting, task))]
+    if limit is not None and task.instance.capacity_price is None:
+        by_reward = partial(provers.by_reward_step, task)
+        found.append(Search("the search for the highest total reward", 2, by_reward))
     for counted in provers.size_classes(task) if is_normal(law) else ():
-        shares.append((0.5, provers.branching(NativeSearch(task, None, counted), best)))
-    return [*shares, (1.0, provers.branching(search, best, has_begun=True))]
+        by_size = partial(provers.branching, NativeSearch(task, None, counted))
+        found.append(Search("the branch and bound on the number of large items", 0.5, by_size))
+    return [*found, Search("the branch and bound", 1, partial(provers.branching, native))]
 
 
-def _take_turns(shares: list[tuple[float, provers.Prover]], task: Task, best: Best) -> bool:
+def _take_turns(searches: list[Search], task: Task, best: Best) -> bool:
     """Until the best selection is proved or all have ended. Returns whether time ran out."""
-    waiting = [(0.0, place) for place in range(len(shares))]
+    running = [search.start(best) for search in searches]
+    waiting = [(0.0, place) for place in range(len(searches))]
     while waiting and not best.proved(task.gap):
         if _clock.now() >= task.deadline:
             return True
         used, place = heapq.heappop(waiting)
-        share, prover = shares[place]
-        if (seconds := next(prover, None)) is not None:
-            heapq.heappush(waiting, (used + seconds / share, place))
+        if (seconds := next(running[place], None)) is not None:
+            heapq.heappush(waiting, (used + seconds / searches[place].share, place))
     return False

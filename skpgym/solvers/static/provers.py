@@ -31,9 +31,9 @@ _FIRST_NODES = 30
 _HEAD_START = 0.05  # Of the exchanges, which give lazy cuts a good selection.
 
 
-def branching(search: NativeSearch, best: Best, has_begun: bool = False) -> Prover:
+def branching(search: NativeSearch, best: Best) -> Prover:
     for turn in itertools.count():
-        if turn or has_begun:
+        if search.has_begun:
             search.offer(best.selection, best.value)
         seconds = _TURN * (1 + turn / 8)  # Taking its bound is slower once its queue is long.
         outcome = search.run(seconds)

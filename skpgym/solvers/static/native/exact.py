@@ -60,10 +60,11 @@ class NativeSearch:
             counted,
         )
         self._valued = b"", 0.0
+        self.has_begun = False
 
     def run(self, seconds: float = math.inf) -> Outcome:
         """Go on for the work of about so many seconds. `timed_out` says that it is not finished."""
-        search = self._search
+        search, self.has_begun = self._search, True
         finished = search.run(self._task.deadline, seconds)
         selection, value, bound = (
             search.selections[0].copy(),
