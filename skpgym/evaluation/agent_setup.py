@@ -143,7 +143,12 @@ def _check_wrappers(agent: Agent, told: Provenance) -> None:
             "the model trained with VecNormalize, whose statistics are not saved with it: "
             f"write {_NORMALISE}"
         )
-    if not (given or told.wrappers or told.vec_wrappers) and saw_plain_observations(model) is False:
+    # A wrapper that is known to be lost gets its own warning, unless it would ruin the score.
+    named = told.lost_wrappers and "Normalize" not in "".join(told.lost_wrappers)
+    if (
+        not (given or told.wrappers or told.vec_wrappers or named)
+        and saw_plain_observations(model) is False
+    ):
         raise InputError(
             "the model's last observations in training are not those of a plain environment: "
             f"give it the wrappers that it trained with, as {_WRAP} or {_NORMALISE}"

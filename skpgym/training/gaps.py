@@ -21,6 +21,8 @@ from skpgym.policies import OptimalPolicy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_WRITERS = ("stdout", "log", "json", "csv", "tensorboard")
+
 
 class GapCallback(BaseCallback):
     """Evaluates the model on an instance every `every` steps, and when training starts and ends.
@@ -123,11 +125,13 @@ class GapCallback(BaseCallback):
         self.history.append(
             {"steps": steps, **profit, "gap": gap, "gap_low": low, "gap_high": high}
         )
-        if profit:
-            self.logger.record("eval/mean_profit", profit["mean"])
-        if gap is not None:
-            self.logger.record("eval/optimality_gap", gap)
+        logged = {"eval/mean_profit": profit.get("mean"), "eval/optimality_gap": gap}
+        logged = {key: figure for key, figure in logged.items() if figure is not None}
+        for key, figure in logged.items():
+            self.logger.record(key, figure)
         self.logger.dump(steps)  # Otherwise SB3 would write them with its next rollout, or never.
+        for key, figure in logged.items():  # Other callbacks can still read them.
+            self.logger.record(key, figure, exclude=_WRITERS)
         self._after_measuring()
 
     def _figures(self) -> tuple[dict[str, float], float | None, Interval | None]:

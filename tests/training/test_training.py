@@ -211,7 +211,7 @@ def test_gaps_are_logged_at_their_own_steps():
 
     class Writer(KVWriter):
         def write(self, values, excluded, step=0):
-            if "eval/optimality_gap" in values:
+            if "csv" not in excluded.get("eval/optimality_gap", ["csv"]):
                 logged[step] = values["eval/optimality_gap"]
 
     model.set_logger(Logger(None, [Writer()]))
