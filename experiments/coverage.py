@@ -15,10 +15,10 @@ import skpgym
 from experiments.pages import Tables
 from experiments.runner import RESULTS, on_all_cores, run
 from skpgym.envs.tasks import task_named
+from skpgym.evaluation.agents.players import Lineup, assemble
 from skpgym.evaluation.harness import penalised_problem
-from skpgym.evaluation.players import Lineup, assemble
-from skpgym.evaluation.rollout import Rollouts
-from skpgym.evaluation.scoring import Judge
+from skpgym.evaluation.judge import Judge
+from skpgym.evaluation.playing.rollout import Rollouts
 from skpgym.model.estimates import estimate
 from skpgym.model.families import FAMILIES
 from skpgym.policies import OptimalPolicy, Policy

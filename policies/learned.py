@@ -11,8 +11,8 @@ from skpgym._types import Bools, Floats
 from skpgym.envs.state import State, known_weights
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
-from skpgym.policies.base import Policy
 from skpgym.policies.learned_range import unlike_training
+from skpgym.policies.pickling import StoredAsData
 from skpgym.solvers.static.methods import solve
 
 SHIPPED = Path(__file__).with_name("learned.npz")
@@ -22,7 +22,7 @@ VERSION = 1
 Layers = list[tuple[Floats, Floats]]
 
 
-class LearnedPolicy(Policy):
+class LearnedPolicy(StoredAsData):
     """One network for every instance, which imitates the optimal policy. It needs no torch.
 
     The one that ships warns if the instance or the reveal is unlike those that it was trained on.

@@ -12,8 +12,8 @@ import numpy as np
 
 from skpgym._compile import inner, kernel
 from skpgym._types import Floats, Ints
-from skpgym.model.compiled_loss import added_overflow
 from skpgym.model.instance import Instance
+from skpgym.model.numerics.compiled_loss import added_overflow
 
 # The item on offer.
 REWARD, FORECAST, FORECAST_STD, IMMEDIATE_GAIN, OVERFLOW_COST = range(5)

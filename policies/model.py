@@ -12,11 +12,11 @@ from skpgym._types import Bools
 from skpgym.envs.state import State, as_batch
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
-from skpgym.policies.base import Policy
+from skpgym.policies.pickling import StoredAsData
 from skpgym.policies.provenance import is_recurrent, needs_masks, provenance_of, was_normalised
 
 
-class ModelPolicy(Policy):
+class ModelPolicy(StoredAsData):
     """A Stable-Baselines3 model, or anything with `predict`, shown the observations it trained on.
 
     The model's spaces tell which environment and observation that was. Without spaces it is taken
@@ -30,6 +30,8 @@ class ModelPolicy(Policy):
             it is taken from the model's environment, which a loaded model no longer has.
         purchase: the capacity to buy, where that has a price; by default what it trained with.
     """
+
+    _DERIVED = ("provenance", "_describer")
 
     def __init__(
         self,
@@ -69,12 +71,8 @@ class ModelPolicy(Policy):
         """The model and the normalizer, as they were passed."""
         return self._model, self._given_normalizer
 
-    def __getstate__(self) -> dict[str, Any]:
-        made_again = ("provenance", "_describer")
-        return {name: value for name, value in vars(self).items() if name not in made_again}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_given_normalizer": state["_normalizer"], **state})
+    def _restore(self, released: dict[str, Any] | None) -> None:
+        vars(self).setdefault("_given_normalizer", self._normalizer)  # Release 0.1.0 had none.
         self.provenance = provenance_of(self._model)
         self._describer = _describer_for(self.instance, self._model)
 

@@ -13,14 +13,14 @@ from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import is_scenarios
 from skpgym.model.reveals import checked_reveal
 from skpgym.model.subproblems import with_built_in_law
-from skpgym.policies.base import Policy
-from skpgym.solvers.sequential.exact.choice import Programme, solve_sequential
-from skpgym.solvers.sequential.exact.rounded import RoundedProgramme
+from skpgym.policies.pickling import StoredAsData
+from skpgym.solvers.sequential.programmes.choice import rounded_programme, solve_sequential
 
+_TOLERANCE = 1e-4
 _GIVEN_AWAY = 0.9  # The distinct first weights, as a share of the distinct scenarios.
 
 
-class OptimalPolicy(Policy):
+class OptimalPolicy(StoredAsData):
     """The optimal policy, by dynamic programming, where the past matters as one number.
 
     That holds for independent weights, a hidden factor, and normal weights that are AR(1), MA(1),
@@ -37,6 +37,7 @@ class OptimalPolicy(Policy):
         value: the optimal expected profit of the sequential problem.
         error: the estimated absolute error of `value`.
         converged: False if a limit on size or work came first. That warns too.
+        explanation: which programme was used and why, with the module that holds it.
 
     Raises:
         NotApplicableError: for other weights, or an instance past the memory limit.
@@ -47,43 +48,48 @@ class OptimalPolicy(Policy):
     converged: bool
     reveal: str
     round_weights: bool
+    explanation: str
+    _DERIVED = ("_programme",)
 
     def __init__(
         self,
         instance: Instance,
         *,
-        tolerance: float = 1e-4,
+        tolerance: float = _TOLERANCE,
         reveal: str = "all",
         round_weights: bool = False,
     ) -> None:
         super().__init__(instance)
         self.reveal = checked_reveal(reveal)
-        tolerance = _checks.fraction("tolerance", tolerance)
+        self.tolerance = _checks.fraction("tolerance", tolerance)
         self.round_weights = _checks.choice("round_weights", round_weights, (False, True))
         if round_weights and reveal != "all":
             raise NotApplicableError('round_weights is for reveal="all" alone')
-        self._programme: Programme
-        instance = with_built_in_law(instance)
-        if round_weights:
-            self._programme = RoundedProgramme(instance)
-            self.converged = True
-        else:
-            self._programme, self.converged = solve_sequential(instance, tolerance, reveal)
-        _warn_of_given_away_future(instance)
-        self.value = self._programme.value
-        self.error = self._programme.error
-        self.purchase = self._programme.start.purchase
+        self._solve()
+        _warn_of_given_away_future(with_built_in_law(instance))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "converged" in state and not state["instance"].must_include:
-            self.__dict__.update(state)
-            return
-        # Release 0.1.0 trusted its grid on every instance, so its tables are made afresh.
-        options = {name: state[name] for name in ("reveal", "round_weights")}
-        OptimalPolicy.__init__(self, state["instance"], **options)
-        if abs(state["value"] - self.value) <= self.error:  # It may have had a finer tolerance.
-            self.value = state["value"]
-            self.error = state["error"]
+    def _solve(self) -> None:
+        instance = with_built_in_law(self.instance)
+        if self.round_weights:
+            choice = rounded_programme(instance)
+        else:
+            choice = solve_sequential(instance, self.tolerance, self.reveal)
+        self._programme, self.explanation = choice.programme, choice.explanation
+        self.value, self.error = choice.programme.value, choice.programme.error
+        self.converged = self.round_weights or choice.is_within(instance, self.tolerance)
+        self.purchase = choice.programme.start.purchase
+
+    def _restore(self, released: dict[str, Any] | None) -> None:
+        stored = {name: getattr(self, name) for name in ("value", "error", "purchase")}
+        if released is not None:  # It did not say its tolerance.
+            self.tolerance = _TOLERANCE
+        self._solve()
+        # What was stored may have had a finer tolerance, or a purchase of the user's. It stands
+        # unless it was wrong, as an earlier release could be.
+        if abs(stored["value"] - self.value) <= self.error + stored["error"]:
+            self.purchase = stored["purchase"]
+            if released is not None and abs(stored["value"] - self.value) <= self.error:
+                self.value, self.error = stored["value"], stored["error"]
 
     def advantage(self, state: State) -> Any:
         """Q*(accept) − Q*(reject). Deciding against its sign loses its size, in expectation.
@@ -92,6 +98,16 @@ class OptimalPolicy(Policy):
         """
         advantages = self._by_stage(state, self.advantages, np.float64)
         return advantages if state.batched else float(advantages[0])
+
+    def action_values(self, batch: State) -> Floats:
+        """Shape (states, 2): the worth of rejecting and of accepting, less that of rejecting.
+
+        Where the item must be included, both actions accept it.
+        """
+        advantages = self.advantage(batch)
+        return np.column_stack(
+            [np.zeros(len(advantages)), np.where(advantages < np.inf, advantages, 0)]
+        )
 
     def purchase_regrets(self, purchases: Floats) -> Floats:
         """The expected profit that buying each of these amounts gives up."""

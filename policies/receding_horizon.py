@@ -1,5 +1,6 @@
 """The policy that plans afresh at every item."""
 
+import operator
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -17,15 +18,17 @@ from skpgym.model.laws.structures import (
     normal_form,
 )
 from skpgym.model.subproblems import remainder, with_built_in_law, with_known_capacity
-from skpgym.policies.base import Policy
+from skpgym.policies.pickling import StoredAsData
 from skpgym.policies.static import planning_model, quick_solution
-from skpgym.solvers.static.constraints import own_constraints
-from skpgym.solvers.static.methods import resolve_method, solve_reusing
+from skpgym.solvers.static.common.constraints import own_constraints
+from skpgym.solvers.static.method_table import resolve_method
+from skpgym.solvers.static.methods import solve_reusing
 
 if TYPE_CHECKING:
     from skpgym.solvers.static.native.structure import Structure
 
-_MOST_ITEMS_TO_CACHE = 200
+_SETTINGS = ("method", "gap", "time_limit", "options")
+_MOST_ITEMS_TO_CACHE = 200  # A structure for each stage takes up to n³ numbers in all.
 _MOST_REMEMBERED_BYTES = 2**26
 
 
@@ -35,7 +38,7 @@ class Planner(Protocol):
     def plans(self, seen: Floats, room: Floats) -> tuple[Bools, Floats]: ...
 
 
-class RecedingHorizon(Policy):
+class RecedingHorizon(StoredAsData):
     """At each item, solves the static problem on what remains and takes its first decision.
 
     With the native solver a whole batch of states is solved in compiled code. For weights that are
@@ -50,7 +53,16 @@ class RecedingHorizon(Policy):
         time_limit: in seconds, for each solve. A limit that is reached makes runs unrepeatable.
     """
 
-    _planner: Planner | None = None
+    _DERIVED = (
+        "_model",
+        "_settings",
+        "_native",
+        "_structures",
+        "_models",
+        "_plans",
+        "_planner",
+        "_first_decision",
+    )
 
     def __init__(
         self,
@@ -63,11 +75,21 @@ class RecedingHorizon(Policy):
         **options: Any,
     ) -> None:
         super().__init__(instance)
-        model = with_built_in_law(planning_model(instance, ignore_correlation))
+        self._ignore_correlation = ignore_correlation
+        self._solving: dict[str, Any] = {
+            "method": method,
+            "gap": _checks.number("gap", gap, low=0, high=1),
+        }
+        self._solving |= {"time_limit": time_limit, "options": options}
+        self._plan_the_start()
+
+    def _plan_the_start(self) -> None:
+        instance = self.instance
+        method, gap, time_limit, options = self._settings
+        model = with_built_in_law(planning_model(instance, self._ignore_correlation))
         if not model.weights.has_exact_conditioning:  # Its forecasts are those of normal weights.
             model = model.replace(weights=normal_form(model.weights))
         self._model = model.replace(capacity_price=None)  # Nothing is for sale once play begins.
-        self._settings = (method, _checks.number("gap", gap, low=0, high=1), time_limit, options)
         self._native = resolve_method(self._model, method) == "exact" and time_limit is None
         self._native &= not is_scenarios(model.weights) and set(options) <= {"node_limit"}
         self._structures: dict[int, Structure] = {}
@@ -80,16 +102,28 @@ class RecedingHorizon(Policy):
             first = solve_reusing(self._models, model, own_constraints(model), *self._settings)
         self.purchase = first.purchase
         self._first_decision = first.selection[0]
-        if quick:
-            self._planner = _planner(self._model, self.purchase, gap)
+        self._planner = _planner(self._model, self.purchase, gap) if quick else None
         spent = self.purchase * (instance.capacity_price or 0)
         self._plans[0, b"", instance.capacity + self.purchase] = (
             first.selection,
             first.value + spent,
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_structures": {}, "_models": {}}
+    @property
+    def _settings(self) -> tuple[str, float, float | None, dict[str, Any]]:
+        return operator.itemgetter(*_SETTINGS)(self._solving)
+
+    def _restore(self, released: dict[str, Any] | None) -> None:
+        if released is not None:
+            self._solving = dict(zip(_SETTINGS, released["_settings"], strict=True))
+            self._ignore_correlation = released["_model"].weights.independent
+        stored = self.purchase
+        self._plan_the_start()
+        if released is None or not self.instance.must_include:  # Or it bought as if they were free.
+            self.purchase = stored
+
+    def with_tables(self) -> dict[str, Any]:
+        return {**vars(self), "_structures": {}, "_models": {}}  # MIP models cannot be copied.
 
     def accepts(self, batch: State) -> Bools:
         if (required := self._must_accept(batch)).all():
@@ -164,11 +198,11 @@ class RecedingHorizon(Policy):
 def _planner(model: Instance, purchase: float, gap: float) -> Planner | None:
     law = model.weights
     if is_factor(law) or is_scenarios(law):
-        from skpgym.solvers.sequential.receding.by_sample import FactorPlans, ScenarioPlans
+        from skpgym.solvers.sequential.plans.by_sample import FactorPlans, ScenarioPlans
 
         return FactorPlans(model) if is_factor(law) else ScenarioPlans(model, gap)
     if not is_tabulated(law):
         return None
-    from skpgym.solvers.sequential.receding import by_room
+    from skpgym.solvers.sequential.plans import by_room
 
     return by_room.PlansByRoom(model, purchase) if by_room.suits(model) else None

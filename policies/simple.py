@@ -8,6 +8,7 @@ from skpgym._types import Bools, Floats
 from skpgym.envs.state import State, known_weights
 from skpgym.model.instance import Instance
 from skpgym.policies.base import Policy, plays_as
+from skpgym.policies.pickling import StoredAsData
 
 
 def immediate_gains(instance: Instance, batch: State) -> Floats:
@@ -18,7 +19,7 @@ def immediate_gains(instance: Instance, batch: State) -> Floats:
     return instance.objective.expected_gain(known, batch.remaining_capacity)
 
 
-class GreedyPolicy(Policy):
+class GreedyPolicy(StoredAsData):
     """Accepts every item that is worth more than the cost that it alone is expected to add.
 
     Args:
@@ -29,7 +30,7 @@ class GreedyPolicy(Policy):
         return (immediate_gains(self.instance, batch) > 0) | self._must_accept(batch)
 
 
-class RandomPolicy(Policy):
+class RandomPolicy(StoredAsData):
     """Accepts each item with a fixed probability.
 
     Args:

@@ -8,14 +8,14 @@ from skpgym._types import Bools
 from skpgym.envs.state import State
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import is_tabulated, normal_form
-from skpgym.policies.base import Policy
+from skpgym.policies.pickling import StoredAsData
 from skpgym.solvers.static.methods import solve
 from skpgym.solvers.static.solution import Solution
 
 _SKEWED_NODES = 3_000
 
 
-class StaticPolicy(Policy):
+class StaticPolicy(StoredAsData):
     """Solves the static problem once, and keeps to that selection whatever it sees.
 
     Args:

@@ -7,15 +7,15 @@ from skpgym._version import __version__ as __version__
 from skpgym.envs.registration import register_environments
 from skpgym.envs.state import State
 from skpgym.errors import InputError, NotApplicableError, SolverError
-from skpgym.evaluation.agent import Agent
+from skpgym.evaluation.agents.agent import Agent
 from skpgym.evaluation.benchmark import benchmark
 from skpgym.evaluation.comparison import Comparison, compare
 from skpgym.evaluation.diagnosis import Diagnosis, diagnose
 from skpgym.evaluation.harness import evaluate
-from skpgym.evaluation.regret import RecordRegret
-from skpgym.evaluation.report import Report
-from skpgym.evaluation.results import PolicyResult, Sample
-from skpgym.evaluation.score import Score
+from skpgym.evaluation.playing.regret import RecordRegret
+from skpgym.evaluation.reports.report import Report
+from skpgym.evaluation.reports.results import PolicyResult, Sample
+from skpgym.evaluation.reports.score import Score
 from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance

@@ -56,3 +56,8 @@ def chance(probability: float) -> str:
     if 0 < probability < 0.0005 or 0.9995 <= probability < 1:
         return "under 0.1%" if probability < 0.5 else "over 99.9%"
     return f"{probability:.1%}"
+
+
+def named(words: str, code: object) -> str:
+    """The words, and the module in which to read how that function or object works."""
+    return f"{words} ({code if isinstance(code, str) else code.__module__})"

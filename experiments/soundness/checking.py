@@ -12,12 +12,13 @@ import skpgym
 from experiments.soundness.cases import Case
 from experiments.soundness.enumeration import best_value
 from skpgym import _clock
-from skpgym.solvers.static import portfolio
-from skpgym.solvers.static.best import Best
-from skpgym.solvers.static.constraints import checked_constraints
-from skpgym.solvers.static.methods import resolve_method, task_of, with_a_cost
+from skpgym.solvers.static.common.best import Best
+from skpgym.solvers.static.common.constraints import checked_constraints
+from skpgym.solvers.static.common.request import Request
+from skpgym.solvers.static.method_table import resolve_method
+from skpgym.solvers.static.methods import request_for, with_a_cost
 from skpgym.solvers.static.native.exact import NativeSearch
-from skpgym.solvers.static.solution import Task
+from skpgym.solvers.static.searches import portfolio
 
 _GAP = 1e-4
 _TURNS = 150
@@ -46,25 +47,25 @@ class Claim(NamedTuple):
 def claims(case: Case, seconds: float) -> list[Claim]:
     """`seconds` is the time that each search may take."""
     instance = with_a_cost(case.instance)
-    task = task_of(instance, checked_constraints(instance, None, None, case.limit), _GAP)
-    known = best_value(task)
-    found = [*_searches(task, known, seconds), *_methods(case, seconds)]
+    request = request_for(instance, checked_constraints(instance, None, None, case.limit), _GAP)
+    known = best_value(request)
+    found = [*_searches(request, known, seconds), *_methods(case, seconds)]
     known = max(known, *(value for _, value, _ in found))
     # The convolution of weights that are not normal is good to about 1e-7 of their spread.
-    law = task.instance.weights
+    law = request.instance.weights
     rounding = 1e-7 * (np.abs(instance.values).sum() + instance.shortage_cost * law.std.sum())
     return [Claim(*one, known, rounding) for one in found]
 
 
-def _searches(task: Task, known: float, seconds: float) -> Iterator[tuple[str, float, float]]:
+def _searches(request: Request, known: float, seconds: float) -> Iterator[tuple[str, float, float]]:
     try:
-        resolve_method(task.instance, "exact", task.constraints.limit is not None)
+        resolve_method(request.instance, "exact", request.constraints.limit is not None)
     except skpgym.NotApplicableError:
         return
     # From a poor selection, which cannot hide a low bound; and from a value that prunes hard.
     for floor in (-math.inf, known - 3 * _GAP * abs(known) - 1e-9):
-        for place in range(len(_fresh_searches(task))):
-            own = task._replace(deadline=_clock.now() + seconds / 2, cache={})
+        for place in range(len(_fresh_searches(request))):
+            own = request._replace(deadline=_clock.now() + seconds / 2, cache={})
             search, best = _fresh_searches(own)[place], Best(own)
             best.value = max(best.value, floor)
             for _ in itertools.islice(search.start(best), _TURNS):
@@ -73,8 +74,10 @@ def _searches(task: Task, known: float, seconds: float) -> Iterator[tuple[str, f
             yield search.name, own.value(best.selection), best.bound
 
 
-def _fresh_searches(task: Task) -> list[portfolio.Search]:
-    return portfolio.searches_for(task, NativeSearch(task) if portfolio.can_branch(task) else None)
+def _fresh_searches(request: Request) -> list[portfolio.Search]:
+    return portfolio.searches_for(
+        request, NativeSearch(request) if portfolio.can_branch(request) else None
+    )
 
 
 def _methods(case: Case, seconds: float) -> Iterator[tuple[str, float, float]]:

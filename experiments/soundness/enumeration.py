@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skpgym import Instance, WeightLaw
-from skpgym.solvers.static.solution import Task
+from skpgym.solvers.static.common.request import Request
 
 _QUANTILES = 4096
 _CELLS = 2048
@@ -14,9 +14,9 @@ _LEVELS = 24  # Of the capacity with what is bought.
 _SHORTLIST = 12
 
 
-def best_value(task: Task) -> float:
+def best_value(request: Request) -> float:
     """The highest exact value among the selections that look best. −inf if none is allowed."""
-    instance, limit = task.instance, task.constraints.limit
+    instance, limit = request.instance, request.constraints.limit
     law, objective = instance.weights, instance.objective
     selections = (np.arange(2**law.n)[:, None] >> np.arange(law.n)[::-1] & 1).astype(float)
     most = law.mean.clip(0).sum() + 4 * law.std.sum() / 2
@@ -25,14 +25,14 @@ def best_value(task: Task) -> float:
         levels = np.linspace(instance.capacity, max(most, instance.capacity), _LEVELS)
     chances, overflows = _risks(instance, selections, levels)
     costs = objective.net_cost * overflows + objective.net_price * (levels - instance.capacity)
-    allowed = selections[:, task.constraints.required].all(axis=1)
+    allowed = selections[:, request.constraints.required].all(axis=1)
     shortlist: set[int] = set()
     for leeway in (1,) if limit is None else (0.8, 1, 1.1):  # The chances are approximate.
         within = chances <= leeway * (1 if limit is None else limit)
         profits = selections @ objective.rewards - np.where(within, costs, np.inf).min(axis=1)
         order = np.argsort(-np.where(allowed, profits, -np.inf))[:_SHORTLIST]
         shortlist |= set(order[allowed[order]].tolist())
-    return max((task.value(selections[row] > 0) for row in shortlist), default=-math.inf)
+    return max((request.value(selections[row] > 0) for row in shortlist), default=-math.inf)
 
 
 def _risks(instance: Instance, selections: np.ndarray, levels: np.ndarray) -> np.ndarray:

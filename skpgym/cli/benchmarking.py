@@ -11,7 +11,7 @@ from skpgym._text import printable
 from skpgym.cli.options import AGENT_HELP, Json, Plot, Seed, check_plot
 from skpgym.cli.output import is_watched, note, show
 from skpgym.envs.tasks import TASKS, short_name, task_named
-from skpgym.evaluation.score_data import score_table
+from skpgym.evaluation.reports.score_data import score_table
 from skpgym.io.writing import document, json_text
 from skpgym.policies.provenance import provenance_of
 from skpgym.studies import own_code
@@ -84,6 +84,6 @@ def _show(labelled: list[tuple[str, skpgym.Score]], as_json: bool, plot: Plot) -
         for name, mean in means.items():
             show(f"\nThe mean gap of {printable(name)} over all {len(TASKS)} tasks is {mean:.2%}.")
     if plot is not None:
-        from skpgym.evaluation.plots import plot_scores
+        from skpgym.evaluation.reports.plots import plot_scores
 
         plot_scores(scores, labels, plot)

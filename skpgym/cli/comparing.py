@@ -19,8 +19,8 @@ from skpgym.cli.options import (
     reads_instance,
 )
 from skpgym.cli.output import is_watched, show
-from skpgym.evaluation.players import PolicyArgument, PolicyArguments, is_player
-from skpgym.evaluation.tables import bounds_of, policy_rows, profit_fields
+from skpgym.evaluation.agents.players import PolicyArgument, PolicyArguments, is_player
+from skpgym.evaluation.reports.tables import bounds_of, policy_rows, profit_fields
 from skpgym.io.writing import document, json_text
 from skpgym.policies.names import NAMED_POLICIES
 from skpgym.studies import own_code

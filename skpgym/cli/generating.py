@@ -10,7 +10,7 @@ from skpgym.cli.options import Seed
 from skpgym.cli.output import note, show
 from skpgym.model import storage
 from skpgym.model.families import FAMILIES
-from skpgym.model.laws.by_family import MARGINALS
+from skpgym.model.laws.marginals.by_family import MARGINALS
 
 
 def generate(

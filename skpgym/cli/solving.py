@@ -22,7 +22,7 @@ from skpgym.errors import InputError
 from skpgym.io.grids import Dialect
 from skpgym.io.writing import json_text, table_format
 from skpgym.planning.advice import day_of
-from skpgym.solvers.static.methods import METHODS
+from skpgym.solvers.static.method_table import METHODS
 
 Exclude = Annotated[
     list[str] | None, Option(metavar="NAME", help="An item that must be out. Likewise.")

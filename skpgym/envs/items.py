@@ -9,11 +9,11 @@ from skpgym._compile import kernel
 from skpgym._types import Floats, Ints
 from skpgym.envs import dynamics, layout
 from skpgym.envs.forecasters.asking import chain_source
+from skpgym.model.chains.score_chain import ScoreChain
 from skpgym.model.laws import WeightLaw
-from skpgym.model.laws.base import CURVE_SCORES
-from skpgym.model.laws.score_chain import ScoreChain
+from skpgym.model.laws.interface.base import CURVE_SCORES
 from skpgym.model.laws.structures import is_normal, marginals_of
-from skpgym.model.loss import normal_density
+from skpgym.model.numerics.loss import normal_density
 from skpgym.model.random_instances import InstanceBatch
 
 Singles = NDArray[np.float32]
@@ -24,7 +24,7 @@ ITEM_COLUMNS = (
 )
 KNAPSACK_NAMES = (
     *("room", "shortage_cost", "salvage_value", "capacity_std", "net_price"),
-    *("forecast", "forecast_std", "belief", "doubt", "hides_rejected", "weight_first"),
+    *("forecast", "forecast_std", "belief", "state_variance", "hides_rejected", "weight_first"),
 )
 LIMIT = 1e30
 _MASK, _VALUE, _UNIT_VALUE, _MEAN, _STD, _SKEWNESS, _KURTOSIS, _LOADING, _PERSISTENCE, _GAIN = (
@@ -129,7 +129,7 @@ def observe(
             states[row, layout.FORECAST] * per_weight,
             states[row, layout.FORECAST_STD] * per_weight,
             states[row, layout.BELIEF] if matters else 0.0,
-            states[row, layout.DOUBT] if matters else 0.0,
+            states[row, layout.STATE_VARIANCE] if matters else 0.0,
             1.0 if rules & dynamics.HIDES_REJECTED else 0.0,
             1.0 if rules & dynamics.WEIGHT_FIRST else 0.0,
         )

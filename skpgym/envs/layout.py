@@ -35,8 +35,8 @@ COLUMNS = REQUIRED + 1
 # The columns of an episode's state.
 ITEM, LOAD, EARNED, PAID, FORECAST, FORECAST_STD, SURPRISE, LATER = range(8)
 FULL_LOAD = 8  # The mean capacity, with what was bought.
-BELIEF, DOUBT = 9, 10  # About the state of the law's `score_chain`, where it has one.
-STATE_COLUMNS = DOUBT + 1
+BELIEF, STATE_VARIANCE = 9, 10  # About the state of the law's `score_chain`, where it has one.
+STATE_COLUMNS = STATE_VARIANCE + 1
 
 # The rows of the outcomes of a step, which have a column for each episode.
 REWARD, LAST_WEIGHT = range(2)

@@ -33,7 +33,7 @@ class Observer:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
         self.kind = _checks.choice("observation", str(simulator.observation), OBSERVATIONS)
-        columns = simulator.stock.columns
+        columns = simulator.instances.columns
         self._n = simulator.instance(0).n if columns is None else columns.shape[2]
         self.space = _space(self.kind, self._n)
 
@@ -46,13 +46,13 @@ class Observer:
 
     def batch(self) -> Any:
         simulator = self._simulator
-        tables, states = simulator.stock.tables, simulator.episode_states
+        tables, states = simulator.instances.tables, simulator.episode_states
         if self.kind == "features":
             return simulator.features.copy()
         if self.kind == "raw":
             return observe_raw(tables, states, simulator.seen, simulator.reveal == "before")
-        if simulator.stock.columns is not None:
-            return _items_observation(simulator.stock.columns, tables, states, simulator.rules)
+        if simulator.instances.columns is not None:
+            return _items_observation(simulator.instances.columns, tables, states, simulator.rules)
         if simulator.fixed:
             return self._describe(simulator.batch_state())
         rows = [self.one(row) for row in range(len(simulator.done))]

@@ -11,9 +11,9 @@ from skpgym._types import Bools, Floats, Ints
 from skpgym.envs import dynamics, layout
 from skpgym.envs.features import FEATURE_NAMES, observe_features
 from skpgym.envs.forecasters import asking
+from skpgym.envs.instance_tables import InstanceTables
 from skpgym.envs.sources import InstanceSource
 from skpgym.envs.state import State
-from skpgym.envs.stock import Stock
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
@@ -34,7 +34,7 @@ class Simulator:
             up to date. With None, nothing is.
 
     Attributes:
-        stock: the rows' instances.
+        instances: the rows' instances.
         features: shape (rows, features); the default observation.
         episode_states: a row for each episode, with the columns that `layout` names.
         seen: shape (items, rows); the weights revealed so far, and NaN for the others.
@@ -56,8 +56,8 @@ class Simulator:
         self.rules += dynamics.DENSE_REWARDS * (
             _checks.choice("reward", reward, REWARDS) == "dense"
         )
-        self.stock = Stock(source, rows, reveal, observation, max_items)
-        n = self.stock.width
+        self.instances = InstanceTables(source, rows, reveal, observation, max_items)
+        n = self.instances.width
         self._weights = np.zeros((n + 1, rows))
         # What each row buys at the start of an episode, and what it has in the current one.
         self._orders = np.zeros(rows)
@@ -72,10 +72,18 @@ class Simulator:
         self.features = np.zeros((rows, len(FEATURE_NAMES)), np.float32)
         self.done = np.ones(rows, np.bool_)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "stock" in state:  # Of release 0.2.0, whose tables had no column for required items.
+            instances = state["instances"] = state.pop("stock")
+            instances.tables = np.pad(instances.tables, ((0, 0), (0, 0), (0, 1)))
+            if instances.fixed:
+                instances.tables[0, 1:-1, layout.REQUIRED] = instances.instance(0).required
+        vars(self).update(state)
+
     @property
     def fixed(self) -> bool:
         """Whether every episode has the same instance."""
-        return self.stock.fixed
+        return self.instances.fixed
 
     @property
     def items(self) -> Ints:
@@ -100,17 +108,17 @@ class Simulator:
     @property
     def per_value(self) -> Floats:
         """One over the average item value, for each instance."""
-        return self.stock.tables[:, 0, layout.PER_VALUE]
+        return self.instances.tables[:, 0, layout.PER_VALUE]
 
     @property
     def sizes(self) -> Floats:
         """The number of items, for each instance."""
-        return self.stock.tables[:, 0, layout.N]
+        return self.instances.tables[:, 0, layout.N]
 
     @property
     def has_random_capacity(self) -> Bools:
         """For each instance."""
-        return self.stock.tables[:, 0, layout.CAPACITY_STD] > 0
+        return self.instances.tables[:, 0, layout.CAPACITY_STD] > 0
 
     @property
     def future(self) -> Floats:
@@ -120,7 +128,7 @@ class Simulator:
     @property
     def capacities(self) -> Floats:
         """Each row's realised capacity, without what was bought. It too is in the future."""
-        return self.stock.tables[:, 0, layout.CAPACITY] - self._weights[-1]
+        return self.instances.tables[:, 0, layout.CAPACITY] - self._weights[-1]
 
     def buy(self, purchase: ArrayLike, mask: Bools | None = None) -> None:
         """Set the capacity that the marked rows, or all, buy from their next episode on."""
@@ -133,7 +141,7 @@ class Simulator:
 
     def buy_for(self, selections: Bools, mask: Bools | bool) -> None:
         """Give each marked row that has bought nothing the best purchase for its selection."""
-        for_sale = self.stock.tables[:, 0, layout.NET_PRICE] > 0
+        for_sale = self.instances.tables[:, 0, layout.NET_PRICE] > 0
         rows = np.flatnonzero(for_sale & mask & ~self.done & (self._purchases == 0))
         for row in rows.tolist():
             objective = self.instance(row).objective
@@ -142,8 +150,8 @@ class Simulator:
 
     def settings(self, row: int) -> dict[str, Any]:
         """What the harness must know to score a model that trained in this row."""
-        for_sale = self.stock.tables[0 if self.fixed else row, 0, layout.NET_PRICE] > 0
-        columns = self.stock.columns
+        for_sale = self.instances.tables[0 if self.fixed else row, 0, layout.NET_PRICE] > 0
+        columns = self.instances.columns
         settings: dict[str, Any] = {"reveal": self.reveal, "observation": self.observation}
         settings |= {} if columns is None else {"max_items": columns.shape[2]}
         return {**settings, "purchase": float(self._orders[row]) if for_sale else None}
@@ -168,13 +176,13 @@ class Simulator:
         self._purchases[index] = self._orders[index]
         if self.fixed:
             self._draw(self.instance(0), keys, index)
-        elif self.stock.draws_in_batches:
+        elif self.instances.draws_in_batches:
             self._weights[-1, index] = 0
-            weights = self.stock.draw_batch(keys, rows, index)
+            weights = self.instances.draw_batch(keys, rows, index)
             self._weights[: weights.shape[1], index] = weights.T
         else:
             for place, row in enumerate(rows.tolist()):
-                instance = self._install(row, self.stock.sample(int(keys[place])))
+                instance = self._install(row, self.instances.sample(int(keys[place])))
                 self._draw(instance, keys[place : place + 1], slice(row, row + 1))
         self.seen[:, index] = np.nan
         self._accepted[:, index] = False
@@ -218,7 +226,7 @@ class Simulator:
         self.step(last)
 
     def instance(self, row: int) -> Instance:
-        return self.stock.instance(row)
+        return self.instances.instance(row)
 
     def state(self, row: int) -> State:
         """A copy of one row's state."""
@@ -259,8 +267,8 @@ class Simulator:
 
     def _advance(self, actions: Bools, resting: Bools, rules: int) -> None:
         dynamics.advance(
-            self.stock.forecaster,
-            self.stock.tables,
+            self.instances.forecaster,
+            self.instances.tables,
             self.episode_states,
             self.features,
             self._weights,
@@ -305,7 +313,7 @@ class Simulator:
                 )
             future = law.condition(known).from_scores(np.ascontiguousarray(scores[:, k:n]))
             self._weights[k:n, index] = future.T
-        self.stock.note_weights(law, index, self._weights, None if k else innovations)
+        self.instances.note_weights(law, index, self._weights, None if k else innovations)
 
     def _begin(self, rows: Ints) -> None:
         self._start(rows)
@@ -313,8 +321,8 @@ class Simulator:
 
     def _start(self, rows: Ints) -> None:
         dynamics.begin(
-            self.stock.forecaster,
-            self.stock.tables,
+            self.instances.forecaster,
+            self.instances.tables,
             self.episode_states,
             self.features,
             self._weights,
@@ -326,8 +334,8 @@ class Simulator:
 
     def _install(self, row: int, instance: Instance) -> Instance:
         instance.objective.checked_purchase(self._purchases[row])
-        self.stock.install(row, instance)
-        if extra := self.stock.width - len(self.seen):
+        self.instances.install(row, instance)
+        if extra := self.instances.width - len(self.seen):
             weights = np.insert(self._weights, [len(self.seen)] * extra, 0, axis=0)
             accepted = np.pad(self._accepted, ((0, extra), (0, 0)))
             seen = np.pad(self.seen, ((0, extra), (0, 0)), constant_values=np.nan)
@@ -338,10 +346,10 @@ class Simulator:
 
     def _ask_laws(self) -> None:
         """Take the forecasts from the law itself where the compiled step cannot follow it."""
-        if not self.stock.has_asked:
+        if not self.instances.has_asked:
             return
         items = self.items
-        groups = np.flatnonzero(self.stock.asked)[:, None]
+        groups = np.flatnonzero(self.instances.asked)[:, None]
         for rows in (np.flatnonzero(items == k) for k in set(items)) if self.fixed else groups:
             law, k = self.instance(rows[0]).weights, int(items[rows[0]])
             if k < law.n:
@@ -349,4 +357,4 @@ class Simulator:
                 asking.fill_forecasts(self.episode_states, rows, law, k, known)
                 if self.observation == "items":
                     asking.fill_beliefs(self.episode_states, rows, law, known)
-        self.features = observe_features(self.stock.tables, self.episode_states)
+        self.features = observe_features(self.instances.tables, self.episode_states)

@@ -10,7 +10,7 @@ from skpgym.envs.vector import DSKPVectorEnv, SSKPVectorEnv
 _OPTIONS = ("observation", "reward", "render_mode", "num_envs", "autoreset_mode")
 
 
-class _Task:
+class TaskFace:
     """The environment with the task's instances, observation and reveal.
 
     Actions, rewards and ends are those of `skpgym/DSKP-v0` or `skpgym/SSKP-v0`. The info holds
@@ -33,17 +33,17 @@ class _Task:
         return *step, kept | ({"final_info": {}} if kept else {})
 
 
-class SequentialTask(_Task, DSKPEnv):
+class SequentialTask(TaskFace, DSKPEnv):
     pass
 
 
-class OneShotTask(_Task, SSKPEnv):
+class OneShotTask(TaskFace, SSKPEnv):
     pass
 
 
-class SequentialTasks(_Task, DSKPVectorEnv):
+class SequentialTasks(TaskFace, DSKPVectorEnv):
     pass
 
 
-class OneShotTasks(_Task, SSKPVectorEnv):
+class OneShotTasks(TaskFace, SSKPVectorEnv):
     pass

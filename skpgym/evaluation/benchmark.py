@@ -10,9 +10,9 @@ from skpgym._progress import progress_bar
 from skpgym._types import Floats
 from skpgym.envs.tasks import Task, task_named
 from skpgym.errors import blamed_on
-from skpgym.evaluation.intervals import Unseen, cautious_estimate
-from skpgym.evaluation.score import Score
-from skpgym.evaluation.stakes import Stakes
+from skpgym.evaluation.reports.score import Score
+from skpgym.evaluation.statistics.intervals import Unseen, cautious_estimate
+from skpgym.evaluation.statistics.stakes import Stakes
 from skpgym.evaluation.trials import Trials, optima_of
 from skpgym.model.estimates import Estimate, Interval, half_widths
 

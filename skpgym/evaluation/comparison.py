@@ -13,13 +13,13 @@ from skpgym._progress import progress_bar
 from skpgym._text import table
 from skpgym._types import Floats
 from skpgym.errors import InputError
+from skpgym.evaluation.agents.players import PolicyArgument, is_player
 from skpgym.evaluation.harness import evaluate
-from skpgym.evaluation.players import PolicyArgument, is_player
 from skpgym.model.estimates import Estimate, Interval, percent
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.policies import OptimalPolicy
 from skpgym.policies.names import NAMED_POLICIES
-from skpgym.solvers.sequential.exact.choice import require_programme
+from skpgym.solvers.sequential.programmes.choice import require_programme
 
 if TYPE_CHECKING:
     import pandas
@@ -89,7 +89,7 @@ class Comparison:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the performance profiles. A curve that lies above another is the better policy's."""
-        from skpgym.evaluation.plots import plot_profiles
+        from skpgym.evaluation.reports.plots import plot_profiles
 
         largest = max(1e-3, *(gaps.max() for gaps in self.gaps.values()))
         thresholds = np.geomspace(1e-4, 1.1 * largest, 120)

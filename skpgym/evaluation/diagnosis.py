@@ -12,14 +12,14 @@ from skpgym._files import PathLike
 from skpgym._random_state import private_random_state
 from skpgym._text import table
 from skpgym.errors import InputError
-from skpgym.evaluation.agent import Agent
-from skpgym.evaluation.mistakes import ItemMistakes, MistakeCounter, Visit
-from skpgym.evaluation.players import Player, PolicyArgument, assemble
-from skpgym.evaluation.results import Tail
-from skpgym.evaluation.rollout import Rollouts, batches, entered, part_of
-from skpgym.evaluation.scoring import Judge
-from skpgym.evaluation.scripts import Match
-from skpgym.evaluation.tallies import joined_tally
+from skpgym.evaluation.agents.agent import Agent
+from skpgym.evaluation.agents.players import Player, PolicyArgument, assemble
+from skpgym.evaluation.judge import Judge
+from skpgym.evaluation.playing.rollout import Rollouts, batches, entered, part_of
+from skpgym.evaluation.playing.scripts import Match
+from skpgym.evaluation.playing.tallies import joined_tally
+from skpgym.evaluation.reports.mistakes import ItemMistakes, MistakeCounter, Visit
+from skpgym.evaluation.reports.results import Tail
 from skpgym.model.estimates import Estimate
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.policies import OptimalPolicy, Policy
@@ -76,7 +76,7 @@ class Diagnosis:
         its mean. An agent that may have a memory cannot be asked about those, so its decisions in
         some of the episodes are drawn instead.
         """
-        from skpgym.evaluation.plots import plot_diagnosis
+        from skpgym.evaluation.reports.plots import plot_diagnosis
 
         return plot_diagnosis(self._items, _checks.number("surprise", surprise), path)
 

@@ -1,20 +1,21 @@
 """`evaluate`: policies against each other, the optimum and a bound, on common weights."""
 
+import pickle
 from collections.abc import Callable, Iterator
-from itertools import starmap
 from typing import TYPE_CHECKING
 
 from skpgym import _checks
 from skpgym._progress import progress_bar
 from skpgym.errors import InputError, blamed_on
-from skpgym.evaluation.players import Player, PolicyArguments, assemble
-from skpgym.evaluation.report import Report
-from skpgym.evaluation.rollout import Entrant, Rollouts, batches, entered, part_of
-from skpgym.evaluation.scoring import Judge
-from skpgym.evaluation.scripts import Match
-from skpgym.evaluation.tallies import Batch, joined
+from skpgym.evaluation.agents.players import Player, PolicyArguments, assemble
+from skpgym.evaluation.judge import Judge
+from skpgym.evaluation.playing.rollout import Entrant, Rollouts, batches, entered, part_of
+from skpgym.evaluation.playing.scripts import Match
+from skpgym.evaluation.playing.tallies import Batch, joined
+from skpgym.evaluation.reports.report import Report
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.policies import LookaheadPolicy, OptimalPolicy
+from skpgym.policies.pickling import packed_with_tables
 
 if TYPE_CHECKING:
     from skpgym.solvers.sequential.penalised_bound import PenalisedBound
@@ -92,8 +93,8 @@ def penalised_problem(
         )
     if not given and not (penalty and applies and instance.n <= _MOST_PENALISED_ITEMS):
         return None, 0
-    from skpgym.solvers.sequential.lookahead.values import LookaheadValues
     from skpgym.solvers.sequential.penalised_bound import PenalisedBound
+    from skpgym.solvers.sequential.summarised.values import LookaheadValues
 
     values = (
         penalty.value_function
@@ -124,6 +125,12 @@ def _run(
     from joblib import Parallel, delayed
 
     policies = sum(isinstance(entrant, Player) for entrant in entrants.values())
-    for batch in Parallel(jobs, return_as="generator")(starmap(delayed(rollouts.run), tasks)):
+    calls = (delayed(_run_packed)(packed_with_tables((rollouts, *task))) for task in tasks)
+    for batch in Parallel(jobs, return_as="generator")(calls):
         advance(policies * len(batch.hindsight) * n)
         yield batch
+
+
+def _run_packed(packed: bytes) -> Batch:
+    rollouts, *task = pickle.loads(packed)
+    return rollouts.run(*task)

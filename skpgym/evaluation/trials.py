@@ -11,13 +11,13 @@ from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.envs.tasks import Task
 from skpgym.errors import InputError, NotApplicableError
-from skpgym.evaluation.agent import Agent
-from skpgym.evaluation.agent_setup import can_play_side_by_side, warn_of_unknown_origin
-from skpgym.evaluation.players import Player, assemble
-from skpgym.evaluation.regret import regrets_of
-from skpgym.evaluation.rollout import entered, part_of, play
-from skpgym.evaluation.scripts import Match, Script
-from skpgym.evaluation.stakes import Stakes
+from skpgym.evaluation.agents.agent import Agent
+from skpgym.evaluation.agents.completion import can_play_side_by_side, warn_of_unknown_origin
+from skpgym.evaluation.agents.players import Player, assemble
+from skpgym.evaluation.playing.regret import regrets_of
+from skpgym.evaluation.playing.rollout import entered, part_of, play
+from skpgym.evaluation.playing.scripts import Match, Script
+from skpgym.evaluation.statistics.stakes import Stakes
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, Policy
 from skpgym.policies.names import NAMED_POLICIES

@@ -13,8 +13,8 @@ from skpgym.io.grids import Dialect
 from skpgym.io.headers import leave_out_sums, read_sheet
 from skpgym.io.sheet import EMPTY, Column, Row, words_of
 from skpgym.io.units import Unit, factor
-from skpgym.model.laws.base import MAX_ITEMS
-from skpgym.model.laws.by_family import MARGINALS
+from skpgym.model.laws.interface.base import MAX_ITEMS
+from skpgym.model.laws.marginals.by_family import MARGINALS
 
 _TITLES = {
     "name": ("name", "itemname", "item", "index"),

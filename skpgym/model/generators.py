@@ -8,8 +8,8 @@ from skpgym.errors import InputError
 from skpgym.model.families import FAMILIES, draw_items
 from skpgym.model.instance import Instance, Tag
 from skpgym.model.laws import AR1Normal, WeightLaw
-from skpgym.model.laws.base import MAX_ITEMS
-from skpgym.model.laws.by_family import MARGINALS, marginal_law
+from skpgym.model.laws.interface.base import MAX_ITEMS
+from skpgym.model.laws.marginals.by_family import MARGINALS, marginal_law
 
 
 def generate(

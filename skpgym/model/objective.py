@@ -19,7 +19,7 @@ from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
 from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.capacity_shock import with_capacity_shock
-from skpgym.model.loss import normal_loss, safety_factor
+from skpgym.model.numerics.loss import normal_loss, safety_factor
 
 
 def added_overflow(overflow_after: Floats, room: Floats) -> Floats:

@@ -16,7 +16,7 @@ from skpgym.model.families import draw_items
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
 from skpgym.model.laws import AR1Normal, Gamma, HiddenFactor, LogNormal, Poisson
-from skpgym.model.laws.by_family import marginal_law
+from skpgym.model.laws.marginals.by_family import marginal_law
 from skpgym.model.streams import Keys, uniforms
 
 _NAMES = ("family", "distribution")

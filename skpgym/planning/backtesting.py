@@ -15,9 +15,9 @@ from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.io.history import Cases
 from skpgym.io.writing import document
-from skpgym.model.atoms import rounding_margin
 from skpgym.model.estimates import Estimate, Interval
 from skpgym.model.instance import Instance
+from skpgym.model.numerics.atoms import rounding_margin
 from skpgym.planning import replay
 from skpgym.planning.item_list import ItemList
 from skpgym.planning.loading import Source, load_all, read_list

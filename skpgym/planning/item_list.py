@@ -17,8 +17,8 @@ from skpgym.io.items import ItemTable
 from skpgym.io.matrices import read_matrix
 from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, WeightLaw
-from skpgym.model.laws.no_shows import NoShows
-from skpgym.model.laws.normal import check_dense_size
+from skpgym.model.laws.gaussian.normal import check_dense_size
+from skpgym.model.laws.marginals.no_shows import NoShows
 from skpgym.planning import laws, suspects
 from skpgym.planning.origin import Origin
 

@@ -10,8 +10,8 @@ from skpgym.errors import InputError
 from skpgym.io.history import Cases
 from skpgym.io.items import Estimates
 from skpgym.model.laws import Empirical, HiddenFactor, Independent, MultivariateNormal, WeightLaw
-from skpgym.model.laws.by_family import MARGINALS, marginal_law, scipy_law
-from skpgym.model.laws.normal import check_dense_size
+from skpgym.model.laws.gaussian.normal import check_dense_size
+from skpgym.model.laws.marginals.by_family import MARGINALS, marginal_law, scipy_law
 from skpgym.planning import fitting
 
 FITS = ("correlated", *MARGINALS, "empirical")

@@ -47,14 +47,16 @@ class PlanData:
         if solution.purchase:
             lines.append(f"Buy {figure(solution.purchase)}{unit or ' units'} of extra capacity.")
         ends = solution.value_ci
-        doubt = "" if ends is None else f" (from {figure(ends.low)} to {figure(ends.high)})"
-        lines.append(f"The expected profit is {figure(solution.value)}{doubt}.")
+        interval = "" if ends is None else f" (from {figure(ends.low)} to {figure(ends.high)})"
+        lines.append(f"The expected profit is {figure(solution.value)}{interval}.")
         capacity = figure(instance.capacity + solution.purchase)
         capacity += f" ± {figure(instance.capacity_std)}" if instance.capacity_std else ""
         risk = self.overflow_probability
-        doubt = f" ({risk.ci.low:.1%} to {risk.ci.high:.1%})" if risk.ci.high > risk.ci.low else ""
+        interval = (
+            f" ({risk.ci.low:.1%} to {risk.ci.high:.1%})" if risk.ci.high > risk.ci.low else ""
+        )
         event = f"going over the capacity of {capacity}{unit}"
-        lines.append(f"The chance of {event} is {chance(risk.mean)}{doubt}.")
+        lines.append(f"The chance of {event} is {chance(risk.mean)}{interval}.")
         if risk.mean >= 0.0005:
             size = figure(self.expected_overflow / risk.mean, 2)
             lines.append(f"When that happens, it is by {size}{unit} on average.")

@@ -12,7 +12,7 @@ from typing import Any
 
 from skpgym._version import __version__
 from skpgym.errors import InputError, MissingExtraError
-from skpgym.studies.tasks import CRASHED, Record, Task, unfinished
+from skpgym.studies.tasks import CRASHED, Record, StudyTask, unfinished
 from skpgym.studies.worker import Worker
 
 _CONNECT_SECONDS = 10
@@ -21,8 +21,8 @@ _SECONDS_BETWEEN_LOOKS = 0.2
 
 
 def run_on_cluster(
-    tasks: list[Task], sources: dict[str, str], address: str
-) -> Generator[tuple[Task, Record]]:
+    tasks: list[StudyTask], sources: dict[str, str], address: str
+) -> Generator[tuple[StudyTask, Record]]:
     """Each task with its record, as they finish."""
     try:
         import distributed

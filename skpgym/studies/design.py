@@ -11,7 +11,7 @@ from skpgym.studies import own_code
 from skpgym.studies.cases import all_tags, law_sources, matching, read_cases, sampled
 from skpgym.studies.entries import SETTINGS, checked_settings, read_entry, rehearse
 from skpgym.studies.fields import check_keys, listed, table_of
-from skpgym.studies.tasks import SECTIONS, Case, Entry, Task
+from skpgym.studies.tasks import SECTIONS, Case, Entry, StudyTask
 
 VERSION = 1
 MAX_TASKS = 1_000_000
@@ -19,7 +19,7 @@ _KEYS = ("version", "instances", "methods", "policies", "seeds", "sample", "summ
 
 
 class Design(NamedTuple):
-    tasks: list[Task]  # Instance by instance.
+    tasks: list[StudyTask]  # Instance by instance.
     summaries: list[list[str]]  # The tags that each summary groups by.
     folder: Path
     sources: dict[str, str]  # The user's modules, by their paths in the folder.
@@ -56,7 +56,7 @@ def _design(document: dict[str, Any], folder: Path, full: bool) -> Design:
             rehearse(entry, own)
     names = [(entry, {case.name for case in own}) for entry, own in chosen]
     tasks = [
-        Task(case, entry, seed)
+        StudyTask(case, entry, seed)
         for case in cases
         for seed in seeds
         for entry, own_names in names

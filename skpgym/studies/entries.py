@@ -12,8 +12,9 @@ from skpgym.evaluation.harness import MAX_EPISODES
 from skpgym.model.generators import generate
 from skpgym.model.reveals import checked_reveal
 from skpgym.policies.names import NAMED_POLICIES
-from skpgym.solvers.static.constraints import checked_constraints
-from skpgym.solvers.static.methods import METHODS, resolve_method, solve
+from skpgym.solvers.static.common.constraints import checked_constraints
+from skpgym.solvers.static.method_table import METHODS, resolve_method
+from skpgym.solvers.static.methods import solve
 from skpgym.studies import own_code
 from skpgym.studies.fields import text_of
 from skpgym.studies.tasks import Case, Entry, checksum

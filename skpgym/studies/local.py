@@ -7,21 +7,23 @@ from collections import deque
 from collections.abc import Generator
 from pathlib import Path
 
-from skpgym.studies.tasks import Record, Task
+from skpgym.studies.tasks import Record, StudyTask
 from skpgym.studies.worker import Worker
 
 
-def run_locally(tasks: list[Task], folder: Path, jobs: int) -> Generator[tuple[Task, Record]]:
+def run_locally(
+    tasks: list[StudyTask], folder: Path, jobs: int
+) -> Generator[tuple[StudyTask, Record]]:
     """Each task with its record, as they finish."""
     # A worker keeps to one instance while it can, and so solves its dynamic programme once.
     fresh = deque(deque(same) for _, same in itertools.groupby(tasks, lambda task: task.case.name))
     workers = [Worker(folder) for _ in range(min(jobs, len(tasks)))]
-    in_hand: list[deque[Task]] = [deque() for _ in workers]
-    finished: queue.SimpleQueue[tuple[Task, Record] | Exception] = queue.SimpleQueue()
+    in_hand: list[deque[StudyTask]] = [deque() for _ in workers]
+    finished: queue.SimpleQueue[tuple[StudyTask, Record] | Exception] = queue.SimpleQueue()
     lock = threading.Lock()
     stopping = threading.Event()
 
-    def next_task(lane: int) -> Task | None:
+    def next_task(lane: int) -> StudyTask | None:
         with lock:
             if not in_hand[lane]:
                 in_hand[lane] = fresh.popleft() if fresh else max(in_hand, key=len)

@@ -15,13 +15,14 @@ from skpgym import _checks, _clock
 from skpgym._version import __version__
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.evaluation.harness import evaluate
-from skpgym.evaluation.tables import policy_rows
+from skpgym.evaluation.reports.tables import policy_rows
 from skpgym.io import documents
 from skpgym.model.instance import Instance
 from skpgym.policies import OptimalPolicy, StaticPolicy
 from skpgym.policies.base import plays_as
 from skpgym.policies.names import NAMED_POLICIES, reveal_option
-from skpgym.solvers.static.methods import options_of, resolve_method, solve
+from skpgym.solvers.static.method_table import resolve_method
+from skpgym.solvers.static.methods import options_of, solve
 from skpgym.studies import own_code
 from skpgym.studies.tasks import DONE, FAILED, Record, unfinished
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from skpgym.errors import InputError
-from skpgym.evaluation.players import is_player
+from skpgym.evaluation.agents.players import is_player
 
 
 def is_import_path(name: str) -> bool:

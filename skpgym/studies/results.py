@@ -3,14 +3,14 @@
 from typing import Any
 
 from skpgym.studies.cases import all_tags, tags_of
-from skpgym.studies.tasks import Record, Task
+from skpgym.studies.tasks import Record, StudyTask
 
 _OWN_COLUMNS = ("instance", "kind", "label", "seed", "stream", "outcome", "error", "warnings")
 # A tag may not pass for one of these, even where no task measured it.
 _SUMMARISED = ("value", "mean", "gap", "seconds", "status", "shortfall", "tasks", "done")
 
 
-def result_rows(tasks: list[Task], records: dict[str, Record]) -> list[list[Any]]:
+def result_rows(tasks: list[StudyTask], records: dict[str, Record]) -> list[list[Any]]:
     """A header, and a row for each task in the study's order."""
     figures = [records[task.key].get("figures", {}) for task in tasks]
     measures = list(dict.fromkeys(name for row in figures for name in row if name != "selected"))

@@ -17,7 +17,7 @@ from skpgym.io.writing import json_text
 from skpgym.model.instance import MUST_INCLUDE_TAG
 from skpgym.studies.entries import SETTINGS
 from skpgym.studies.fingerprints import agree
-from skpgym.studies.tasks import Case, Record, Task
+from skpgym.studies.tasks import Case, Record, StudyTask
 
 FORMAT, VERSION = "skpgym.task", 1
 RESULTS = "results.csv"
@@ -46,7 +46,7 @@ def held(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def write_record(folder: Path, task: Task, record: Record) -> Record:
+def write_record(folder: Path, task: StudyTask, record: Record) -> Record:
     """Returns the record as a later run will read it."""
     text = json_text({"format": FORMAT, "version": VERSION, **task.description(), **record})
     with atomic_write(folder / "tasks" / f"{task.key}.json") as file:
@@ -54,7 +54,7 @@ def write_record(folder: Path, task: Task, record: Record) -> Record:
     return json.loads(text)
 
 
-def read_records(folder: Path, tasks: list[Task]) -> dict[str, Record]:
+def read_records(folder: Path, tasks: list[StudyTask]) -> dict[str, Record]:
     """The stored records by key. All must belong to these tasks, with these settings."""
     by_key = {task.key: task for task in tasks}
     records = {}

@@ -40,7 +40,7 @@ class Entry(NamedTuple):
     timeout: float | None
 
 
-class Task(NamedTuple):
+class StudyTask(NamedTuple):
     case: Case
     entry: Entry
     seed: int

@@ -9,10 +9,10 @@ from skpgym import _checks
 from skpgym._files import PathLike
 from skpgym.envs.tasks import Task, task_named
 from skpgym.errors import InputError
-from skpgym.evaluation.agent import Agent
+from skpgym.evaluation.agents.agent import Agent
+from skpgym.evaluation.agents.players import assemble
 from skpgym.evaluation.benchmark import benchmark
 from skpgym.evaluation.harness import evaluate
-from skpgym.evaluation.players import assemble
 from skpgym.model.estimates import Interval
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.reveals import checked_reveal

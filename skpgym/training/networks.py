@@ -50,7 +50,7 @@ class ItemsEncoder(BaseFeaturesExtractor):
             softsign(spare / (3 * knapsack["forecast_std"] + _TINY)),
             torch.asinh(items["worth"][:, :1] / (forecast.abs() + _TINY)),
             torch.log1p(knapsack["shortage_cost"].abs()) / 3,
-            *(knapsack[key] for key in ("forecast", "forecast_std", "belief", "doubt")),
+            *(knapsack[key] for key in ("forecast", "forecast_std", "belief", "state_variance")),
         ]
         return torch.cat([pooled, rows[:, 0, :-1], *figures], dim=1)
 

@@ -13,8 +13,8 @@ import skpgym
 from skpgym.envs.features import RAW_NAMES
 from skpgym.envs.items import KNAPSACK_NAMES
 from skpgym.envs.state import as_batch
-from skpgym.model.laws.hidden_factor import FactorLaw
-from skpgym.model.laws.score_chain import ScoreChain
+from skpgym.model.chains.score_chain import ScoreChain
+from skpgym.model.laws.joint.hidden_factor import FactorLaw
 from skpgym.policies import OptimalPolicy
 
 DSKP = "skpgym/DSKP-v0"
@@ -32,9 +32,9 @@ def problem_in(observation):
     if rows["loading"].any():
         noise = np.sqrt((1 - rows["loading"] ** 2).clip(0)) * (std > 0)
         chain = ScoreChain(0 * mean, rows["loading"], noise, rows["persistence"], rows["gain"])
-        belief = knapsack["belief"], knapsack["doubt"]
+        belief = knapsack["belief"], knapsack["state_variance"]
         law = FactorLaw(
-            law.curves, skpgym.model.laws.score_chain.restarted(chain, std > 0, *belief)
+            law.curves, skpgym.model.chains.score_chain.restarted(chain, std > 0, *belief)
         )
     earnings = (
         {"unit_values": rows["unit_value"]}

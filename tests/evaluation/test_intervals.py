@@ -6,7 +6,7 @@ from scipy import stats
 
 import skpgym
 from experiments import coverage
-from skpgym.evaluation.intervals import Unseen, skewed_margin
+from skpgym.evaluation.statistics.intervals import Unseen, skewed_margin
 
 RARE = skpgym.generate("USW", 8, cv=0.1, seed=1, capacity_ratio=0.58, shortage_cost=1000)
 

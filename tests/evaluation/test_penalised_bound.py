@@ -14,8 +14,8 @@ from support import (
 
 import skpgym
 from skpgym.policies import LookaheadPolicy, OptimalPolicy, StaticPolicy
-from skpgym.solvers.sequential.lookahead.values import LookaheadValues
 from skpgym.solvers.sequential.penalised_bound import PenalisedBound
+from skpgym.solvers.sequential.summarised.values import LookaheadValues
 
 INSTANCES = awkward_instances(most_items=6) | other_instances(kinds=["gamma", "poisson", "mixed"])
 

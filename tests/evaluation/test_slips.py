@@ -10,8 +10,8 @@ from scipy import stats
 import skpgym
 from experiments import coverage
 from experiments.covariances import factor_model
-from skpgym.evaluation.sampling import may_sample
-from skpgym.evaluation.stakes import Stakes
+from skpgym.evaluation.agents.sampling import may_sample
+from skpgym.evaluation.statistics.stakes import Stakes
 from skpgym.policies import GreedyPolicy, OptimalPolicy, RandomPolicy
 
 COSTLY = skpgym.generate("U", 12, cv=0.2, shortage_cost=100, seed=0)

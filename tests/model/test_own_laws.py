@@ -12,7 +12,7 @@ from support import all_selections
 
 import skpgym
 from skpgym.model.laws import registry
-from skpgym.model.loss import normal_loss
+from skpgym.model.numerics.loss import normal_loss
 from skpgym.policies import OptimalPolicy, RecedingHorizon
 
 USUAL = np.array([30.0, 45, 20, 50, 35, 25])

@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from support import no_shows
 
 import skpgym
-from skpgym.model import atoms
+from skpgym.model.numerics import atoms
 
 
 def exact_tail(sizes, chances, capacity):

@@ -4,7 +4,7 @@ from scipy import stats
 from support import all_selections, appendix_instance, normal_profits
 
 import skpgym
-from skpgym.solvers.static import label_setting
+from skpgym.solvers.static.baselines import label_setting
 
 
 @pytest.mark.parametrize("family", ["U", "SC", "ISC", "C"])

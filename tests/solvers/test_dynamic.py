@@ -15,7 +15,7 @@ from support import (
 
 import skpgym
 from skpgym.policies import OptimalPolicy
-from skpgym.solvers.sequential.exact import choice, independent_grid
+from skpgym.solvers.sequential.programmes import independent_grid, passes
 
 
 @pytest.mark.parametrize("bed", ["correlated", "gamma", "lognormal"])
@@ -130,7 +130,7 @@ def test_the_memory_limit(monkeypatch):
     with pytest.raises(skpgym.NotApplicableError, match="limit of 512 MiB"):
         OptimalPolicy(skpgym.generate(n=100_000, rho=0.5, seed=0))
     monkeypatch.setattr(independent_grid, "MAX_CELLS", 2**18)
-    monkeypatch.setattr(choice, "TRACING_BUDGET", 1e7)
+    monkeypatch.setattr(passes, "TRACING_BUDGET", 1e7)
     with pytest.warns(RuntimeWarning, match="size limit"):
         assert OptimalPolicy(appendix_instance(0.2), tolerance=1e-12).error > 1e-9
 

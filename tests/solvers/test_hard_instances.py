@@ -13,29 +13,33 @@ from support import all_selections, awkward_instances, no_shows, other_instance
 import skpgym
 from experiments.bench import hard
 from skpgym.model.subproblems import with_known_capacity
-from skpgym.solvers.static import enveloping, exchanges, provers
-from skpgym.solvers.static.best import Best
-from skpgym.solvers.static.constraints import checked_constraints
+from skpgym.solvers.static.common.best import Best
+from skpgym.solvers.static.common.constraints import checked_constraints
+from skpgym.solvers.static.common.request import Request
+from skpgym.solvers.static.exchange import descents
 from skpgym.solvers.static.native.exact import NativeSearch
-from skpgym.solvers.static.solution import Task
+from skpgym.solvers.static.searches import provers
+from skpgym.solvers.static.searches.envelopes import refinement
 
 SEEDS = st.integers(0, 2**32)
 
 
-def task_of(instance, limit=None, include=None, gap=1e-6):
+def request_for(instance, limit=None, include=None, gap=1e-6):
     constraints = checked_constraints(instance, include, None, limit)
     if instance.capacity_std:
         instance, constraints = with_known_capacity(instance), constraints.with_shock()
-    return Task(instance, constraints, gap, math.inf, {})
+    return Request(instance, constraints, gap, math.inf, {})
 
 
-def optimum_of(task):
-    selections = all_selections(task.instance.n) > 0
-    return max(map(task.value, selections[selections[:, task.constraints.required].all(axis=1)]))
+def optimum_of(request):
+    selections = all_selections(request.instance.n) > 0
+    return max(
+        map(request.value, selections[selections[:, request.constraints.required].all(axis=1)])
+    )
 
 
 def assert_valid(best, optimum, tolerance=1e-7):
-    scale = tolerance * (np.abs(best._task.instance.values).sum() + 1)
+    scale = tolerance * (np.abs(best._request.instance.values).sum() + 1)
     assert best.value <= optimum + scale
     assert best.bound >= optimum - scale
 
@@ -50,7 +54,7 @@ def test_the_native_search_under_a_limit(instance, limit, price):
     if price is not None:
         unit = (instance.shortage_cost - instance.salvage_value) / 10
         instance = instance.replace(capacity_price=instance.salvage_value + price * unit)
-    optimum = optimum_of(task_of(instance, limit))
+    optimum = optimum_of(request_for(instance, limit))
     if optimum == -math.inf:
         with pytest.raises(skpgym.InputError, match="found no selection"):
             skpgym.solve(instance, max_overflow_probability=limit)
@@ -65,8 +69,8 @@ def test_the_native_search_under_a_limit(instance, limit, price):
 @given(awkward_instances(most_items=10), SEEDS)
 def test_counting_any_class_of_items_proves_the_same_optimum(instance, seed):
     counted = np.random.default_rng(seed).integers(2, size=instance.n).astype(float)
-    task = task_of(instance, gap=1e-9)
-    plain, by_class = NativeSearch(task).run(), NativeSearch(task, None, counted).run()
+    request = request_for(instance, gap=1e-9)
+    plain, by_class = NativeSearch(request).run(), NativeSearch(request, None, counted).run()
     assert by_class.value == pytest.approx(
         plain.value, rel=1e-8, abs=1e-9 * np.abs(instance.values).sum()
     )
@@ -84,9 +88,9 @@ def test_the_programme_over_mean_loads(seed, limit, gap):
     price = None if is_poisson else rng.choice([None, 0.8, 20])
     capacity, cost = round(rng.uniform(0, 0.8) * np.abs(mean).sum(), 1), rng.choice([1.05, 10, 1e6])
     instance = skpgym.Instance(values, law, capacity, cost, salvage_value=0.1, capacity_price=price)
-    task = task_of(instance, limit, include=[0] * (rng.random() < 0.3), gap=gap)
-    best, optimum = Best(task), optimum_of(task)
-    list(provers.by_mean_load(task, best, provers.penalty_of_mean_load(task)))
+    request = request_for(instance, limit, include=[0] * (rng.random() < 0.3), gap=gap)
+    best, optimum = Best(request), optimum_of(request)
+    list(provers.by_mean_load(request, best, provers.penalty_of_mean_load(request)))
     assert_valid(best, optimum)
     allowed = max(gap, 1e-4) * (abs(optimum) + 1) + is_poisson * 2e-9 * cost
     assert optimum == -math.inf or best.bound <= optimum + allowed
@@ -103,19 +107,21 @@ def test_every_envelope_is_a_bound(seed, kind):
         instance = instance.replace(weights=no_shows(sizes, rng.uniform(0.3, 0.95, instance.n)))
     changes = [{}, {"capacity_std": 4}, {"capacity_price": 0.9}, {"shortage_cost": 1e4}, {}, {}]
     variant = rng.integers(6)
-    task = task_of(
+    request = request_for(
         instance.replace(**changes[variant]), rng.choice([0.05, 0.3]) if variant > 3 else None
     )
-    law, optimum = task.instance.weights, optimum_of(task)
+    law, optimum = request.instance.weights, optimum_of(request)
     if variant <= 3:
         solution = skpgym.solve(instance.replace(**changes[variant]))
         assert (solution.status, solution.value) == ("optimal", pytest.approx(optimum, rel=1e-4))
-    for schedule in enveloping.schedules(task) if law.std.any() else ():
-        best = Best(task)
+    for schedule in refinement.schedules(request) if law.std.any() else ():
+        best = Best(request)
         # A poor selection so far cannot hide a low bound.
         best.value = min(best.value, optimum - 0.2 * abs(optimum) - 1)
-        list(itertools.islice(enveloping.enveloping(task, law, best, schedule), 8 * law.n))
-        assert best.bound >= optimum - 1e-7 * task.instance.shortage_cost * law.std.sum()
+        list(
+            itertools.islice(refinement.refined_envelopes(request, law, best, schedule), 8 * law.n)
+        )
+        assert best.bound >= optimum - 1e-7 * request.instance.shortage_cost * law.std.sum()
         # The refund for negative weights does not shrink as the envelopes get finer.
         if variant in (0, 1, 2) and optimum > 5 and instance.weights.extremes[0].min() >= 0:
             assert best.bound < 1.2 * optimum
@@ -125,19 +131,19 @@ def test_every_envelope_is_a_bound(seed, kind):
 @given(SEEDS)
 def test_rewards_with_a_common_step(seed):
     instance = skpgym.generate("PC", 9, rho=0.5, shortage_cost=1 + seed % 20, seed=seed)
-    task = task_of(instance, 0.02)
-    best = Best(task)
-    list(provers.by_reward_step(task, best))
-    assert_valid(best, optimum_of(task))
+    request = request_for(instance, 0.02)
+    best = Best(request)
+    list(provers.by_reward_step(request, best))
+    assert_valid(best, optimum_of(request))
 
 
 @pytest.mark.parametrize("limit", [None, 0.1])
 @pytest.mark.parametrize("kind", ["no-shows", "lognormal, cv 1", "1,000 AR(1) scenarios"])
 def test_exchanges_find_the_optimum_of_a_short_list(kind, limit):
-    task = task_of(hard.case(kind, "SS", 7, 1)[0], limit)
-    best = Best(task)
-    list(exchanges.exchange(task, best))
-    assert best.value == pytest.approx(optimum_of(task), rel=1e-4)
+    request = request_for(hard.case(kind, "SS", 7, 1)[0], limit)
+    best = Best(request)
+    list(descents.by_groups(request, best))
+    assert best.value == pytest.approx(optimum_of(request), rel=1e-4)
 
 
 def test_a_few_large_items_among_many_small_ones():

@@ -18,7 +18,7 @@ from support import (
 )
 
 import skpgym
-from skpgym.solvers.static.constraints import no_constraints
+from skpgym.solvers.static.common.constraints import no_constraints
 from skpgym.solvers.static.native import batch, dense
 
 

@@ -10,7 +10,7 @@ from support import (
 )
 
 import skpgym
-from skpgym.model.loss import normal_loss
+from skpgym.model.numerics.loss import normal_loss
 from skpgym.solvers.static.mip import pwl
 from skpgym.solvers.static.mip.partitions import partition, root_breakpoints
 

@@ -12,7 +12,7 @@ from experiments.optima.cases import Case, Weight, random_case
 from experiments.optima.checking import check
 from experiments.optima.recursion import Recursion
 from skpgym.policies import OptimalPolicy
-from skpgym.solvers.sequential.exact import choice
+from skpgym.solvers.sequential.programmes import passes
 
 SIZES = np.array([10.1, 20.2, 30.3, 39.4])
 # Seeds of instances on which a programme can look converged and be wrong.
@@ -66,7 +66,7 @@ def test_six_decimal_weights_that_may_not_show(seed):
 
 @pytest.mark.parametrize("seed", [*MISLEADING, *range(2000, 2044)])
 def test_random_instances_against_an_independent_recursion(seed, monkeypatch):
-    monkeypatch.setattr(choice, "TRACING_BUDGET", 2e8)
+    monkeypatch.setattr(passes, "TRACING_BUDGET", 2e8)
     found = check(seed, evaluations=2e6)
     assert found.honest
     assert found.at_least_static
@@ -89,7 +89,7 @@ def test_regrets_from_a_traced_programme_add_up_to_the_gap(rho):
 @pytest.mark.parametrize("budget", [0, 3e6])
 def test_the_report_says_where_the_tolerance_was_not_reached(budget, monkeypatch):
     instance = skpgym.generate("SS", 10, cv=1e-3, rho=0.5, seed=5, shortage_cost=1e4)
-    monkeypatch.setattr(choice, "TRACING_BUDGET", budget)
+    monkeypatch.setattr(passes, "TRACING_BUDGET", budget)
     with pytest.warns(RuntimeWarning, match="size limit"):
         report = skpgym.evaluate(instance, ["static", "rh"], episodes=200, penalty=False)
     assert not report.optimum_converged

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import skpgym
+from skpgym.model.lattices.rounded_loads import least_overflows
 from skpgym.model.subproblems import with_known_capacity
-from skpgym.solvers.static.rounded_loads import least_overflows
 
 MEANS = np.array([30.0, 30, 30, 55, 80, 12])
 LAWS = {

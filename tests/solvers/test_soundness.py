@@ -11,8 +11,8 @@ import skpgym
 from experiments.soundness.cases import LAWS, VARIANTS, random_case
 from experiments.soundness.checking import claims
 from experiments.soundness.enumeration import best_value
-from skpgym.solvers.static.constraints import checked_constraints
-from skpgym.solvers.static.methods import task_of
+from skpgym.solvers.static.common.constraints import checked_constraints
+from skpgym.solvers.static.methods import request_for
 
 
 def assert_sound(law, variant, seed, most_items=16):
@@ -38,9 +38,9 @@ def test_envelopes_with_negative_weights_under_a_limit(seed):
 @pytest.mark.parametrize("law", ["AR(1)", "binomial", "lognormal", "scenarios"])
 def test_the_shortlist_holds_the_best_of_all_selections(law):
     instance, limit = random_case(law, "limit", 1, most_items=10)
-    task = task_of(instance, checked_constraints(instance, None, None, limit), 0)
+    request = request_for(instance, checked_constraints(instance, None, None, limit), 0)
     allowed = [one > 0 for one in all_selections(10) if one[instance.required].all()]
-    assert best_value(task) == pytest.approx(max(map(task.value, allowed)))
+    assert best_value(request) == pytest.approx(max(map(request.value, allowed)))
 
 
 def test_a_negative_weight_can_rescue_a_heavy_load():

@@ -30,4 +30,6 @@ def fill_forecasts(
 
 def fill_beliefs(states: Floats, rows: slice | Ints | Bools, law: WeightLaw, seen: Floats) -> None:
     if not law.independent and law.score_chain is not None:
-        states[rows, layout.BELIEF], states[rows, layout.DOUBT] = chain_source(law).beliefs(seen)
+        states[rows, layout.BELIEF], states[rows, layout.STATE_VARIANCE] = chain_source(
+            law
+        ).beliefs(seen)

@@ -1,7 +1,7 @@
 """Weights whose scores form a chain, as under a hidden factor: see `model.laws.score_chain`.
 
 A weight less its mean is a series Σ c_m·He_m(score) in Hermite's polynomials, and so is its square.
-A later score has some loading a on the state, about which the belief is b, with the doubt d. Then
+A later score has some loading a on the state, whose belief is b, with the variance d. Then
 
     E He_m(score) = a^m·H_m,    where H_0 = 1, H_1 = b and H_{m+1} = b·H_m − m·(1 − d)·H_{m−1}
 
@@ -18,12 +18,12 @@ from scipy.special import factorial
 from skpgym._compile import inner, kernel
 from skpgym._types import Floats, Ints
 from skpgym.envs import layout
+from skpgym.model.chains.compiled_score_chain import filtered
+from skpgym.model.chains.score_chain import ScoreChain
 from skpgym.model.laws import WeightLaw
-from skpgym.model.laws.base import CURVE_SCORES
-from skpgym.model.laws.compiled_score_chain import filtered
-from skpgym.model.laws.score_chain import ScoreChain
+from skpgym.model.laws.interface.base import CURVE_SCORES
 from skpgym.model.laws.structures import is_normal
-from skpgym.model.loss import normal_density
+from skpgym.model.numerics.loss import normal_density
 
 _MOST_TERMS = 36
 _NEGLIGIBLE = 5e-7  # A term's deviation, as a share of the weight's own.
@@ -127,8 +127,8 @@ def learn(
 ) -> None:
     link = own.links[k, 0], own.links[k, 1], own.links[k, 2], own.links[k, 3]
     score = own.scores[k, row] if shown else np.nan
-    states[row, layout.BELIEF], states[row, layout.DOUBT] = filtered(
-        link, states[row, layout.BELIEF], states[row, layout.DOUBT], score
+    states[row, layout.BELIEF], states[row, layout.STATE_VARIANCE] = filtered(
+        link, states[row, layout.BELIEF], states[row, layout.STATE_VARIANCE], score
     )
 
 
@@ -136,7 +136,7 @@ def learn(
 def forecast(
     own: Chain, tables: Floats, slot: int, states: Floats, row: int, k: int
 ) -> tuple[float, float, float]:
-    belief, explained = states[row, layout.BELIEF], 1 - states[row, layout.DOUBT]
+    belief, explained = states[row, layout.BELIEF], 1 - states[row, layout.STATE_VARIANCE]
     shift = square = later = earlier = 0.0
     hermite = 1.0
     for m in range(own.series.shape[2]):

@@ -12,7 +12,7 @@ from skpgym._compile import inner
 from skpgym._types import Floats, Ints
 from skpgym.envs import layout
 from skpgym.envs.forecasters.dense import add_scaled, total
-from skpgym.model.laws.normal import NormalLaw
+from skpgym.model.laws.gaussian.normal import NormalLaw
 
 _NO_VARIANCE = 1e-11  # As a share of the weight's own.
 

@@ -31,7 +31,9 @@ def learn(
     score = (weight - tables[slot, k + 1, layout.MEAN]) * per_std
     blind = 1.0 - (shown & (per_std > 0))
     states[row, layout.BELIEF] = blind * rho * states[row, layout.BELIEF] + (1 - blind) * score
-    states[row, layout.DOUBT] = blind * _score_variance(rho, states[row, layout.DOUBT])
+    states[row, layout.STATE_VARIANCE] = blind * _score_variance(
+        rho, states[row, layout.STATE_VARIANCE]
+    )
 
 
 @inner
@@ -40,11 +42,11 @@ def forecast(
 ) -> tuple[float, float, float]:
     rho, std = tables[slot, k + 1, layout.LAG_CORRELATION], tables[slot, k + 1, layout.STD]
     score = rho * states[row, layout.BELIEF]
-    spread = math.sqrt(_score_variance(rho, states[row, layout.DOUBT]))
+    spread = math.sqrt(_score_variance(rho, states[row, layout.STATE_VARIANCE]))
     response = tables[slot, k + 1, layout.LATER_RESPONSE]
     return std * score, std * spread, tables[slot, k + 1, layout.LATER_MEAN] + response * score
 
 
 @inner
-def _score_variance(rho: float, doubt: float) -> float:
-    return 1 - rho * rho * (1 - doubt)
+def _score_variance(rho: float, state_variance: float) -> float:
+    return 1 - rho * rho * (1 - state_variance)

@@ -10,17 +10,23 @@ from typing import Any
 import numpy as np
 
 from skpgym._types import Bools, Floats
-from skpgym.model.laws.ar1 import AR1Normal
-from skpgym.model.laws.base import CURVE_SCORES, BuiltInLaw, WeightLaw, checks_load, checks_seen
-from skpgym.model.laws.empirical import Empirical
-from skpgym.model.laws.hidden_factor import FactorLaw
-from skpgym.model.laws.multivariate import MultivariateNormal
-from skpgym.model.laws.normal import Normal, NormalLaw
-from skpgym.model.laws.score_chain import ScoreChain
+from skpgym.model.chains.score_chain import ScoreChain
+from skpgym.model.laws.gaussian.ar1 import AR1Normal
+from skpgym.model.laws.gaussian.multivariate import MultivariateNormal
+from skpgym.model.laws.gaussian.normal import Normal, NormalLaw
+from skpgym.model.laws.interface.base import (
+    CURVE_SCORES,
+    BuiltInLaw,
+    WeightLaw,
+    checks_load,
+    checks_seen,
+)
+from skpgym.model.laws.joint.empirical import Empirical
+from skpgym.model.laws.joint.hidden_factor import FactorLaw
+from skpgym.model.laws.marginals.tabulated import STANDARD_NORMAL, TabulatedLaw
 from skpgym.model.laws.structures import is_factor, is_normal, is_tabulated, normal_form
-from skpgym.model.laws.tabulated import STANDARD_NORMAL, TabulatedLaw
-from skpgym.model.loss import normal_density, normal_loss, normal_survival
-from skpgym.model.marginal import Marginal
+from skpgym.model.numerics.loss import normal_density, normal_loss, normal_survival
+from skpgym.model.numerics.marginal import Marginal
 
 # The trapezoid rule for a mean over the shock.
 _SCORES = np.linspace(-5, 5, 41)

@@ -7,9 +7,9 @@ import numpy as np
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
-from skpgym.model.atoms import rounding_margin
-from skpgym.model.laws.base import WeightLaw
+from skpgym.model.laws.interface.base import WeightLaw
 from skpgym.model.laws.structures import checked_sample, normal_form
+from skpgym.model.numerics.atoms import rounding_margin
 
 _STANDARD_ERRORS = 6.0
 _MOST_CELLS = 2**24

@@ -6,10 +6,10 @@ import numpy as np
 
 from skpgym._types import Ints
 from skpgym.errors import NotApplicableError
-from skpgym.model.laws.base import WeightLaw
-from skpgym.model.laws.hidden_factor import HiddenFactor
-from skpgym.model.laws.multivariate import MultivariateNormal
-from skpgym.model.laws.normal import Normal
+from skpgym.model.laws.gaussian.multivariate import MultivariateNormal
+from skpgym.model.laws.gaussian.normal import Normal
+from skpgym.model.laws.interface.base import WeightLaw
+from skpgym.model.laws.joint.hidden_factor import HiddenFactor
 from skpgym.model.laws.structures import factor_form, is_normal
 
 

@@ -11,14 +11,14 @@ import numpy as np
 from skpgym import _checks
 from skpgym._types import Floats
 from skpgym.errors import InputError
-from skpgym.model.laws.base import STAND_INS, WeightLaw
-from skpgym.model.laws.empirical import Empirical
-from skpgym.model.laws.hidden_factor import FactorLaw, HiddenFactor
-from skpgym.model.laws.independent_base import IndependentLaw
-from skpgym.model.laws.multivariate import MultivariateNormal, correlation
-from skpgym.model.laws.normal import NormalLaw
-from skpgym.model.laws.quantiles import QuantileLaw
-from skpgym.model.laws.tabulated import TabulatedLaw
+from skpgym.model.laws.gaussian.multivariate import MultivariateNormal, correlation
+from skpgym.model.laws.gaussian.normal import NormalLaw
+from skpgym.model.laws.interface.base import STAND_INS, WeightLaw
+from skpgym.model.laws.interface.independent_base import IndependentLaw
+from skpgym.model.laws.joint.empirical import Empirical
+from skpgym.model.laws.joint.hidden_factor import FactorLaw, HiddenFactor
+from skpgym.model.laws.marginals.quantiles import QuantileLaw
+from skpgym.model.laws.marginals.tabulated import TabulatedLaw
 
 _SAMPLE_ROWS = 20_000
 _SAMPLE_CELLS = 2**22

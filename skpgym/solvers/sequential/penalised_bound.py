@@ -1,6 +1,6 @@
 """Penalised perfect information (Brown, Smith and Sun, 2010).
 
-At each item the clairvoyant pays for the luck in that item's weight: the realised overflow and
+At each item the clairvoyant pays for the surprise in that item's weight: the realised overflow and
 value-to-go, less their means. Any policy that cannot see ahead pays nothing on average, so the
 clairvoyant's best penalised profit bounds the optimum, however poor the value function is.
 
@@ -18,13 +18,13 @@ import numpy as np
 from skpgym._compile import kernel, not_inlined
 from skpgym._types import Bools, Floats
 from skpgym.model.instance import Instance
-from skpgym.model.loss import normal_survival
+from skpgym.model.numerics.loss import normal_survival
 from skpgym.model.subproblems import with_built_in_law
-from skpgym.solvers.sequential.lookahead.interpolation import expectations, read_at, read_row
-from skpgym.solvers.sequential.lookahead.values import LookaheadValues
+from skpgym.solvers.sequential.summarised.interpolation import expectations, read_at, read_row
+from skpgym.solvers.sequential.summarised.values import LookaheadValues
 
 _SLICE_CELLS = 2**18
-_NEWS = np.linspace(-4, 4, 33)
+_INNOVATIONS = np.linspace(-4, 4, 33)
 _SAME_WEIGHT = 1e-8  # Of its size. Rounding would blur the chance of lying between two such.
 
 
@@ -38,7 +38,7 @@ class _Item(NamedTuple):
     summaries_before: Floats
     summaries: Floats  # After it, were its innovation zero.
     response: Floats
-    moves: Floats  # Its weight at each of `_NEWS`, in steps.
+    moves: Floats  # Its weight at each of `_INNOVATIONS`, in steps.
     shares: Floats  # The mean weight of each of those outcomes, less its realised one.
     is_required: bool
 
@@ -94,11 +94,11 @@ class PenalisedBound:
             own = item.weights[:, None]
             rooms = rooms + taken * own
             _go_back(tables[k], tables[k + 1], frame, item, taken, rooms, values, best, penalties)
-            # Unit values and salvage are earned on realised weights, and that luck is paid for too.
-            luck = objective.rewards_at(k, own) - item.rewards[:, None]
+            # Unit values and salvage are earned on realised weights, so that surprise counts too.
+            unexpected = objective.rewards_at(k, own) - item.rewards[:, None]
             spared = law.next_loss(weights[:, :k], rooms) - (own - rooms).clip(0)
-            penalties += taken * (luck + objective.net_cost * spared)
-        if instance.capacity_std:  # And so is the luck in the capacity.
+            penalties += taken * (unexpected + objective.net_cost * spared)
+        if instance.capacity_std:  # And so is the surprise in the capacity.
             surplus = capacities[:, None] - instance.capacity
             relief = np.maximum(-last_rooms, 0) - np.maximum(-last_rooms - surplus, 0)
             penalties += instance.salvage_value * surplus + objective.net_cost * relief
@@ -109,7 +109,7 @@ class PenalisedBound:
         law, values = self._instance.weights, self._values
         seen, own = weights[:, :k], weights[:, k].copy()
         centres, spreads, summaries = values.summaries.outlook(seen)
-        nodes = values.weights_at(k, centres, spreads, _NEWS)
+        nodes = values.weights_at(k, centres, spreads, _INNOVATIONS)
         # How far along each gap between two outcomes the weight lies: on average, less in fact.
         gaps = np.diff(nodes)
         surprises = -np.diff(law.next_loss(seen, nodes)) - (own[:, None] - nodes[:, :-1]).clip(
@@ -179,7 +179,7 @@ def _go_back(
     refusal = -np.inf if item.is_required else 0.0
     for p in range(len(values)):
         summaries, moves, shares = item.summaries[p], item.moves[p], item.shares[p]
-        expectations(following, summaries, item.response, _NEWS, moves, shares, row, credits)
+        expectations(following, summaries, item.response, _INNOVATIONS, moves, shares, row, credits)
         for c in range(rooms.shape[1]):
             position = rooms[p, c] / frame.step - frame.first
             penalties[p, c] -= read_at(credits[int(taken[p, c])], position)

@@ -6,68 +6,27 @@ import importlib
 import inspect
 import math
 from collections.abc import Callable, Hashable
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from skpgym import _checks, _clock
-from skpgym.errors import InputError, NotApplicableError
+from skpgym._text import named, some_of
+from skpgym.errors import InputError
 from skpgym.model.estimates import Interval
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.item_names import Items
-from skpgym.model.laws.base import Structure
-from skpgym.model.laws.structures import has_own_cuts, is_tabulated
+from skpgym.model.laws.structures import is_tabulated
 from skpgym.model.simulation import simulate
 from skpgym.model.subproblems import with_built_in_law, with_known_capacity
-from skpgym.solvers.static.constraints import Constraints, checked_constraints
-from skpgym.solvers.static.solution import Outcome, Solution, Task, relative_gap
+from skpgym.solvers.static.common.best import Best
+from skpgym.solvers.static.common.constraints import Constraints, checked_constraints
+from skpgym.solvers.static.common.request import Outcome, Request
+from skpgym.solvers.static.method_table import METHOD_TABLE, chosen_method
+from skpgym.solvers.static.solution import Solution, relative_gap
 
-Structures = tuple[Structure, ...]
-_WITH_CUTS: Structures = ("covariance", "independent", "scenarios")
-_WITHOUT_CUTS: Structures = ("factor", None)
-_ANY: Structures = (*_WITH_CUTS, *_WITHOUT_CUTS)
-_NORMAL: Structures = ("covariance",)
-_NOT_NORMAL: Structures = ("independent", "scenarios", *_WITHOUT_CUTS)
-_NEGLIGIBLE_COST = 1e-15  # As a share of the value of each unit of weight.
-_SMALLEST_CONVOLVED_LIMIT = 1e-4
-
-
-class _Method(NamedTuple):
-    module: str  # It holds `solve_<name>`, and is imported on first use.
-    needs: str = ""
-    structures: Structures = _ANY
-    independent_only: bool = False
-    # The structures for which it takes a price, a limit on the overflow probability, or both.
-    price: Structures = ()
-    limit: Structures = ()
-    both: Structures = ()
-
-
-# "auto" takes the first that applies.
-_METHODS = {
-    "exact": _Method(
-        "portfolio",
-        "normal or independent weights, or scenarios",
-        _WITH_CUTS,
-        price=_WITH_CUTS,
-        limit=_WITH_CUTS,
-        both=_NORMAL,
-    ),
-    "search": _Method(
-        "local_search",
-        "weights that are not normal",
-        _NOT_NORMAL,
-        price=_WITHOUT_CUTS,
-        limit=_WITHOUT_CUTS,
-        both=_NOT_NORMAL,
-    ),
-    "lc": _Method("mip.lazy_cuts", price=_WITH_CUTS, limit=_WITH_CUTS, both=_NORMAL),
-    "pwl": _Method("mip.pwl", price=_ANY),
-    "saa": _Method("mip.saa"),
-    "kkt": _Method("kkt", "independent weights", independent_only=True),
-    "rng": _Method("label_setting", "independent weights", independent_only=True, limit=_NORMAL),
-}
-METHODS = ("auto", *_METHODS)
+_NEGLIGIBLE_COST = 1e-15  # Of the value of each unit of weight, so it is lost in rounding.
+_SMALLEST_CONVOLVED_LIMIT = 1e-4  # A convolved chance is good to 1e-6, which is 1% of this.
 
 
 def solve(
@@ -138,9 +97,9 @@ def solve_reusing(
     options: dict[str, Any],
 ) -> Solution:
     """`solve`, with the models that earlier calls with the same options left in `cache`."""
-    name = resolve_method(instance, method, constraints.limit is not None)
+    name, why = chosen_method(instance, method, constraints.limit is not None)
     if options and (method, name) == ("auto", "exact") and set(options) <= set(options_of("lc")):
-        name = "lc"
+        name, why = "lc", f"{some_of(list(options))} can only be given to it"
     gap = _checks.number("gap", gap, low=0, high=1)
     unlimited = time_limit is None or time_limit == math.inf
     limit = math.inf if unlimited else _checks.number("time_limit", time_limit, low=0)
@@ -154,8 +113,9 @@ def solve_reusing(
     if constraints.limit is not None and is_tabulated(instance.weights):
         name_of_limit = "max_overflow_probability, for these weights,"
         _checks.number(name_of_limit, constraints.limit, low=_SMALLEST_CONVOLVED_LIMIT)
-    task = task_of(instance, constraints, gap, started + limit, cache)
-    selection, value, bound, timed_out, details = function(task, **options)
+    request = request_for(instance, constraints, gap, started + limit, cache)
+    outcome = function(request, **options)
+    selection, value, bound, timed_out, details = outcome[:5]
     if value == -math.inf:
         raise constraints.nothing_found(timed_out)
     selection = selection[:-1] if instance.capacity_std else selection
@@ -163,42 +123,24 @@ def solve_reusing(
     status: Literal["optimal", "feasible", "time_limit"] = "optimal"
     if relative_gap(value, bound) > gap:
         status = "time_limit" if timed_out else "feasible"
+    seconds, explanation = _clock.now() - started, _explanation(name, outcome, why)
     return Solution(
-        selection, purchase, value, bound, status, name, _clock.now() - started, details
+        selection, purchase, value, bound, status, name, seconds, details, None, explanation
     )
 
 
-def task_of(
+def request_for(
     instance: Instance,
     constraints: Constraints,
     gap: float,
     deadline: float = math.inf,
     cache: dict[Hashable, Any] | None = None,
-) -> Task:
+) -> Request:
     """The problem as methods are given it: with a built-in law, and a known capacity."""
     instance = with_built_in_law(instance)
     if instance.capacity_std:
         instance, constraints = with_known_capacity(instance), constraints.with_shock()
-    return Task(instance, constraints, gap, deadline, {} if cache is None else cache)
-
-
-def resolve_method(instance: Instance, method: str, limited: bool = False) -> str:
-    """The method that will run, or an error that names those that could."""
-    law = instance.weights
-    priced = instance.capacity_price is not None
-    structure = law.structure and law.stand_in.structure
-    usable = _usable_methods(structure, law.independent, priced, limited)
-    if method in usable:
-        return method
-    if method == "auto":
-        return "lc" if "lc" in usable and has_own_cuts(instance.objective.load_law) else usable[0]
-    _checks.choice("method", method, METHODS)
-    kind = type(law).__name__
-    cause = f"needs {_METHODS[method].needs}, but these are {kind}"
-    if method in _usable_methods(structure, law.independent, False, False):
-        extras = ["a capacity price"] * priced + ["a limit on the overflow probability"] * limited
-        cause = f"does not take {' with '.join(extras)} for {kind} weights"
-    raise NotApplicableError(f"the method {method!r} {cause}: use one of {', '.join(usable)}")
+    return Request(instance, constraints, gap, deadline, {} if cache is None else cache)
 
 
 def options_of(name: str) -> list[str]:
@@ -206,20 +148,21 @@ def options_of(name: str) -> list[str]:
 
 
 @functools.cache
-def _usable_methods(
-    structure: Structure, independent: bool, priced: bool, limited: bool
-) -> list[str]:
-    return [
-        name
-        for name, method in _METHODS.items()
-        if structure in method.structures
-        and structure in (_ANY, method.price, method.limit, method.both)[priced + 2 * limited]
-        and (independent or not method.independent_only)
-    ]
-
-
-@functools.cache
 def _implementation(name: str) -> tuple[Callable[..., Outcome], list[str]]:
-    module = importlib.import_module(f"skpgym.solvers.static.{_METHODS[name].module}")
-    function = getattr(module, f"solve_{name}")
+    function = getattr(importlib.import_module(METHOD_TABLE[name].full_module), f"solve_{name}")
     return function, list(inspect.signature(function).parameters)[1:]
+
+
+def _explanation(name: str, outcome: Outcome, why: str) -> str:
+    whole = named(METHOD_TABLE[name].words, METHOD_TABLE[name].full_module)
+    found_by = outcome.found_by or (named("a greedy start", Best) if name == "exact" else whole)
+    bounded_by = outcome.bounded_by or (
+        named("the sum of all rewards", Best) if name == "exact" else whole
+    )
+    if outcome.upper_bound == math.inf:
+        what = f"The selection is from {found_by}, and nothing bounds it."
+    elif found_by == bounded_by:
+        what = f"The selection and the bound are from {found_by}."
+    else:
+        what = f"The selection is from {found_by}, and the bound from {bounded_by}."
+    return f"{what} The method {name} ran because {why}."

@@ -1,63 +1,13 @@
-"""What a static method returns."""
+"""What `solve` returns."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal
 
 from skpgym._types import Bools
 from skpgym.model.estimates import Interval
-from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import is_normal
-from skpgym.solvers.static.constraints import Constraints
-
-Detail = float | int | bool | str
-
-
-class Outcome(NamedTuple):
-    """A method's own result, before `solve` judges it."""
-
-    selection: Bools
-    value: float  # The selection's exact expected profit.
-    upper_bound: float
-    timed_out: bool
-    details: Mapping[str, Detail]
-
-
-class Task(NamedTuple):
-    """What a method is asked to do."""
-
-    instance: Instance  # Its capacity is known: see `with_known_capacity`.
-    constraints: Constraints
-    gap: float
-    deadline: float  # On `_clock.now`.
-    cache: dict[Hashable, Any]  # For models that a later, similar task can reuse.
-
-    def value(self, selection: Bools) -> float:
-        """The exact expected profit with the best purchase; −inf if an overflow is too likely."""
-        instance = self.instance
-        limit = self.constraints.limit
-        if not self.keeps_to_limit(selection):
-            return -math.inf
-        purchase = instance.objective.best_purchase(selection, limit)
-        return instance.expected_profit(selection, purchase=purchase)
-
-    def keeps_to_limit(self, selection: Bools) -> bool:
-        """Any selection can, where capacity is for sale."""
-        instance = self.instance
-        limit = self.constraints.limit
-        if limit is None or instance.capacity_price is not None:
-            return True
-        chance = instance.weights.overflow_probability(selection, instance.capacity)
-        return chance <= limit * (1 + 1e-12)
-
-    def judged_on_true_law(self, outcome: Outcome) -> Outcome:
-        """An outcome for the normal approximation, as it stands for the instance's own law."""
-        if is_normal(self.instance.weights):
-            return outcome
-        details = {**outcome.details, "normal_approximation_value": outcome.value}
-        value = self.value(outcome.selection)
-        return Outcome(outcome.selection, value, math.inf, outcome.timed_out, details)
+from skpgym.solvers.static.common.request import Detail
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +24,8 @@ class Solution:
         seconds: the time that it took.
         details: the method's own figures.
         value_ci: None; or the 95% interval of `value`, where the law can only be sampled.
+        explanation: which searches gave the selection and the bound, with the modules that hold
+            them, and why that method ran.
     """
 
     selection: Bools
@@ -85,6 +37,7 @@ class Solution:
     seconds: float
     details: Mapping[str, Detail]
     value_ci: Interval | None = None
+    explanation: str = ""
 
     @property
     def gap(self) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from skpgym import _clock
 from skpgym._types import Bools
 from skpgym.errors import InputError, NotApplicableError, SolverError
-from skpgym.solvers.static.constraints import Constraints
+from skpgym.solvers.static.common.constraints import Constraints
 from skpgym.solvers.static.mip import commercial
 from skpgym.solvers.static.mip.interrupts import run_interruptibly
 from skpgym.solvers.static.mip.matrices import Matrices, Minimum

@@ -13,14 +13,14 @@ from skpgym.errors import NotApplicableError
 from skpgym.model.laws import Empirical
 from skpgym.model.laws.structures import has_own_cuts
 from skpgym.model.simulation import latin_hypercube
-from skpgym.solvers.static.best import Best
-from skpgym.solvers.static.constraints import no_constraints
-from skpgym.solvers.static.enumeration import enumerated
+from skpgym.solvers.static.bounds.enumeration import enumerated
+from skpgym.solvers.static.bounds.overflow_cuts import cut_oracle
+from skpgym.solvers.static.common.best import Best
+from skpgym.solvers.static.common.constraints import no_constraints
+from skpgym.solvers.static.common.request import Detail, Outcome, Request
 from skpgym.solvers.static.mip import scip
 from skpgym.solvers.static.mip.limit_cuts import LimitCuts, offer_cautious_starts
-from skpgym.solvers.static.mip.overflow_cuts import cut_oracle
 from skpgym.solvers.static.mip.scaled import Scaled
-from skpgym.solvers.static.solution import Detail, Outcome, Task
 
 _WARM_START_REGIONS = 25
 _DEFAULT_SAMPLES = 500
@@ -60,20 +60,20 @@ class _Tree(pyscipopt.Conshdlr):
         self._status = no_constraints(n).status.tobytes()
 
     def search(
-        self, task: Task, best: Best, fractional_cuts: bool, nodes: int = -1
+        self, request: Request, best: Best, fractional_cuts: bool, nodes: int = -1
     ) -> tuple[bool, int]:
         """Improve `best`. Returns whether time ran out, and the number of cuts."""
         model = self._scip
         model.setParam("limits/totalnodes", nodes)
-        scaled = Scaled(task.instance)
-        constraints = task.constraints
+        scaled = Scaled(request.instance)
+        constraints = request.constraints
         self._scaled, self._best = scaled, best
-        self._oracle = cut_oracle(task.instance, constraints.limit)
+        self._oracle = cut_oracle(request.instance, constraints.limit)
         self._limit = None
-        if constraints.limit is not None and task.instance.capacity_price is None:
-            self._limit = LimitCuts(task, constraints.limit)
+        if constraints.limit is not None and request.instance.capacity_price is None:
+            self._limit = LimitCuts(request, constraints.limit)
             if nodes < 0:
-                offer_cautious_starts(task, best)
+                offer_cautious_starts(request, best)
         if constraints.status.tobytes() != self._status:
             self._status = constraints.status.tobytes()
             for x, low, high in zip(
@@ -82,7 +82,7 @@ class _Tree(pyscipopt.Conshdlr):
                 model.chgVarLb(x, 0)
                 model.chgVarUb(x, int(high))
                 model.chgVarLb(x, int(low))
-        gap, found = 0.7 * task.gap, best.value > -math.inf  # A lattice cut is not quite tight.
+        gap, found = 0.7 * request.gap, best.value > -math.inf  # A lattice cut is not quite tight.
         self._cuts: dict[bytes, tuple[Floats, float]] = {}
         self._added = 0
         self._fractional_cuts = fractional_cuts
@@ -92,7 +92,7 @@ class _Tree(pyscipopt.Conshdlr):
         if found:
             model.addSol(self._solution(best.selection))
         try:
-            timed_out = scip.optimise(model, gap, task.deadline, may_be_infeasible=not found)
+            timed_out = scip.optimise(model, gap, request.deadline, may_be_infeasible=not found)
             selection = self._selection(model.getBestSol()) if model.getNSols() else None
             best.offer(selection, model.getDualbound() * scaled.money)
         finally:
@@ -216,7 +216,7 @@ class _Tree(pyscipopt.Conshdlr):
 
 
 def solve_lc(
-    task: Task,
+    request: Request,
     *,
     warm_start: bool = False,
     fractional_cuts: bool = True,
@@ -224,8 +224,8 @@ def solve_lc(
     seed: int = 0,
 ) -> Outcome:
     """Cuts are exact for the law, or with `samples` for that many Latin hypercube samples."""
-    instance = task.instance
-    if task.constraints.limit is not None:
+    instance = request.instance
+    if request.constraints.limit is not None:
         _check_limit(samples is not None or warm_start)
     if (
         samples is None
@@ -237,18 +237,18 @@ def solve_lc(
         size = _checks.integer("samples", samples, low=1, high=_MOST_SAMPLE_CELLS // instance.n)
         scenarios = latin_hypercube(instance.weights, size, _checks.generator(seed))
         instance = instance.replace(weights=Empirical(scenarios))
-    posed = task._replace(instance=instance)
+    posed = request._replace(instance=instance)
     best = Best(posed)
     if _checks.choice("warm_start", warm_start, (False, True)):
         from skpgym.solvers.static.mip.pwl import solve_pwl
 
-        halfway = (_clock.now() + task.deadline) / 2
+        halfway = (_clock.now() + request.deadline) / 2
         best.offer(
-            solve_pwl(task._replace(deadline=halfway), regions=_WARM_START_REGIONS).selection
+            solve_pwl(request._replace(deadline=halfway), regions=_WARM_START_REGIONS).selection
         )
     fractional = _checks.choice("fractional_cuts", fractional_cuts, (False, True))
     timed_out, cuts = improve(posed, best, fractional)
-    if not (timed_out or best.proved(task.gap)) and posed.constraints.free.sum() <= _FEW_ITEMS:
+    if not (timed_out or best.proved(request.gap)) and posed.constraints.free.sum() <= _FEW_ITEMS:
         settled = enumerated(posed)  # At a huge cost, SCIP's tolerances can hide the last step.
         best.offer(settled.selection, settled.upper_bound)
     details: dict[str, Detail] = {"cuts": cuts}
@@ -257,18 +257,20 @@ def solve_lc(
         return outcome
     details.update(sample_value=outcome.value, sample_bound=outcome.upper_bound)
     return outcome._replace(
-        value=task.instance.expected_profit(best.selection), upper_bound=math.inf
+        value=request.instance.expected_profit(best.selection), upper_bound=math.inf
     )
 
 
-def improve(task: Task, best: Best, fractional_cuts: bool, nodes: int = -1) -> tuple[bool, int]:
+def improve(
+    request: Request, best: Best, fractional_cuts: bool, nodes: int = -1
+) -> tuple[bool, int]:
     """Search on from `best`. Returns whether time ran out, and the number of cuts."""
-    instance = task.instance
-    if instance.n not in task.cache:
-        task.cache[instance.n] = _Tree(instance.n)
-    tree: _Tree = task.cache[instance.n]
+    instance = request.instance
+    if instance.n not in request.cache:
+        request.cache[instance.n] = _Tree(instance.n)
+    tree: _Tree = request.cache[instance.n]
     fractional_cuts &= instance.weights.structure in ("covariance", "scenarios")
-    return tree.search(task, best, fractional_cuts, nodes)
+    return tree.search(request, best, fractional_cuts, nodes)
 
 
 def _check_limit(approximated: bool) -> None:

@@ -7,13 +7,13 @@ import numpy as np
 
 from skpgym import _clock
 from skpgym._types import Bools, Floats
+from skpgym.model.lattices.events import Lattice
 from skpgym.model.laws.structures import is_normal, is_tabulated, normal_form
-from skpgym.model.loss import safety_factor
-from skpgym.solvers.static.best import Best
-from skpgym.solvers.static.mip.lattice import Lattice
+from skpgym.model.numerics.loss import safety_factor
+from skpgym.solvers.static.bounds.overflow_cuts import deviation_slopes
+from skpgym.solvers.static.common.best import Best
+from skpgym.solvers.static.common.request import Request
 from skpgym.solvers.static.mip.overflow import weight_unit
-from skpgym.solvers.static.mip.overflow_cuts import deviation_slopes
-from skpgym.solvers.static.solution import Task
 
 _CLEARLY = 1e-4  # A violation that a MIP solver cannot put down to its tolerance.
 _TIGHTENINGS = (1, 0.7, 0.4, 0.1, 1e-3, 1e-8)
@@ -28,19 +28,19 @@ class Inequality(NamedTuple):
 
 
 class LimitCuts:
-    def __init__(self, task: Task, limit: float) -> None:
-        self._task = task
+    def __init__(self, request: Request, limit: float) -> None:
+        self._request = request
         self._limit = limit
-        law = task.instance.weights
+        law = request.instance.weights
         self._slopes = deviation_slopes(law) if is_normal(law) else None
-        self._lattice = Lattice(law, task.instance.capacity) if is_tabulated(law) else None
+        self._lattice = Lattice(law, request.instance.capacity) if is_tabulated(law) else None
         self._verdicts: dict[bytes, bool] = {}
 
     def allows(self, selection: Bools) -> bool:
         key = selection.tobytes()
         if key not in self._verdicts:
             refuted = self._refuted(selection)
-            self._verdicts[key] = not refuted and self._task.keeps_to_limit(selection)
+            self._verdicts[key] = not refuted and self._request.keeps_to_limit(selection)
         return self._verdicts[key]
 
     def tangent(self, amounts: Floats) -> Inequality | None:
@@ -49,8 +49,8 @@ class LimitCuts:
         For normal weights this is the limit itself. For others, Cantelli's inequality gives a
         negative z, and the deviation is taken from above.
         """
-        law = self._task.instance.weights
-        capacity = self._task.instance.capacity
+        law = self._request.instance.weights
+        capacity = self._request.instance.capacity
         if self._slopes is not None:
             factors = law.mean + safety_factor(self._limit) * self._slopes(amounts)
         else:
@@ -70,8 +70,8 @@ class LimitCuts:
         Adding a weight that is never negative cannot help. So such items are dropped for as long
         as the rest is still refused, and not all of what is left may be in again.
         """
-        law = self._task.instance.weights
-        constraints = self._task.constraints
+        law = self._request.instance.weights
+        constraints = self._request.constraints
         monotone = (law.extremes[0] >= 0) & (self._slopes is None)
         core = selection.copy()
         for item in np.argsort(law.mean, kind="stable"):
@@ -79,7 +79,9 @@ class LimitCuts:
                 core[item] = False
                 core[item] = not self._refuted(core)
         factors = np.where(core, 1.0, np.where(monotone, 0.0, -1.0))
-        rewards = np.where(core & constraints.free, self._task.instance.objective.rewards, np.inf)
+        rewards = np.where(
+            core & constraints.free, self._request.instance.objective.rewards, np.inf
+        )
         lighter = core.copy()
         lighter[rewards.argmin()] &= np.isinf(rewards.min())
         return Inequality(factors, core.sum() - 1.0), lighter
@@ -87,20 +89,22 @@ class LimitCuts:
     def _refuted(self, selection: Bools) -> bool:
         """Quick, and True only if the selection breaks the limit."""
         if self._lattice is None:
-            return not self._task.keeps_to_limit(selection)
+            return not self._request.keeps_to_limit(selection)
         return self._lattice.least_chance(selection) > self._limit
 
 
-def offer_cautious_starts(task: Task, best: Best) -> None:
+def offer_cautious_starts(request: Request, best: Best) -> None:
     """Offer the normal approximation's answers under ever tighter limits, until one is safe."""
     from skpgym.solvers.static.native.exact import NativeSearch
 
-    normal = task.instance.replace(weights=normal_form(task.instance.weights))
+    normal = request.instance.replace(weights=normal_form(request.instance.weights))
     for tightening in _TIGHTENINGS:
-        constraints = task.constraints._replace(limit=(task.constraints.limit or 0) * tightening)
+        constraints = request.constraints._replace(
+            limit=(request.constraints.limit or 0) * tightening
+        )
         outcome = NativeSearch(
-            task._replace(instance=normal, constraints=constraints), _START_NODES
+            request._replace(instance=normal, constraints=constraints), _START_NODES
         ).run()
         best.offer(outcome.selection)
-        if task.keeps_to_limit(outcome.selection) or _clock.now() >= task.deadline:
+        if request.keeps_to_limit(outcome.selection) or _clock.now() >= request.deadline:
             return

@@ -9,7 +9,7 @@ from skpgym import _checks
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws import MultivariateNormal, WeightLaw
-from skpgym.model.laws.normal import NormalLaw
+from skpgym.model.laws.gaussian.normal import NormalLaw
 from skpgym.model.laws.structures import normal_form
 from skpgym.solvers.static.mip import partitions
 from skpgym.solvers.static.mip.partitions import PWLSizes

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from skpgym import _checks
 from skpgym._types import Floats
 from skpgym.errors import InputError
-from skpgym.model.loss import normal_density
+from skpgym.model.numerics.loss import normal_density
 
 PARTITIONS = ("minimax", "equal")
 ROOT_SCHEMES = ("graded", "equal")

@@ -8,9 +8,10 @@ import numpy as np
 from skpgym import _checks
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
-from skpgym.model.laws.normal import NormalLaw
+from skpgym.model.laws.gaussian.normal import NormalLaw
 from skpgym.model.laws.structures import normal_form
-from skpgym.solvers.static.best import Best
+from skpgym.solvers.static.common.best import Best
+from skpgym.solvers.static.common.request import Detail, Outcome, Request
 from skpgym.solvers.static.mip import backends, partitions
 from skpgym.solvers.static.mip.overflow import (
     checked_sizes,
@@ -21,7 +22,6 @@ from skpgym.solvers.static.mip.overflow import (
 )
 from skpgym.solvers.static.mip.partitions import PWLSizes
 from skpgym.solvers.static.mip.scaled import Scaled
-from skpgym.solvers.static.solution import Detail, Outcome, Task
 
 # The lemma's ε is a worst case. Starting this many times above it is usually enough.
 _FIRST_SLACK = 1.5
@@ -35,7 +35,7 @@ class _Model:
     """One of the two models. Whatever a receding horizon changes is a parameter."""
 
     def __init__(
-        self, task: Task, law: NormalLaw, upper: bool, sizes: PWLSizes, *schemes: str
+        self, request: Request, law: NormalLaw, upper: bool, sizes: PWLSizes, *schemes: str
     ) -> None:
         self._unit = weight_unit(law)
         self._x = x = cvxpy.Variable(law.n, boolean=True)
@@ -44,19 +44,19 @@ class _Model:
             for name in ("reward", "mean", "capacity", "constant", "cost", "price")
         }
         reward, mean, capacity, constant, cost, price = self._parameters.values()
-        purchase = cvxpy.Variable(nonneg=True) if task.instance.objective.buying_can_pay else 0
+        purchase = cvxpy.Variable(nonneg=True) if request.instance.objective.buying_can_pay else 0
         block = scaled_overflow(
             x, mean @ x - capacity - purchase, law, self._unit, upper, sizes, *schemes
         )
         one = cvxpy.Variable()  # Lets the solver's relative gap see the constant.
         profit = reward @ x + constant * one - cost * block.expression
-        if task.instance.objective.buying_can_pay:
+        if request.instance.objective.buying_can_pay:
             profit -= price * purchase
         constraints = [
             *block.constraints,
             one == 1,
             *_counting(x),
-            *backends.obeying(x, task.constraints),
+            *backends.obeying(x, request.constraints),
         ]
         self._problem = cvxpy.Problem(cvxpy.Maximize(profit), constraints)
 
@@ -84,7 +84,7 @@ def _counting(x: cvxpy.Variable) -> list[cvxpy.Constraint]:
 
 
 def solve_pwl(
-    task: Task,
+    request: Request,
     *,
     epsilon: float | None = None,
     regions: int | None = None,
@@ -99,35 +99,35 @@ def solve_pwl(
     its bound proves a selection.
     """
     partitions.check_schemes(partition, root_scheme)
-    law = normal_form(task.instance.weights)
-    instance = task.instance.replace(weights=law)
+    law = normal_form(request.instance.weights)
+    instance = request.instance.replace(weights=law)
     solver_name = backends.checked_solver(solver, cone=not law.independent)
-    best = Best(task._replace(instance=instance))
+    best = Best(request._replace(instance=instance))
     spread = (law.std if law.independent else law.cov).tobytes()
-    models = task.cache.setdefault(
-        (spread, task.constraints.status.tobytes(), instance.objective.break_even_chance), {}
+    models = request.cache.setdefault(
+        (spread, request.constraints.status.tobytes(), instance.objective.break_even_chance), {}
     )
 
     def run(upper: bool, sizes: PWLSizes, gap: float) -> backends.MipResult:
         key = (upper, checked_sizes(sizes.regions, sizes.segments if law.independent else 1))
         if key not in models:
-            models[key] = _Model(task, law, *key, partition, root_scheme)
-        result = models[key].solve(instance, solver_name, gap, task.deadline)
+            models[key] = _Model(request, law, *key, partition, root_scheme)
+        result = models[key].solve(instance, solver_name, gap, request.deadline)
         best.offer(result.selection, math.inf if upper else result.bound)
         return result
 
     details: dict[str, Detail] = {}
     sizes = _given_sizes(instance, epsilon, regions, segments, partition, root_scheme)
     if sizes is None:
-        for tolerance in _tolerances(instance, law, task.gap, best):
+        for tolerance in _tolerances(instance, law, request.gap, best):
             sizes = partitions.sizes_for(tolerance, largest_std(law), partition, root_scheme)
-            result = run(False, sizes, 0.6 * task.gap)
+            result = run(False, sizes, 0.6 * request.gap)
             details["jensen_value"] = result.objective
-            if result.timed_out or best.proved(task.gap):
+            if result.timed_out or best.proved(request.gap):
                 break
     else:
         # The lemma speaks of the models' optima, so the search must not use up ε.
-        gap = task.gap / 2 if epsilon is None else 0.0
+        gap = request.gap / 2 if epsilon is None else 0.0
         result = run(False, sizes, gap)
         details["jensen_value"] = result.objective
         if not result.timed_out:
@@ -135,7 +135,7 @@ def solve_pwl(
             details["edmundson_madanski_value"] = result.objective
     assert sizes is not None
     details.update(regions=sizes.regions, segments=sizes.segments if law.independent else 0)
-    return task.judged_on_true_law(
+    return request.judged_on_true_law(
         best.outcome(result.timed_out, {**details, "solver": solver_name})
     )
 

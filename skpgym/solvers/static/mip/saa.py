@@ -9,10 +9,10 @@ from scipy.special import stdtrit
 from skpgym import _checks, _clock
 from skpgym._types import Bools, Floats
 from skpgym.model.simulation import MAX_SAMPLES
-from skpgym.solvers.static.best import Best
+from skpgym.solvers.static.common.best import Best
+from skpgym.solvers.static.common.request import Detail, Outcome, Request
 from skpgym.solvers.static.mip import backends
 from skpgym.solvers.static.mip.scaled import Scaled
-from skpgym.solvers.static.solution import Detail, Outcome, Task
 
 _FIRST_SIZE = 64
 _WARM_UP = 32
@@ -22,8 +22,8 @@ _MOST_CELLS = 2**22  # Scenarios times items.
 class _Replications:
     """Solved samples of one size. A sample is kept as its seed, and drawn again when needed."""
 
-    def __init__(self, task: Task, size: int, solver: str, best: Best, seed: int) -> None:
-        self._task = task
+    def __init__(self, request: Request, size: int, solver: str, best: Best, seed: int) -> None:
+        self._request = request
         self._solver = solver
         self._best = best
         self._seed = seed
@@ -35,7 +35,7 @@ class _Replications:
 
     def add(self) -> None:
         started = _clock.now()
-        scaled = Scaled(self._task.instance)
+        scaled = Scaled(self._request.instance)
         sample = self._sample(len(self.bounds))
         rewards = (
             scaled.instance.objective.rewards_at(slice(None), sample.mean(axis=0)) / scaled.money
@@ -46,21 +46,21 @@ class _Replications:
         one = cvxpy.Variable()
         profit = rewards @ x + scaled.constant * one - scaled.cost / self.size * overflow.sum()
         constraints = [overflow >= weights @ x - scaled.capacity, one == 1]
-        constraints += backends.obeying(x, self._task.constraints)
+        constraints += backends.obeying(x, self._request.constraints)
         problem = cvxpy.Problem(cvxpy.Maximize(profit), constraints)
         result = backends.maximise(
-            problem, x, self._solver, self._task.gap / 10, self._task.deadline
+            problem, x, self._solver, self._request.gap / 10, self._request.deadline
         )
         self._best.offer(result.selection)
         if result.selection is not None and not result.timed_out:
             self.bounds.append(result.bound * scaled.money)
             self._candidates[result.selection.tobytes()] = result.selection
         self.slowest = max(self.slowest, _clock.now() - started)
-        self.timed_out = result.timed_out or _clock.now() >= self._task.deadline
+        self.timed_out = result.timed_out or _clock.now() >= self._request.deadline
 
     def largest_variance(self) -> float:
         """Of the difference in profit between a candidate and the incumbent, in any sample."""
-        instance, largest = self._task.instance, 0.0
+        instance, largest = self._request.instance, 0.0
         for index in range(len(self.bounds)):
             weights = self._sample(index)
             incumbent = instance.objective.realised_profits(self._best.selection, weights)
@@ -71,11 +71,11 @@ class _Replications:
 
     def _sample(self, index: int) -> Floats:
         rng = np.random.default_rng([self._seed, self.size, index])
-        return self._task.instance.weights.sample(self.size, rng)
+        return self._request.instance.weights.sample(self.size, rng)
 
 
 def solve_saa(
-    task: Task,
+    request: Request,
     *,
     scenarios: int | None = None,
     replications: int = 1000,
@@ -85,45 +85,45 @@ def solve_saa(
     solver: str | None = None,
 ) -> Outcome:
     """Choose a sample size unless `scenarios` gives it, then replicate until a gap is certified."""
-    instance = task.instance
+    instance = request.instance
     solver = backends.checked_solver(solver)
     most = max(_MOST_CELLS // instance.n, 2)
     replications = _checks.integer("replications", replications, low=2)
     draws = _checks.integer("evaluation_samples", evaluation_samples, low=2, high=MAX_SAMPLES)
     confidence = _checks.fraction("confidence", confidence)
     seed = _checks.integer("seed", seed)
-    best = Best(task)
+    best = Best(request)
     details: dict[str, Detail] = {"certified": False}
     if scenarios is None:
-        runs, details["sized"] = _choose_size(task, solver, best, seed, confidence, most)
+        runs, details["sized"] = _choose_size(request, solver, best, seed, confidence, most)
     else:
         size = _checks.integer("scenarios", scenarios, low=2, high=most)
-        runs = _Replications(task, size, solver, best, seed)
+        runs = _Replications(request, size, solver, best, seed)
     evaluated: dict[bytes, tuple[float, float] | None] = {}
     while len(runs.bounds) < replications and not runs.timed_out and not details["certified"]:
         runs.add()
         key = best.selection.tobytes()
         count = len(runs.bounds)
         if count >= 2 and key not in evaluated:
-            evaluated[key] = _evaluate(task, best.selection, draws, seed)
+            evaluated[key] = _evaluate(request, best.selection, draws, seed)
         if out_of_sample := evaluated.get(key):
             mean, variance = out_of_sample
             spread = math.sqrt(variance + np.var(runs.bounds, ddof=1) / count)
             gap = float(np.mean(runs.bounds) - mean + stdtrit(count - 1, confidence) * spread)
             details["statistical_gap"] = gap
-            details["certified"] = count >= min(_WARM_UP, replications) and gap <= task.gap * abs(
-                mean
-            )
+            details["certified"] = count >= min(
+                _WARM_UP, replications
+            ) and gap <= request.gap * abs(mean)
     details.update(scenarios=runs.size, replications=len(runs.bounds))
     return Outcome(best.selection, best.value, math.inf, runs.timed_out, details)
 
 
 def _choose_size(
-    task: Task, solver: str, best: Best, seed: int, confidence: float, most: int
+    request: Request, solver: str, best: Best, seed: int, confidence: float, most: int
 ) -> tuple[_Replications, bool]:
     """Double N until N ≥ 3σ²/ε² · log(2ⁿ/α). Returns the last runs, and whether that was met."""
-    affordable = (task.deadline - _clock.now()) / (_WARM_UP + 1)
-    runs = _Replications(task, min(_FIRST_SIZE, most), solver, best, seed)
+    affordable = (request.deadline - _clock.now()) / (_WARM_UP + 1)
+    runs = _Replications(request, min(_FIRST_SIZE, most), solver, best, seed)
     while True:
         variance = 0.0
         while variance == 0 and len(runs.bounds) < _WARM_UP:
@@ -131,23 +131,25 @@ def _choose_size(
             if runs.timed_out or runs.slowest > affordable:
                 return runs, False
             variance = runs.largest_variance()
-        log_count = task.instance.n * math.log(2) - math.log(1 - confidence)
-        if runs.size * (task.gap * best.value) ** 2 >= 3 * variance * log_count:
+        log_count = request.instance.n * math.log(2) - math.log(1 - confidence)
+        if runs.size * (request.gap * best.value) ** 2 >= 3 * variance * log_count:
             return runs, True
         if 2 * runs.size > most:
             return runs, False
-        runs = _Replications(task, 2 * runs.size, solver, best, seed)
+        runs = _Replications(request, 2 * runs.size, solver, best, seed)
 
 
-def _evaluate(task: Task, selection: Bools, draws: int, seed: int) -> tuple[float, float] | None:
+def _evaluate(
+    request: Request, selection: Bools, draws: int, seed: int
+) -> tuple[float, float] | None:
     """The mean profit on fresh draws, and that mean's variance. None if time runs out."""
-    instance = task.instance
+    instance = request.instance
     rng = np.random.default_rng([seed, 0])
     batch = max(2**16 // instance.n, 1)
     shift = instance.expected_profit(selection)
     total = squares = 0.0
     for first in range(0, draws, batch):
-        if _clock.now() >= task.deadline:
+        if _clock.now() >= request.deadline:
             return None
         weights = instance.weights.sample(min(batch, draws - first), rng)
         deviations = instance.objective.realised_profits(selection, weights) - shift

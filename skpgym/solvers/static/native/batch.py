@@ -8,20 +8,12 @@ import numpy as np
 from skpgym import _clock
 from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
-from skpgym.model.atoms import ROUNDING
 from skpgym.model.instance import Instance
-from skpgym.model.loss import safety_factor
-from skpgym.solvers.static.constraints import Constraints
+from skpgym.model.numerics.atoms import ROUNDING
+from skpgym.model.numerics.loss import safety_factor
+from skpgym.solvers.static.common.constraints import Constraints, Statuses
 from skpgym.solvers.static.native.cuts import cut_at
-from skpgym.solvers.static.native.data import (
-    LAST_STEP,
-    NODES,
-    STEPS,
-    Knapsack,
-    Limit,
-    Statuses,
-    Workspace,
-)
+from skpgym.solvers.static.native.data import LAST_STEP, NODES, STEPS, Knapsack, Limit, Workspace
 from skpgym.solvers.static.native.incumbent import BOUND, VALUE, Incumbent, discard
 from skpgym.solvers.static.native.queue import RECORD_LENGTH, Queue, pop
 from skpgym.solvers.static.native.search import MOST_CHILDREN, expand, start

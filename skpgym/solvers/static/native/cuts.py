@@ -19,7 +19,7 @@ import math
 
 from skpgym._compile import inner, vectorised
 from skpgym._types import Floats
-from skpgym.model.compiled_loss import density, tail
+from skpgym.model.numerics.compiled_loss import density, tail
 from skpgym.solvers.static.native.data import LAST_STEP, STEPS, Cut, Limit, Node, Point, Workspace
 
 

@@ -2,13 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from skpgym._types import Floats, Ints
-
-Statuses = NDArray[np.int8]
-OUT, IN, FREE = 0, 1, 2
 
 # Entries of `Workspace.work`: a rough count of inner-loop steps, the count of nodes, and the count
 # of steps at which the node in hand must settle for the bound that it has.

@@ -12,9 +12,10 @@ import numpy as np
 from skpgym import _clock
 from skpgym._compile import inner
 from skpgym._types import Floats, Ints
-from skpgym.model.laws.multivariate import correlation
+from skpgym.model.laws.gaussian.multivariate import correlation
+from skpgym.solvers.static.common.constraints import IN, Statuses
 from skpgym.solvers.static.native.cuts import fill_gains, picked_point, variance_price
-from skpgym.solvers.static.native.data import IN, STEPS, Cut, Node, Point, Statuses, Workspace
+from skpgym.solvers.static.native.data import STEPS, Cut, Node, Point, Workspace
 
 _MAX_SWEEPS = 60
 _MAX_ASCENT_STEPS = 4_000_000  # Limits the time of one node.

@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from skpgym._types import Bools, Floats
+from skpgym.model.chains import markov_chain
 from skpgym.model.instance import Instance
-from skpgym.model.laws import WeightLaw, markov_chain
+from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.structures import dense_form, is_tabulated
-from skpgym.solvers.static.constraints import own_constraints
+from skpgym.solvers.static.common.constraints import own_constraints
+from skpgym.solvers.static.common.request import Outcome, Request
 from skpgym.solvers.static.native import by_load, dense, markov, separable, skewed
 from skpgym.solvers.static.native.batch import Search, solve_rows
 from skpgym.solvers.static.native.incumbent import VALUE
 from skpgym.solvers.static.native.search import NO_VALUE
 from skpgym.solvers.static.native.structure import Structure
-from skpgym.solvers.static.solution import Outcome, Task
 
 _HINDSIGHT_WORK = 400_000  # Nodes times items, for each path.
 _HINDSIGHT_SECONDS = 0.003
@@ -34,25 +35,25 @@ def structure_of(law: WeightLaw, first: int = 0, deadline: float = math.inf) -> 
 
 
 class NativeSearch:
-    """The branch and bound on one task. It takes a price or a limit only for normal weights.
+    """The branch and bound on one request. It takes a price or a limit only for normal weights.
 
     Args:
         counted: 1 for the items whose number it branches on; by default all.
     """
 
     def __init__(
-        self, task: Task, node_limit: int | None = None, counted: Floats | None = None
+        self, request: Request, node_limit: int | None = None, counted: Floats | None = None
     ) -> None:
-        self._task, instance = task, task.instance
-        structure = structure_of(instance.weights, 0, task.deadline)
+        self._request, instance = request, request.instance
+        self.structure = structure = structure_of(instance.weights, 0, request.deadline)
         # It values non-normal selections less finely, so a little of the gap is left unused.
         self._exactly_valued = not isinstance(structure, skewed.Skewed)
-        gap = task.gap * (1 - 1e-9 if self._exactly_valued else 0.99)
+        gap = request.gap * (1 - 1e-9 if self._exactly_valued else 0.99)
         means = instance.weights.mean[None]
         self._search = Search(
             instance,
             structure,
-            task.constraints,
+            request.constraints,
             means,
             instance.capacity,
             gap,
@@ -65,18 +66,21 @@ class NativeSearch:
     def run(self, seconds: float = math.inf) -> Outcome:
         """Go on for the work of about so many seconds. `timed_out` says that it is not finished."""
         search, self.has_begun = self._search, True
-        finished = search.run(self._task.deadline, seconds)
+        finished = search.run(self._request.deadline, seconds)
         selection, value, bound = (
             search.selections[0].copy(),
             search.results.item(VALUE),
             search.bound(),
         )
         if value == NO_VALUE:
-            selection = self._task.constraints.required
+            selection = self._request.constraints.required
             value, bound = -math.inf, bound if bound > NO_VALUE else -math.inf
         elif not self._exactly_valued:
             if self._valued[0] != selection.tobytes():
-                self._valued = selection.tobytes(), self._task.instance.expected_profit(selection)
+                self._valued = (
+                    selection.tobytes(),
+                    self._request.instance.expected_profit(selection),
+                )
             refined = self._valued[1]
             value, bound = refined, max(bound, refined) if bound > value else refined
         return Outcome(selection, value, bound, not finished, {"nodes": search.nodes})

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from skpgym._compile import inner, not_inlined
+from skpgym.solvers.static.common.constraints import Statuses
 from skpgym.solvers.static.native.bound import Relaxation, mixture
 from skpgym.solvers.static.native.cuts import totals
-from skpgym.solvers.static.native.data import Cut, Node, Statuses, Workspace
+from skpgym.solvers.static.native.data import Cut, Node, Workspace
 from skpgym.solvers.static.native.incumbent import Incumbent, offer_trial
 from skpgym.solvers.static.native.structure import Structure, fill_cross
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from skpgym._compile import inner, not_inlined
 from skpgym._types import Bools, Floats
+from skpgym.solvers.static.common.constraints import IN, Statuses
 from skpgym.solvers.static.native.cuts import totals
-from skpgym.solvers.static.native.data import IN, Knapsack, Node, Statuses, Workspace
+from skpgym.solvers.static.native.data import Knapsack, Node, Workspace
 from skpgym.solvers.static.native.structure import Structure, covariance, trial_overflow
 
 VALUE, BOUND = 0, 1

@@ -10,8 +10,9 @@ import numpy as np
 
 from skpgym._compile import inner, not_inlined
 from skpgym._types import Floats, Ints
+from skpgym.solvers.static.common.constraints import FREE, IN, Statuses
 from skpgym.solvers.static.native.cuts import fill_gains, picked_point, variance_price
-from skpgym.solvers.static.native.data import FREE, IN, STEPS, Cut, Node, Point, Statuses, Workspace
+from skpgym.solvers.static.native.data import STEPS, Cut, Node, Point, Workspace
 from skpgym.solvers.static.native.hulls import Hull, best_row, extend, shear, thin, trim, worth
 
 # Hulls are thinned to fit these, which limits the time of one node as well as the memory.

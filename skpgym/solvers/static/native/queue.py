@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from skpgym._compile import inner, not_inlined
 from skpgym._types import Floats, Ints
-from skpgym.solvers.static.native.data import Region, Statuses
+from skpgym.solvers.static.common.constraints import Statuses
+from skpgym.solvers.static.native.data import Region
 
 PRIORITY = len(Region._fields)
 RECORD_LENGTH = PRIORITY + 1

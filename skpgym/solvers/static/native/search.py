@@ -10,19 +10,9 @@ import math
 import numpy as np
 
 from skpgym._compile import inner, not_inlined
+from skpgym.solvers.static.common.constraints import FREE, IN, OUT, Statuses
 from skpgym.solvers.static.native.bound import Relaxation, mixture, relax
-from skpgym.solvers.static.native.data import (
-    FREE,
-    IN,
-    NODES,
-    OUT,
-    STEPS,
-    Knapsack,
-    Node,
-    Region,
-    Statuses,
-    Workspace,
-)
+from skpgym.solvers.static.native.data import NODES, STEPS, Knapsack, Node, Region, Workspace
 from skpgym.solvers.static.native.heuristics import offer_roundings
 from skpgym.solvers.static.native.incumbent import (
     BOUND,
@@ -241,8 +231,8 @@ def _branching_item(
             # Under a limit on the count, the relaxation swaps a light item for a heavy one.
             # Heavy ones have many stand-ins, so only fixing the light one moves the bound.
             size = workspace.mean[k] ** 2 + abs(workspace.variance[k]) + 1e-200
-            doubt = amount * (1 - amount) * (1 / size if counted else size)
-            score = doubt if doubt > 0 else -workspace.flip_loss[k]
+            fractionality = amount * (1 - amount) * (1 / size if counted else size)
+            score = fractionality if fractionality > 0 else -workspace.flip_loss[k]
             if score > best:
                 choice, best = k, score
     return choice, free, count

@@ -7,9 +7,10 @@ import numpy as np
 
 from skpgym._compile import inner, vectorised
 from skpgym._types import Floats
-from skpgym.model.compiled_loss import loss
+from skpgym.model.numerics.compiled_loss import loss
+from skpgym.solvers.static.common.constraints import IN, Statuses
 from skpgym.solvers.static.native.cuts import fill_gains, picked_point
-from skpgym.solvers.static.native.data import IN, Cut, Node, Point, Statuses, Workspace
+from skpgym.solvers.static.native.data import Cut, Node, Point, Workspace
 
 
 class Separable(NamedTuple):

@@ -19,22 +19,13 @@ import numpy as np
 
 from skpgym._compile import inner
 from skpgym._types import Bools, Floats, Ints
-from skpgym.model.compiled_loss import density, loss
-from skpgym.model.convolution import LATTICE_POINTS, LossTables, overflow
-from skpgym.model.laws.tabulated import TabulatedLaw
+from skpgym.model.lattices.convolution import LATTICE_POINTS, LossTables, overflow
+from skpgym.model.laws.marginals.tabulated import TabulatedLaw
+from skpgym.model.numerics.compiled_loss import density, loss
+from skpgym.solvers.static.common.constraints import FREE, IN, OUT, Statuses
 from skpgym.solvers.static.native import separable
 from skpgym.solvers.static.native.cuts import chord, fill_gains, totals
-from skpgym.solvers.static.native.data import (
-    FREE,
-    IN,
-    OUT,
-    STEPS,
-    Cut,
-    Node,
-    Point,
-    Statuses,
-    Workspace,
-)
+from skpgym.solvers.static.native.data import STEPS, Cut, Node, Point, Workspace
 
 _TOLERANCE = 1e-7
 _MOST_WORK = 1e8

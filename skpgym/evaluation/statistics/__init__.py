@@ -1,0 +1,1 @@
+"""Intervals, as plain functions of arrays."""

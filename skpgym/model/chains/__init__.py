@@ -1,0 +1,1 @@
+"""Normal scores whose past matters as one number, and recursions along them."""

@@ -1,0 +1,1 @@
+"""Independent weights on a lattice, where their sums are convolutions."""

@@ -1,0 +1,1 @@
+"""What all laws share, and what all independent ones do."""

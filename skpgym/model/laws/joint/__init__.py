@@ -1,0 +1,1 @@
+"""Dependent weights that are not normal."""

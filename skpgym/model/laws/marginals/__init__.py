@@ -1,0 +1,1 @@
+"""Independent weights that are not normal."""

@@ -1,0 +1,1 @@
+"""Functions of one weight: its atoms, its loss function and its quantiles."""

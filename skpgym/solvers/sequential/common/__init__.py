@@ -1,0 +1,1 @@
+"""What the programmes and the planners share."""

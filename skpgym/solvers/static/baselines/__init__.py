@@ -1,0 +1,1 @@
+"""The two earlier methods that the paper compares itself with."""

@@ -1,0 +1,1 @@
+"""Bounds that several methods use: cuts of the expected overflow, and enumeration."""

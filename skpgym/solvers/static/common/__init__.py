@@ -1,0 +1,1 @@
+"""What all static methods share: their request, its constraints, and the best answer so far."""

@@ -1,0 +1,1 @@
+"""Improving a selection by exchanging items. It proves nothing."""

@@ -1,0 +1,1 @@
+"""The method "exact": a portfolio of searches that take turns."""

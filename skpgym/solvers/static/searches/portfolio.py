@@ -1,0 +1,140 @@
+"""The method "exact": the branch and bound, and other searches beside it if that stalls."""
+
+import heapq
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from skpgym import _checks, _clock
+from skpgym._text import named
+from skpgym.model.laws.structures import is_normal, is_tabulated
+from skpgym.solvers.static.bounds.enumeration import (
+    FEW_ITEMS,
+    by_counts,
+    enumerated,
+    has_few_counts,
+)
+from skpgym.solvers.static.common.best import Best
+from skpgym.solvers.static.common.request import Outcome, Request
+from skpgym.solvers.static.native.exact import NativeSearch
+from skpgym.solvers.static.searches import provers
+
+_ALONE = 0.02  # The seconds of work that the branch and bound gets first.
+_ALONE_IF_CERTAIN = 2e-4
+_ALONE_IF_NEARLY_NORMAL = 120.0  # Its bound is then so tight that the others seldom help.
+_LAZY_CUTS = "skpgym.solvers.static.mip.lazy_cuts"  # It loads SCIP, so it is imported on use.
+
+
+class Search(NamedTuple):
+    name: str
+    share: float  # Of the work, beside the others' shares.
+    start: Callable[[Best], provers.Prover]
+    code: object  # What a reader should open.
+
+
+def can_branch(request: Request) -> bool:
+    """Whether the branch and bound takes the request."""
+    law, is_plain = request.instance.weights, request.constraints.limit is None
+    is_plain &= not request.instance.objective.buying_can_pay
+    return is_normal(law) or (is_tabulated(law) and is_plain)
+
+
+def solve_exact(request: Request, *, node_limit: int | None = None) -> Outcome:
+    """A limit on nodes cuts the branch and bound short, but repeatably, and leaves the rest out."""
+    if node_limit is not None:
+        node_limit = _checks.integer("node_limit", node_limit, low=1, high=2**62)
+    law, limit = request.instance.weights, request.constraints.limit
+    search = first = None
+    if can_branch(request):
+        search = NativeSearch(request, node_limit)
+        name = named("the branch and bound", search.structure)
+        first = search.run(_seconds_alone(request) if node_limit is None else math.inf)
+        # Rounding can put a selection on either side of the limit, and the law has the last word.
+        if (
+            limit is not None
+            and first.value > -math.inf
+            and not request.keeps_to_limit(first.selection)
+        ):
+            search = None
+        elif not first.timed_out or _clock.now() >= request.deadline:
+            return first._replace(found_by=name, bounded_by=name)
+    if not is_normal(law) and request.constraints.free.sum() <= FEW_ITEMS:
+        return enumerated(request)
+    best = Best(request)
+    best.noise = 1e-6 * best.noise
+    if first is not None:
+        best.offering = name
+        best.offer(first.selection, first.upper_bound)
+    if not is_normal(law) and _clock.now() < request.deadline:
+        best.offering = named(
+            "the branch and bound on normal weights of the same moments", NativeSearch
+        )
+        provers.offer_normal_fit(request, best)
+    timed_out = node_limit is None and _take_turns(searches_for(request, search), request, best)
+    return best.outcome(timed_out, {"nodes": 0 if search is None else search.nodes})
+
+
+def _seconds_alone(request: Request) -> float:
+    law = request.instance.weights
+    if is_tabulated(law) and law.std.any() and law.is_nearly_normal and not has_few_counts(request):
+        return _ALONE_IF_NEARLY_NORMAL
+    return _ALONE if law.std[0] or law.std.any() else _ALONE_IF_CERTAIN
+
+
+def searches_for(request: Request, native: NativeSearch | None) -> list[Search]:
+    """Those that suit the request. `native` is its branch and bound, if it has one."""
+    from skpgym.solvers.static.exchange.descents import by_groups
+    from skpgym.solvers.static.searches.envelopes.refinement import refined_envelopes, schedules
+
+    law, limit = request.instance.weights, request.constraints.limit
+    found = []
+
+    def add(name: str, share: float, run: Any, code: object = None, /, **options: Any) -> None:
+        found.append(Search(name, share, lambda best: run(best=best, **options), code or run))
+
+    # A search's share grows with how often it settles the instances that it suits.
+    if (penalty := provers.penalty_of_mean_load(request)) is not None:
+        add(
+            "the programme over the mean load",
+            8,
+            provers.by_mean_load,
+            penalty,
+            request=request,
+            penalty=penalty,
+        )
+    if not is_normal(law) and law.std.any():
+        add("exchanges, in by_groups", 1, by_groups, request=request)
+    if is_tabulated(law) and law.std.any():
+        add("trying every count of every kind of item", 4, by_counts, request=request)
+        for schedule in schedules(request):
+            add("envelopes", 4, refined_envelopes, request=request, law=law, schedule=schedule)
+    if native is None:
+        add("lazy cuts", 1, provers.cutting, _LAZY_CUTS, request=request)
+        return found
+    if limit is not None and request.instance.capacity_price is None:
+        add("the search for the highest total reward", 2, provers.by_reward_step, request=request)
+    for counted in provers.size_classes(request) if is_normal(law) else ():
+        by_size = NativeSearch(request, None, counted)
+        add(
+            "the branch and bound on the number of large items",
+            0.5,
+            provers.branching,
+            native.structure,
+            search=by_size,
+        )
+    add("the branch and bound", 1, provers.branching, native.structure, search=native)
+    return found
+
+
+def _take_turns(searches: list[Search], request: Request, best: Best) -> bool:
+    """Until the best selection is proved or all have ended. Returns whether time ran out."""
+    running = [search.start(best) for search in searches]
+    waiting = [(0.0, place) for place in range(len(searches))]
+    while waiting and not best.proved(request.gap):
+        if _clock.now() >= request.deadline:
+            return True
+        used, place = heapq.heappop(waiting)
+        best.offering = named(searches[place].name, searches[place].code)
+        if (seconds := next(running[place], None)) is not None:
+            heapq.heappush(waiting, (used + seconds / searches[place].share, place))
+    return False
