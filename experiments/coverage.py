@@ -16,12 +16,12 @@ from experiments.pages import Tables
 from experiments.runner import RESULTS, on_all_cores, run
 from skpgym.envs.tasks import task_named
 from skpgym.evaluation.agents.players import Lineup, assemble
-from skpgym.evaluation.harness import penalised_problem
 from skpgym.evaluation.judge import Judge
 from skpgym.evaluation.playing.rollout import Rollouts
 from skpgym.model.estimates import estimate
 from skpgym.model.families import FAMILIES
 from skpgym.policies import OptimalPolicy, Policy
+from skpgym.problems.registry import problem_of
 
 BEDS = ("normal", "correlated", "correlated-small", "gamma", "lognormal")
 FIGURES = ("ci", "value", "gap_ci", "certificate", "paired certificate")
@@ -99,7 +99,7 @@ def contest_on(instance: skpgym.Instance, seed: int) -> Contest:
         "learned": "learned",
         "optimal": "optimal",
     }
-    lineup = assemble(instance, policies, True, "all", None)
+    lineup = assemble(problem_of(instance), policies, True, "all", None)
     optimal = lineup.optimal
     value = instance.expected_profit(fixed.selection)
     truths = {"static": value, "fixed rule": value, "optimal": optimal.value}
@@ -117,11 +117,12 @@ def verdicts(
 
     The runs share no episode. Only the first `paired` of them get the penalised bound.
     """
-    instance = contest.instance
+    problem = problem_of(contest.instance)
     (players, optimal, reveal) = contest.lineup
-    relaxation, _ = penalised_problem(instance, paired > 0, reveal)
-    rollouts = Rollouts(instance, optimal, relaxation, paired * episodes, seed, reveal)
-    judge, rows = Judge(instance, optimal, 0.95), []
+    if relaxation := problem.relaxation(paired > 0, reveal):
+        relaxation.episodes = paired * episodes
+    rollouts = Rollouts(problem, optimal, relaxation, seed, reveal)
+    judge, rows = Judge(problem, optimal, 0.95), []
     optimum = optimal.value
     slack = 1e-9 * abs(optimal.value)
     for first in range(0, runs * episodes, episodes):
@@ -232,11 +233,10 @@ def slip_verdicts(
     gap = slipping_gap(optimal, plain, chance, 4 * _TRUTH_EPISODES)
     value, held = optimal.value - gap * abs(optimal.value), []
     players = {"it": Slipping(instance, lambda _: plain, chance)}
-    lineup = assemble(instance, players, optimal, "all", None)
-    rollouts, judge = (
-        Rollouts(instance, optimal, None, 0, _SEED + 1, "all"),
-        Judge(instance, optimal, 0.95),
-    )
+    problem = problem_of(instance)
+    lineup = assemble(problem, players, optimal, "all", None)
+    rollouts = Rollouts(problem, optimal, None, _SEED + 1, "all")
+    judge = Judge(problem, optimal, 0.95)
     for first in range(0, runs * episodes, episodes):
         batch = rollouts.run(range(first, first + episodes), lineup.players)
         result = judge.report(lineup.players, batch, _SEED + 1, "all")["it"]

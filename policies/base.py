@@ -14,7 +14,22 @@ from skpgym.errors import InputError
 from skpgym.model.instance import Instance, checked_instance
 
 
-class Policy:
+class BatchPolicy:
+    """A policy of any problem. It has no memory, so it can play episodes side by side."""
+
+    instance: Any
+    purchase: float = 0.0
+
+    def act(self, state: Any) -> Any:
+        """An action for each state of a batch."""
+        raise NotImplementedError(f"{type(self).__name__} must define act(batch)")
+
+    def for_episodes(self, seed: int, episodes: range) -> "BatchPolicy":
+        """The policy that the harness runs on a batch of consecutive episodes."""
+        return self
+
+
+class Policy(BatchPolicy):
     """A rule that accepts or rejects the item on offer, knowing only the state.
 
     To write one, subclass this and define `accepts`. A policy plans with the instance that it was
@@ -28,7 +43,6 @@ class Policy:
     """
 
     instance: Instance
-    purchase: float = 0.0
 
     def __init__(self, instance: Instance) -> None:
         self.instance = checked_instance(instance)
@@ -44,10 +58,6 @@ class Policy:
         """
         actions = self._by_stage(state, self._checked_decisions, np.int64)
         return actions if state.batched else int(actions[0])
-
-    def for_episodes(self, seed: int, episodes: range) -> "Policy":
-        """The policy that the harness runs on a batch of consecutive episodes."""
-        return self
 
     def _checked_decisions(self, batch: State) -> ArrayLike:
         name = f"the result of {type(self).__name__}.accepts"
@@ -77,7 +87,7 @@ class Policy:
         return results
 
 
-Kind = TypeVar("Kind", bound=Policy)
+Kind = TypeVar("Kind", bound=BatchPolicy)
 
 
 def plays_as(player: object, kind: type[Kind]) -> TypeGuard[Kind]:

@@ -13,6 +13,7 @@ from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import is_scenarios
 from skpgym.model.reveals import checked_reveal
 from skpgym.model.subproblems import with_built_in_law
+from skpgym.policies.oracle import Oracle
 from skpgym.policies.pickling import StoredAsData
 from skpgym.solvers.sequential.programmes.choice import rounded_programme, solve_sequential
 
@@ -20,7 +21,7 @@ _TOLERANCE = 1e-4
 _GIVEN_AWAY = 0.9  # The distinct first weights, as a share of the distinct scenarios.
 
 
-class OptimalPolicy(StoredAsData):
+class OptimalPolicy(StoredAsData, Oracle):
     """The optimal policy, by dynamic programming, where the past matters as one number.
 
     That holds for independent weights, a hidden factor, and normal weights that are AR(1), MA(1),
@@ -43,12 +44,7 @@ class OptimalPolicy(StoredAsData):
         NotApplicableError: for other weights, or an instance past the memory limit.
     """
 
-    value: float
-    error: float
-    converged: bool
-    reveal: str
     round_weights: bool
-    explanation: str
     _DERIVED = ("_programme",)
 
     def __init__(
@@ -105,16 +101,18 @@ class OptimalPolicy(StoredAsData):
         Where the item must be included, both actions accept it.
         """
         advantages = self.advantage(batch)
-        return np.column_stack(
-            [np.zeros(len(advantages)), np.where(advantages < np.inf, advantages, 0)]
-        )
+        values = np.zeros((2, len(advantages)))  # Sums over actions are faster in this order.
+        np.copyto(values[1], advantages, where=advantages < np.inf)
+        return values.T
 
     def purchase_regrets(self, purchases: Floats) -> Floats:
-        """The expected profit that buying each of these amounts gives up."""
         if self.instance.capacity_price is None:
-            return np.zeros(len(purchases))
+            return super().purchase_regrets(purchases)
         amounts, which = np.unique(purchases, return_inverse=True)
         return (self.value - self._programme.start.worth(amounts)).clip(0)[which]
+
+    def solves(self, instance: Instance, reveal: str) -> bool:
+        return super().solves(instance, reveal) and not self.round_weights
 
     def accepts(self, batch: State) -> Bools:
         return self.advantages(batch) > 0

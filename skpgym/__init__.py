@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from skpgym import _checkout, _old_pickles, policies  # noqa: F401
 from skpgym._version import __version__ as __version__
+from skpgym.envs.feature_names import Feature
 from skpgym.envs.registration import register_environments
 from skpgym.envs.state import State
 from skpgym.errors import InputError, NotApplicableError, SolverError
@@ -58,6 +59,7 @@ __all__ = [
     "Diagnosis",
     "Empirical",
     "Estimate",
+    "Feature",
     "Gamma",
     "HiddenFactor",
     "Independent",

@@ -88,18 +88,31 @@ def choice(name: str, value: T, options: Collection[T]) -> T:
 
 def flags(name: str, data: Any, shape: tuple[int, ...]) -> Bools:
     """An array of the given shape that holds only zeros and ones, as booleans."""
+    array = _shaped(name, data, shape, "0 (reject) or 1 (accept)")
+    result = array.astype(np.bool_)
+    if array.dtype.kind == "f" or np.bitwise_or.reduce(array, axis=None) not in (0, 1):
+        require(name, array, array == result, "be 0 (reject) or 1 (accept)")
+    return result
+
+
+def actions(name: str, data: Any, shape: tuple[int, ...], count: int) -> np.ndarray:
+    """An array of the given shape that holds only whole numbers from 0 to `count` − 1."""
+    wanted = f"a whole number from 0 to {count - 1}"
+    array = _shaped(name, data, shape, wanted)
+    require(name, array, np.isin(array, np.arange(count)), f"be {wanted}")
+    return array.astype(np.int64)
+
+
+def _shaped(name: str, data: Any, shape: tuple[int, ...], wanted: str) -> np.ndarray:
     try:
         array = np.asarray(data)
     except ValueError:
         array = np.asarray(None)
     if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} must be 0 (reject) or 1 (accept), not {data!r:.60}")
+        raise InputError(f"{name} must be {wanted}, not {data!r:.60}")
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}, but must have shape {shape}")
-    result = array.astype(np.bool_)
-    if array.dtype.kind == "f" or np.bitwise_or.reduce(array, axis=None) not in (0, 1):
-        require(name, array, array == result, "be 0 (reject) or 1 (accept)")
-    return result
+    return array
 
 
 def generator(seed: int | np.random.Generator | None) -> np.random.Generator:

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import os
 import re
 import subprocess
 import sys
@@ -16,6 +17,7 @@ LAYERS = [
     {"io"},
     {"solvers", "envs"},
     {"policies"},
+    {"problems"},
     {"evaluation", "planning"},
     {"training", "studies"},
     {"skpgym"},  # The package's own __init__.py.
@@ -103,3 +105,37 @@ def test_no_laws_class_is_tested_outside_the_model():
     for module, path in FILES.items():
         if not module.startswith("skpgym.model"):
             assert not tested.search(path.read_text("utf-8")), module
+
+
+def test_no_two_folders_import_each_other():
+    """A folder's loose files count as one more folder beside those inside it."""
+    arrows = {}
+    for module, path in FILES.items():
+        for name in imports_of(path.read_text("utf-8")):
+            ours, theirs = (FILES[one].parent.relative_to(ROOT).parts for one in (module, name))
+            shared = len(os.path.commonprefix([ours, theirs]))
+            ends = ours[: shared + 1], theirs[: shared + 1]
+            if ours != theirs and ("skpgym",) not in ends and path.name != "__init__.py":
+                arrows[ends] = f"{module} imports {name}"
+    assert [why for ends, why in arrows.items() if ends[::-1] in arrows] == []
+
+
+def test_every_number_that_tunes_a_solver_gives_its_reason():
+    """In a comment on its line, or on the line above."""
+    bare = []
+    for module, path in FILES.items():
+        lines = path.read_text("utf-8").splitlines() if module.startswith("skpgym.solvers") else []
+        for node in ast.parse("\n".join(lines)).body:
+            if isinstance(node, ast.Assign) and is_tuning(node.value):
+                own = "".join(lines[node.lineno - 1 : node.end_lineno])
+                if "#" not in own and not lines[node.lineno - 2].startswith("#"):
+                    bare.append(f"{module}:{node.lineno}")
+    assert bare == []
+
+
+def is_tuning(value):
+    parts = [node for node in ast.walk(value) if not isinstance(node, ast.operator | ast.unaryop)]
+    kinds = ast.Constant, ast.BinOp, ast.UnaryOp, ast.Tuple, ast.Load
+    numbers = [node.value for node in parts if isinstance(node, ast.Constant)]
+    is_numeric = numbers and all(type(number) in (int, float) for number in numbers)
+    return is_numeric and all(isinstance(node, kinds) for node in parts)

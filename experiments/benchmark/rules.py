@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 import skpgym
-from skpgym.envs.features import FEATURE_NAMES
+from skpgym.envs.feature_names import FEATURE_NAMES
 from skpgym.envs.items import KNAPSACK_NAMES
 from skpgym.envs.tasks import task_named
 

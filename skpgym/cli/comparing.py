@@ -11,6 +11,7 @@ from skpgym.cli.options import (
     AGENT_HELP,
     REVEAL_HELP,
     Episodes,
+    Explain,
     Json,
     Plot,
     Seed,
@@ -18,7 +19,7 @@ from skpgym.cli.options import (
     check_plot,
     reads_instance,
 )
-from skpgym.cli.output import is_watched, show
+from skpgym.cli.output import is_watched, show, show_explanation
 from skpgym.evaluation.agents.players import PolicyArgument, PolicyArguments, is_player
 from skpgym.evaluation.reports.tables import bounds_of, policy_rows, profit_fields
 from skpgym.io.writing import document, json_text
@@ -52,6 +53,7 @@ def evaluate(
     jobs: Annotated[int, Option(help="The number of processes; -1 for all cores.")] = 1,
     as_json: Json = False,
     plot: Plot = None,
+    explain: Explain = False,
 ) -> None:
     """Compare policies that decide item by item, as the weights are revealed."""
     source.check_outputs(plot)
@@ -63,6 +65,8 @@ def evaluate(
             instance, candidates, plot, penalty=True, reveal=reveal, purchase=purchase, **options
         )
     _show(report, as_json, plot)
+    if explain:
+        show_explanation(report.explanation)
 
 
 def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:

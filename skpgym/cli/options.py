@@ -13,6 +13,9 @@ from skpgym._files import refuse_inputs, require_writable
 from skpgym.cli.output import note
 from skpgym.planning.laws import FITS
 
+Explain = Annotated[
+    bool, Option("--explain", help="Also say what was run and why, on standard error.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
 Episodes = Annotated[int, Option(help="The number of random weight paths.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]

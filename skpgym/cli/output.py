@@ -20,6 +20,10 @@ def note(message: str) -> None:
     _write(printable(message), sys.stderr)
 
 
+def show_explanation(explanation: str) -> None:
+    note(explanation or "No programme was solved.")
+
+
 def is_watched() -> bool:
     """Whether a progress bar would reach a person."""
     return sys.stderr is not None and sys.stderr.isatty()

@@ -9,6 +9,7 @@ import skpgym
 from skpgym._progress import progress_bar
 from skpgym.cli.options import (
     REVEAL_HELP,
+    Explain,
     Include,
     Json,
     Plot,
@@ -17,7 +18,7 @@ from skpgym.cli.options import (
     check_plot,
     reads_instance,
 )
-from skpgym.cli.output import is_watched, show
+from skpgym.cli.output import is_watched, show, show_explanation
 from skpgym.errors import InputError
 from skpgym.io.grids import Dialect
 from skpgym.io.writing import json_text, table_format
@@ -51,6 +52,7 @@ def solve(
         Path | None, Option(metavar="FILE", help="Save the answer, as .json, .csv or .xlsx.")
     ] = None,
     plot: Plot = None,
+    explain: Explain = False,
 ) -> None:
     """Choose the items all at once, and say how risky that is."""
     source.check_outputs(out, plot)
@@ -73,6 +75,8 @@ def solve(
             plans[0].plot(plot)
     finally:  # A file that fails must not lose the answer.
         show(_text_of(plans, as_json))
+    for plan in plans if explain else ():
+        show_explanation(plan.solution.explanation)
 
 
 def _text_of(plans: list[skpgym.Plan], as_json: bool) -> str:
@@ -99,6 +103,7 @@ def decide(
     ] = None,
     include: Include = None,
     as_json: Json = False,
+    explain: Explain = False,
 ) -> None:
     """Accept or reject the next item, given what has happened so far.
 
@@ -114,6 +119,8 @@ def decide(
             instance, (), weights, purchase=purchase, reveal=reveal, include=include, seen=day
         )
     show(json_text(advice.to_document()) if as_json else advice)
+    if explain:
+        show_explanation(advice.explanation)
 
 
 @reads_instance

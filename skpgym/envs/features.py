@@ -6,25 +6,10 @@ from numpy.typing import NDArray
 from skpgym._compile import inner, kernel
 from skpgym._types import Floats
 from skpgym.envs import layout
+from skpgym.envs.feature_names import FEATURE_NAMES, RAW_NAMES
 
 Features = NDArray[np.float32]
 
-FEATURE_NAMES = (
-    "progress",
-    "room_share",
-    "room_in_items",
-    "value",
-    "value_to_cost",
-    "forecast",
-    "forecast_std",
-    "surprise",
-    "correlation",
-    "later_weight",
-    "later_value",
-    "fit",
-    "fit_after_better",
-)
-RAW_NAMES = (*FEATURE_NAMES[:5], "mean", "std", "latest_weight", "is_new")
 FEATURE_LIMIT = 10.0
 _FEATURES, _RAW = len(FEATURE_NAMES), len(RAW_NAMES)
 

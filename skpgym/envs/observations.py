@@ -8,13 +8,9 @@ from gymnasium import spaces
 from skpgym import _checks
 from skpgym._types import Floats
 from skpgym.envs import dynamics, items, layout
-from skpgym.envs.features import (
-    FEATURE_LIMIT,
-    FEATURE_NAMES,
-    RAW_NAMES,
-    observe_features,
-    observe_raw,
-)
+from skpgym.envs.faces.step_rule import row_of
+from skpgym.envs.feature_names import FEATURE_NAMES, RAW_NAMES
+from skpgym.envs.features import FEATURE_LIMIT, observe_features, observe_raw
 from skpgym.envs.forecasters.asking import fill_beliefs, fill_forecasts
 from skpgym.envs.simulator import Simulator
 from skpgym.envs.state import State, forecast_moments, known_weights, stages
@@ -120,12 +116,6 @@ def max_items_of(space: object) -> int | None:
     """The number of rows, if it is a space of the observation "items"."""
     is_items = isinstance(space, spaces.Dict) and set(space) == {*items.ITEM_COLUMNS, "knapsack"}
     return space["mask"].shape[0] if is_items else None  # type: ignore[index]
-
-
-def row_of(observations: Any, row: int) -> Any:
-    if isinstance(observations, dict):
-        return {key: part[row].copy() for key, part in observations.items()}
-    return observations[row].copy()
 
 
 def unequal_sizes(reason: str, first: int, later: int) -> InputError:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from skpgym.envs.features import FEATURE_LIMIT, FEATURE_NAMES, RAW_NAMES
+from skpgym.envs.feature_names import FEATURE_NAMES, RAW_NAMES
+from skpgym.envs.features import FEATURE_LIMIT
 from skpgym.envs.items import ITEM_COLUMNS
 
 _NORMALISED_CONSTANT = 0.02  # VecNormalize turns a constant into less than 0.01.

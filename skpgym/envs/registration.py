@@ -13,10 +13,6 @@ def register_environments() -> None:
             vector_entry_point=f"skpgym.envs.vector:{problem}VectorEnv",
         )
     for name, task in TASKS.items():
-        kind = "skpgym.envs.task_envs:" + ("OneShot" if task.chooses_all else "Sequential")
         gymnasium.register(
-            name,
-            entry_point=f"{kind}Task",
-            vector_entry_point=f"{kind}Tasks",
-            kwargs={"task": name},
+            name, entry_point=task.env, vector_entry_point=f"{task.env}s", kwargs={"task": name}
         )

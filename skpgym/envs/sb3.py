@@ -1,23 +1,22 @@
-"""The simulator as a Stable-Baselines3 `VecEnv`."""
+"""One knapsack as a Stable-Baselines3 `VecEnv`."""
 
 import math
 from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
-from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecEnv
 
 from skpgym import _checks
-from skpgym.envs.observations import Observer, row_of
+from skpgym._types import Bools, Floats, Ints
+from skpgym.envs.faces.sb3 import Infos, SB3Face
+from skpgym.envs.observations import Observer
 from skpgym.envs.selections import play_selections, selection_space
 from skpgym.envs.simulator import Simulator
 from skpgym.envs.sources import InstanceSource
-from skpgym.envs.starts import checked_options
 from skpgym.envs.tasks import task_named
 
 
-class SB3VecEnv(VecEnv):
+class SB3VecEnv(SB3Face):
     """Copies of `skpgym/DSKP-v0`, stepped in one compiled call, under SB3's conventions.
 
     A finished copy resets in the same step. Its info has "terminal_observation", and "episode"
@@ -33,6 +32,8 @@ class SB3VecEnv(VecEnv):
             always at the same item, and a short rollout sees only a few items.
     """
 
+    _simulator: Simulator
+
     def __init__(
         self,
         instance: InstanceSource = None,
@@ -47,7 +48,7 @@ class SB3VecEnv(VecEnv):
         stagger: bool = False,
     ) -> None:
         num_envs = _checks.integer("num_envs", num_envs, low=1)
-        self._simulator = Simulator(
+        simulator = Simulator(
             instance,
             num_envs,
             reward=reward,
@@ -55,12 +56,9 @@ class SB3VecEnv(VecEnv):
             observation=observation,
             max_items=max_items,
         )
-        self._simulator.buy(purchase)
-        self._observer = Observer(self._simulator)
-        self._scale_rewards = scale_rewards
-        self._stagger, self.render_mode = stagger, None
-        super().__init__(num_envs, self._observer.space, spaces.Discrete(2))
-        self.seed(int(np.random.default_rng().integers(2**31)))
+        simulator.buy(purchase)
+        self._scale_rewards, self._stagger = scale_rewards, stagger
+        super().__init__(simulator, Observer(simulator))
 
     @classmethod
     def for_task(
@@ -77,71 +75,27 @@ class SB3VecEnv(VecEnv):
     def _chooses_all(self) -> bool:
         return isinstance(self.action_space, spaces.MultiBinary)
 
-    def reset(self) -> Any:
-        for row, seed in enumerate(self._seeds):
-            if seed is not None:
-                self._simulator.seed(row, seed)
-        self._reset_seeds()
-        checked_options(next(filter(None, self._options), None), ())
-        self._reset_options()
-        simulator = self._simulator
-        rows = np.arange(self.num_envs)
-        simulator.reset()
+    def _begin(self) -> None:
+        super()._begin()
+        simulator, rows = self._simulator, np.arange(self.num_envs)
         n = int(simulator.sizes[0])
         for k in range(n if self._stagger and not self._chooses_all else 0):
             simulator.step((rows + k) % 2 == 0)
             simulator.reset(simulator.done | (rows * n // self.num_envs == k))
         self._whole = simulator.items == 0
-        return self._observer.batch()
 
-    def step_async(self, actions: np.ndarray) -> None:
-        self._actions = _checks.flags("actions", actions, (self.num_envs, *self.action_space.shape))
-
-    def step_wait(self) -> Any:
+    def _play(self, actions: Bools) -> tuple[Floats, Infos]:
         simulator = self._simulator
-        infos: list[dict[str, Any]]
+        infos: Infos
         if self._chooses_all:
-            infos = [{"weights": one} for one in play_selections(simulator, self._actions, False)]
+            infos = [{"weights": one} for one in play_selections(simulator, actions, False)]
             rewards = simulator.returns
         else:
-            simulator.step(self._actions)
+            simulator.step(actions)
             weights = simulator.revealed.tolist()
             infos = [{} if math.isnan(weight) else {"weight": weight} for weight in weights]
             rewards = simulator.rewards
-        rewards = rewards * (simulator.per_value if self._scale_rewards else 1)
-        dones = simulator.done.copy()
-        if dones.any():
-            last = self._observer.batch()
-            lengths = np.ones(self.num_envs, int) if self._chooses_all else simulator.items
-            for row in np.flatnonzero(dones).tolist():
-                infos[row]["terminal_observation"] = row_of(last, row)
-                if self._whole[row]:
-                    infos[row]["episode"] = {
-                        "r": float(simulator.returns[row]),
-                        "l": int(lengths[row]),
-                    }
-            self._whole |= dones
-            simulator.reset(dones)
-        return self._observer.batch(), rewards.astype(np.float32), dones, infos
+        return rewards * (simulator.per_value if self._scale_rewards else 1), infos
 
-    def close(self) -> None:
-        pass
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        rows = self._get_indices(indices)
-        if attr_name in ("state", "instance"):
-            return [getattr(self._simulator, attr_name)(row) for row in rows]
-        if attr_name == "_settings":
-            return [self._simulator.settings(row) for row in rows]
-        return [getattr(self, attr_name) for _ in rows]
-
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise AttributeError(f"cannot set {attr_name}: the copies are not separate environments")
-
-    def env_method(
-        self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
-    ) -> list[Any]:
-        raise AttributeError(f"cannot call {method_name}: the copies are not separate environments")
-
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+    def _count_step(self) -> Ints:
+        return np.ones(self.num_envs, np.int64) if self._chooses_all else self._simulator.items

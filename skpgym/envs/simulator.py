@@ -1,6 +1,6 @@
-"""The batched simulator, of which every environment and the harness are faces."""
+"""The step rule of one knapsack, of which its environments and the harness are faces."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,23 @@ from numpy.typing import ArrayLike
 from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
 from skpgym.envs import dynamics, layout
-from skpgym.envs.features import FEATURE_NAMES, observe_features
+from skpgym.envs.faces.step_rule import StepRule
+from skpgym.envs.feature_names import FEATURE_NAMES
+from skpgym.envs.features import observe_features
 from skpgym.envs.forecasters import asking
 from skpgym.envs.instance_tables import InstanceTables
 from skpgym.envs.sources import InstanceSource
-from skpgym.envs.state import State
+from skpgym.envs.state import State, as_batch
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
-from skpgym.model.streams import Keys, episode_keys, normal_scores
+from skpgym.model.streams import Keys, normal_scores
 
 REWARDS = ("dense", "terminal")
 _NO_WEIGHTS = np.empty(0)
 
 
-class Simulator:
+class Simulator(StepRule):
     """Runs `rows` episodes side by side, each at its own item.
 
     An episode's weights, and its instance if that is random, depend only on its row's seed and
@@ -38,8 +40,9 @@ class Simulator:
         features: shape (rows, features); the default observation.
         episode_states: a row for each episode, with the columns that `layout` names.
         seen: shape (items, rows); the weights revealed so far, and NaN for the others.
-        done: shape (rows,); True where the episode is over or has not begun.
     """
+
+    action_count = 2
 
     def __init__(
         self,
@@ -51,6 +54,7 @@ class Simulator:
         observation: str | None = "features",
         max_items: int | None = None,
     ) -> None:
+        super().__init__(rows)
         self.reveal, self.observation = checked_reveal(reveal), observation
         self.rules = dynamics.rules_of(reveal, observation)
         self.rules += dynamics.DENSE_REWARDS * (
@@ -66,11 +70,7 @@ class Simulator:
         self._accepted = np.zeros((n, rows), np.bool_)
         self.episode_states = np.zeros((rows, layout.STATE_COLUMNS))
         self._outcomes = np.zeros((2, rows))
-        self._all_rows = np.arange(rows)
-        self._seeds = np.zeros(rows, np.uint64)
-        self._episodes = np.zeros(rows, np.uint64)
         self.features = np.zeros((rows, len(FEATURE_NAMES)), np.float32)
-        self.done = np.ones(rows, np.bool_)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "stock" in state:  # Of release 0.2.0, whose tables had no column for required items.
@@ -92,7 +92,6 @@ class Simulator:
 
     @property
     def rewards(self) -> Floats:
-        """Of the latest step."""
         return self._outcomes[layout.REWARD]
 
     @property
@@ -102,8 +101,15 @@ class Simulator:
 
     @property
     def returns(self) -> Floats:
-        """The sum of the episode's rewards so far."""
         return self.episode_states[:, layout.PAID]
+
+    @property
+    def decisions(self) -> Bools:
+        return self._accepted.T
+
+    @property
+    def purchases(self) -> Floats:
+        return self._purchases
 
     @property
     def per_value(self) -> Floats:
@@ -131,7 +137,6 @@ class Simulator:
         return self.instances.tables[:, 0, layout.CAPACITY] - self._weights[-1]
 
     def buy(self, purchase: ArrayLike, mask: Bools | None = None) -> None:
-        """Set the capacity that the marked rows, or all, buy from their next episode on."""
         amounts = _checks.numbers("purchase", purchase, ndim=min(np.ndim(purchase), 1))
         if amounts.size not in (1, len(self.done)):
             raise InputError(f"got {amounts.size} purchases for {len(self.done)} copies")
@@ -148,27 +153,17 @@ class Simulator:
             self._purchases[row] = objective.best_purchase(selections[row] | objective.required)
         self._begin(rows)
 
+    def checked_actions(self, name: str, data: object, shape: tuple[int, ...]) -> Bools:
+        return _checks.flags(name, data, shape)
+
     def settings(self, row: int) -> dict[str, Any]:
-        """What the harness must know to score a model that trained in this row."""
         for_sale = self.instances.tables[0 if self.fixed else row, 0, layout.NET_PRICE] > 0
         columns = self.instances.columns
         settings: dict[str, Any] = {"reveal": self.reveal, "observation": self.observation}
         settings |= {} if columns is None else {"max_items": columns.shape[2]}
         return {**settings, "purchase": float(self._orders[row]) if for_sale else None}
 
-    def seed(self, row: int, seed: int, episode: int = 0) -> None:
-        """Make this row's next episode the one of that number under `seed`."""
-        self._seeds[row] = seed % 2**64
-        self._episodes[row] = episode
-
-    def replay(self, seed: int, first_episode: int) -> None:
-        """Begin consecutive episodes of one seed, one in each row."""
-        self._seeds[:] = seed % 2**64
-        self._episodes[:] = first_episode + self._all_rows
-        self.reset()
-
     def reset(self, mask: Bools | None = None) -> None:
-        """Begin the next episode in the marked rows, or in all."""
         every = mask is None or mask.all()
         rows = self._all_rows if every else self._all_rows[mask]
         index = slice(None) if every else rows
@@ -204,7 +199,6 @@ class Simulator:
         self._ask_laws()
 
     def redraw(self, seeds: Sequence[int]) -> None:
-        """Draw all that is not yet revealed again. Later episodes follow from these seeds too."""
         for row, seed in enumerate(seeds):
             self.seed(row, seed)
             if not self.done[row]:
@@ -229,7 +223,6 @@ class Simulator:
         return self.instances.instance(row)
 
     def state(self, row: int) -> State:
-        """A copy of one row's state."""
         instance = self.instance(row)
         item = int(self.episode_states[row, layout.ITEM])
         load = float(self.episode_states[row, layout.LOAD])
@@ -246,7 +239,6 @@ class Simulator:
         )
 
     def batch_state(self, *, copy: bool = True) -> State:
-        """The state of all rows. Without `copy` it is read-only, and later steps change it."""
         if not self.fixed:
             raise InputError("each copy has its own instance, so use `states` in place of `state`")
         accepted, seen = self._accepted.T, self.seen.T
@@ -260,10 +252,16 @@ class Simulator:
             self.instance(0), items, loads, accepted, seen, self.reveal, self._purchases.copy()
         )
 
-    def _next_keys(self, index: slice | Ints) -> Keys:
-        keys = episode_keys(self._seeds[index], self._episodes[index])
-        self._episodes[index] += 1
-        return keys
+    def history(self, row: int) -> Iterator[State]:
+        end = self.state(row)
+        loads = np.cumsum(np.append(0, np.where(end.accepted, end.seen, 0)))
+        items = np.arange(end.instance.n)
+        for k in range(end.item):
+            seen = np.where(items < k + (end.reveal == "before"), end.seen, np.nan)
+            accepted = end.accepted & (items < k)
+            yield as_batch(
+                State(end.instance, k, loads[k], accepted, seen, end.reveal, end.purchase)
+            )
 
     def _advance(self, actions: Bools, resting: Bools, rules: int) -> None:
         dynamics.advance(

@@ -1,31 +1,30 @@
-"""The two Gymnasium environments."""
+"""The two Gymnasium environments of one knapsack."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium import spaces
-from gymnasium.error import ResetNeeded
 
 from skpgym import _checks
 from skpgym.envs import rendering
+from skpgym.envs.faces.single import SingleFace, Step
 from skpgym.envs.observations import Observer
 from skpgym.envs.selections import checked_first, play_selections, require_size, selection_space
 from skpgym.envs.simulator import Simulator
 from skpgym.envs.sources import InstanceSource
-from skpgym.envs.starts import checked_generator, checked_options, checked_start
+from skpgym.envs.starts import checked_start
 from skpgym.envs.state import State
 from skpgym.errors import InputError
-from skpgym.model.instance import Instance
-
-Step = tuple[Any, float, bool, bool, dict[str, Any]]
 
 _ACTIONS = {0: np.array([False]), 1: np.array([True])}
 
 
-class KnapsackEnv(gymnasium.Env[Any, Any]):
+class KnapsackEnv(SingleFace):
     metadata = rendering.METADATA
+    _RESET_OPTIONS = ("purchase", "state")
+    _simulator: Simulator
 
     def __init__(
         self,
@@ -39,83 +38,35 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
     ) -> None:
         self.render_mode = rendering.checked_mode(render_mode)
-        self._simulator = Simulator(
+        simulator = Simulator(
             instance, 1, reward=reward, reveal=reveal, observation=observation, max_items=max_items
         )
-        self._observer = Observer(self._simulator)
-        self._started, self._told_to_buy = False, False
-        self.resumed_at: int | None = None  # Of an episode that started from a state.
+        super().__init__(simulator, Observer(simulator))
+        self._told_to_buy = False
         self._buy(purchase)
-        self.observation_space = self._observer.space
-        self.action_space = self._action_space()
-
-    @property
-    def instance(self) -> Instance:
-        """The instance of the current episode."""
-        return self._simulator.instance(0)
-
-    @property
-    def reveal(self) -> str:
-        return self._simulator.reveal
-
-    @property
-    def state(self) -> State:
-        """What a policy may know now."""
-        if not self._started:
-            raise ResetNeeded("there is no state before the first reset()")
-        return self._simulator.state(0)
-
-    @property
-    def np_random(self) -> np.random.Generator:
-        """Assigning a generator draws all that is not yet revealed again, later episodes too."""
-        return super().np_random
-
-    @np_random.setter
-    def np_random(self, generator: np.random.Generator) -> None:
-        self._follow(checked_generator(generator))
 
     @property
     def _settings(self) -> dict[str, Any]:
-        """What the harness must know to score a model that trained here."""
-        settings = self._simulator.settings(0)
-        return settings | ({"purchase": None} if self._buys_the_best else {})
+        return super()._settings | ({"purchase": None} if self._buys_the_best else {})
 
     @property
     def _buys_the_best(self) -> bool:
         return False
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        seed = None if seed is None else _checks.integer("seed", seed)
-        given = checked_options(options, ("purchase", "state"))
-        start = None if given.get("state") is None else self._checked_start(given["state"])
-        self._buy(given.get("purchase"))
-        super().reset(seed=seed)
-        if seed is not None or not self._started:
-            self._simulator.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        self._started = True
+    def render(self) -> Any:
+        return rendering.render(self.state, self.render_mode)
+
+    def _apply(self, options: Mapping[str, Any]) -> State | None:
+        start = None if options.get("state") is None else self._checked_start(options["state"])
+        self._buy(options.get("purchase"))
+        return start
+
+    def _begin(self, start: State | None) -> None:
         self.resumed_at = None if start is None else start.item
         if start is None:
             self._simulator.reset()
         else:
             self._simulator.reset_to([(start, np.zeros(1, np.int64))])
-        return self._observer.one(0), {}
-
-    def render(self) -> Any:
-        return rendering.render(self.state, self.render_mode)
-
-    def step(self, action: Any) -> Step:
-        raise NotImplementedError
-
-    def _action_space(self) -> spaces.Space[Any]:
-        raise NotImplementedError
-
-    def _follow(self, generator: np.random.Generator) -> None:
-        self._np_random = generator
-        self._np_random_seed = -1
-        if self._started:
-            self._simulator.redraw([int(generator.integers(2**63))])
 
     def _checked_start(self, state: object) -> State:
         if isinstance(state, State) and state.batched:
@@ -132,10 +83,6 @@ class KnapsackEnv(gymnasium.Env[Any, Any]):
         if not self._simulator.has_random_capacity[0]:
             return {}
         return {"capacity": self._simulator.capacities.item()}
-
-    def _refuse_step(self) -> None:
-        cause = "the episode is over" if self._started else "no episode has begun"
-        raise ResetNeeded(f"{cause}: call reset() before step()")
 
 
 class DSKPEnv(KnapsackEnv):
@@ -164,9 +111,6 @@ class DSKPEnv(KnapsackEnv):
         max_items: the number of rows of "items"; by default the most items that are foreseen.
         render_mode: "ansi" or "rgb_array".
     """
-
-    def _action_space(self) -> spaces.Space[Any]:
-        return spaces.Discrete(2)
 
     def step(self, action: Any) -> Step:
         simulator = self._simulator
@@ -207,12 +151,9 @@ class SSKPEnv(KnapsackEnv):
     def _checked_start(self, state: object) -> State:
         return checked_first(super()._checked_start(state))
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        start = super().reset(seed=seed, options=options)
+    def _begin(self, start: State | None) -> None:
+        super()._begin(start)
         require_size(self._simulator, self._n)
-        return start
 
     def step(self, action: Any) -> Step:
         if self._simulator.done[0]:

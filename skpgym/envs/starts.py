@@ -1,29 +1,10 @@
-"""The options of `reset`, and the states from which an episode can start."""
-
-import warnings
-from collections.abc import Collection, Mapping
-from typing import Any
+"""The states from which an episode can start."""
 
 import numpy as np
 
 from skpgym.envs.state import State
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
-
-
-def checked_options(options: object, known: Collection[str]) -> Mapping[str, Any]:
-    """Unknown options only warn, because a wrapper may pass its own on."""
-    if options is None:
-        return {}
-    if not isinstance(options, Mapping):
-        raise InputError(f"options must be a dictionary, not {type(options).__name__}")
-    for name in options:
-        if name not in known:
-            offered = f"it takes {', '.join(known)}" if known else "it takes none"
-            warnings.warn(f"reset ignores the option {name!r}: {offered}", stacklevel=3)
-    if options.get("state") is not None and options.get("purchase") is not None:
-        raise InputError("a state has its own purchase: give the option state or purchase")
-    return options
 
 
 def checked_start(state: object, instance: Instance | None, reveal: str) -> State:
@@ -50,11 +31,3 @@ def checked_start(state: object, instance: Instance | None, reveal: str) -> Stat
         )
     state.instance.objective.checked_purchase(state.purchase)
     return state
-
-
-def checked_generator(generator: object) -> np.random.Generator:
-    if not isinstance(generator, np.random.Generator):
-        raise InputError(
-            f"np_random must be a numpy generator, from default_rng, not {generator!r:.60}"
-        )
-    return generator

@@ -3,32 +3,32 @@
 They come from keyed uniform numbers by arithmetic alone, so they are the same on every machine.
 """
 
-import zlib
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from skpgym._types import Floats
+from skpgym.envs.faces.splits import KeyedSplit
 from skpgym.model.random_instances import (
     Draws,
     InstanceBatch,
     InstanceDistribution,
     RandomInstances,
 )
-from skpgym.model.streams import Keys, episode_keys
+from skpgym.model.streams import Keys
 
 
-class Split(InstanceDistribution):
-    """Its keys are its own, so no two splits share an instance. `count` makes it finite."""
+class Split(KeyedSplit, InstanceDistribution):
+    """The simulator can draw many of its instances at once."""
+
+    _whole: InstanceDistribution
 
     def __init__(self, whole: InstanceDistribution, name: str, count: int | None) -> None:
-        self._whole, self._salt, self._count = whole, zlib.crc32(name.encode()), count
+        super().__init__(whole, name, count)
         self.most_items, self.factor = whole.most_items, whole.factor
 
     def draw(self, keys: Keys) -> InstanceBatch:
-        numbers = keys if self._count is None else keys % np.uint64(self._count)
-        return self._whole.draw(episode_keys(np.full(len(keys), self._salt, np.uint64), numbers))
+        return self._whole.draw(self._own_keys(keys))
 
 
 class _Designed(InstanceDistribution):
@@ -136,6 +136,5 @@ _DESIGNS: dict[str, Callable[[str], InstanceDistribution]] = {
 }
 
 
-@cache
-def split_of(task: str, split: str, held_out: int) -> Split:
-    return Split(_DESIGNS[task](split), f"{task} {split}", None if split == "train" else held_out)
+def split_of(task: str, split: str, count: int | None) -> Split:
+    return Split(_DESIGNS[task](split), f"{task} {split}", count)

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
+from functools import cache
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from skpgym import _checks
-from skpgym.model.instance import Instance
+from skpgym.envs.faces.options import face_options
 
 if TYPE_CHECKING:
-    from skpgym.envs.task_instances import Split
+    from skpgym.envs.faces.splits import KeyedSplit
 
 SPLITS = ("train", "validation", "test")
+_ONE_SHOT = "skpgym.envs.task_envs:OneShotTask"
 
 
 class Task(NamedTuple):
@@ -19,20 +22,22 @@ class Task(NamedTuple):
     held_out: int  # The number of instances in the validation split, and in the test split.
     reveal: str = "all"
     chooses_all: bool = False
+    # These are names, so that importing skpgym compiles nothing.
+    splits: str = "skpgym.envs.task_instances:split_of"  # From a name, a split and a count.
+    env: str = "skpgym.envs.task_envs:SequentialTask"  # With an "s", the vector environment.
 
-    def split(self, split: str) -> "Split":
-        from skpgym.envs.task_instances import split_of
+    def split(self, split: str) -> "KeyedSplit":
+        return _split_of(self, _checks.choice("split", split, SPLITS))
 
-        return split_of(self.name, _checks.choice("split", split, SPLITS), self.held_out)
-
-    def instances(self, split: str) -> list[Instance]:
+    def instances(self, split: str) -> list[Any]:
         """All that a held-out split has. Of an endless training split, as many."""
         source = self.split(split)
         return [source.instance(key) for key in range(self.held_out)]
 
     @property
-    def max_items(self) -> int:
-        return max(self.split(split).most_items for split in SPLITS)
+    def max_items(self) -> int | None:
+        """The rows of its observations, if its instances are lists of items."""
+        return max(getattr(self.split(split), "most_items", 0) for split in SPLITS) or None
 
     def fingerprint(self, split: str) -> str:
         """A checksum of all that defines the split's instances, to nine digits."""
@@ -42,12 +47,13 @@ class Task(NamedTuple):
 
     def arguments(self, split: str) -> dict[str, Any]:
         """Those of the environment."""
-        return {
-            "instance": self.split(split) if self.held_out > 1 else self.instances(split)[0],
-            "observation": self.observation,
-            "reveal": self.reveal,
-            "max_items": self.max_items,
-        }
+        source = self.split(split) if self.held_out > 1 else self.instances(split)[0]
+        return {"instance": source} | face_options(self.observation, self.reveal, self.max_items)
+
+
+@cache
+def _split_of(task: Task, split: str) -> "KeyedSplit":
+    return resolve_name(task.splits)(task.name, split, None if split == "train" else task.held_out)
 
 
 TASKS = {
@@ -59,7 +65,7 @@ TASKS = {
         Task("skpgym/Memory-v0", "raw", 32),
         Task("skpgym/Explore-v0", "items", 16, reveal="accepted"),
         Task("skpgym/RareRisk-v0", "items", 32),
-        Task("skpgym/OneShot-v0", "items", 256, chooses_all=True),
+        Task("skpgym/OneShot-v0", "items", 256, chooses_all=True, env=_ONE_SHOT),
     )
 }
 

@@ -1,6 +1,7 @@
 """`benchmark`: an agent's gap to the optimum on a task's held-out instances."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from skpgym._progress import progress_bar
 from skpgym._types import Floats
 from skpgym.envs.tasks import Task, task_named
 from skpgym.errors import blamed_on
+from skpgym.evaluation.one_shot import OneShotTrials
 from skpgym.evaluation.reports.score import Score
 from skpgym.evaluation.statistics.intervals import Unseen, cautious_estimate
 from skpgym.evaluation.statistics.stakes import Stakes
-from skpgym.evaluation.trials import Trials, optima_of
+from skpgym.evaluation.trials import Trials
 from skpgym.model.estimates import Estimate, Interval, half_widths
 
 _FIRST_EPISODES = 4096  # Over all instances.
@@ -57,13 +59,13 @@ def benchmark(
     runs = list(agent) if isinstance(agent, list | tuple) else [agent]
     _checks.integer("the number of runs", len(runs), low=1)
     with progress_bar(f"solving {found.name}", None, progress):
-        optima = optima_of(found, split)
+        optima = _optima_of(found, split)
     errors = np.array([one.error / one.value for one in optima])
     shares, stakes, observations = [], [], []
     with progress_bar(f"scoring on {found.name}", len(runs) * found.held_out, progress) as advance:
         for run in runs:
             with blamed_on(found.name):
-                trials = Trials(run, found, optima)
+                trials = _kind_of(found)(run, found, optima)
                 shares.append(_measured(trials, found, episodes, seed, confidence, advance))
             stakes.append(trials.stakes)
             observations.append(trials.observation)
@@ -90,6 +92,15 @@ def benchmark(
         seed=seed,
         confidence=confidence,
     )
+
+
+def _kind_of(task: Task) -> type[Trials]:
+    return OneShotTrials if task.chooses_all else Trials
+
+
+@lru_cache(maxsize=2)
+def _optima_of(task: Task, split: str) -> list[Any]:
+    return [_kind_of(task).optimum_of(one, task.reveal) for one in task.instances(split)]
 
 
 def _measured(

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,10 +17,8 @@ from skpgym.errors import InputError
 from skpgym.evaluation.agents.players import PolicyArgument, is_player
 from skpgym.evaluation.harness import evaluate
 from skpgym.model.estimates import Estimate, Interval, percent
-from skpgym.model.instance import Instance, checked_instance
-from skpgym.policies import OptimalPolicy
-from skpgym.policies.names import NAMED_POLICIES
-from skpgym.solvers.sequential.programmes.choice import require_programme
+from skpgym.model.instance import Instance
+from skpgym.problems.registry import problem_of
 
 if TYPE_CHECKING:
     import pandas
@@ -158,19 +157,20 @@ def compare(
         reveal, purchase: as for `evaluate`.
         progress: whether to show a bar on standard error.
     """
-    listed = [checked_instance(one) for one in instances]
+    listed = [problem_of(one) for one in instances]
     seeds = list(training_seeds)
     _checks.integer("the number of training seeds", len(seeds), low=1)
     names = [policies] if isinstance(policies, str) else policies
     makers = dict(policies) if isinstance(policies, Mapping) else {name: name for name in names}
-    for label, maker in makers.items():
+    for problem, (label, maker) in product(listed, makers.items()):
         if isinstance(maker, str):
-            _checks.choice(f"policy for {label!r}:", maker, NAMED_POLICIES)
+            _checks.choice(f"policy for {label!r}:", maker, problem.policy_names)
     gaps: dict[str, list[list[float | None]]] = {label: [] for label in makers}
     options: dict[str, Any] = {"episodes": episodes, "reveal": reveal, "purchase": purchase}
     with progress_bar("comparing", len(listed), progress) as advance:
-        for index, instance in enumerate(listed):
-            require_programme(instance)  # Before any maker has trained.
+        for index, problem in enumerate(listed):
+            problem.require_oracle()  # Before any maker has trained.
+            instance = problem.instance
             runs = {
                 (label, run): policy
                 for label, maker in makers.items()
@@ -179,7 +179,7 @@ def compare(
             named = {f"{label}, run {run + 1}": policy for (label, run), policy in runs.items()}
             report = evaluate(instance, named, seed=seed + index, penalty=False, **options)
             if report.optimum is None:
-                OptimalPolicy(instance, reveal=str(report.reveal))  # That names the cause.
+                problem.oracle(str(report.reveal))  # That names the cause.
             if not report.optimum:
                 raise InputError(f"instances[{index}] has the optimum 0, so gaps have no meaning")
             for (label, run), result in zip(runs, report.values(), strict=True):

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,7 @@ from skpgym._files import PathLike
 from skpgym._random_state import private_random_state
 from skpgym._text import table
 from skpgym.errors import InputError
-from skpgym.evaluation.agents.agent import Agent
-from skpgym.evaluation.agents.players import Player, PolicyArgument, assemble
+from skpgym.evaluation.agents.players import PolicyArgument, assemble
 from skpgym.evaluation.judge import Judge
 from skpgym.evaluation.playing.rollout import Rollouts, batches, entered, part_of
 from skpgym.evaluation.playing.scripts import Match
@@ -21,8 +21,10 @@ from skpgym.evaluation.playing.tallies import joined_tally
 from skpgym.evaluation.reports.mistakes import ItemMistakes, MistakeCounter, Visit
 from skpgym.evaluation.reports.results import Tail
 from skpgym.model.estimates import Estimate
-from skpgym.model.instance import Instance, checked_instance
-from skpgym.policies import OptimalPolicy, Policy
+from skpgym.model.instance import Instance
+from skpgym.policies.base import BatchPolicy
+from skpgym.problems.interface import Problem
+from skpgym.problems.registry import problem_of
 
 if TYPE_CHECKING:
     import pandas
@@ -56,6 +58,10 @@ class Diagnosis:
             state["_items"] = ItemMistakes(*fields)
         vars(self).update(state)
 
+    @property
+    def _names(self) -> Sequence[str]:
+        return problem_of(self._items.optimal.instance).steps
+
     def to_frame(self) -> "pandas.DataFrame":
         """For each item and kind of mistake: its regret, the interval's margin, and its rate."""
         import pandas
@@ -65,9 +71,7 @@ class Diagnosis:
             for row, kind in enumerate(KINDS)
             for figure, suffix in enumerate(("", "_margin", "_rate"))
         }
-        return pandas.DataFrame(
-            columns, pandas.Index(self._items.optimal.instance.names, name="item")
-        )
+        return pandas.DataFrame(columns, pandas.Index(self._names, name="item"))
 
     def plot(self, path: PathLike | None = None, *, surprise: float = 0.0) -> "Figure":
         """Draw the regret by item, and the policy's accept region over the optimal one.
@@ -85,7 +89,7 @@ class Diagnosis:
             return f"{mean:.3g} ± {margin:.2g}"
 
         (means, margins, _) = self._items.by_item
-        names = self._items.optimal.instance.names
+        names = self._names
         totals = (self.wrongly_accepted, self.wrongly_rejected)
         rows = [["all items", *(figure(one.mean, one.ci.high - one.mean) for one in totals)]]
         for k in np.argsort(-means.sum(axis=0), kind="stable")[:_WORST_SHOWN]:
@@ -111,42 +115,39 @@ def diagnose(
         policy: one of anything that `evaluate` takes.
         episodes, seed, confidence, reveal, purchase: as for `evaluate`.
     """
-    from skpgym.envs.simulator import Simulator
-
     episodes = _checks.integer("episodes", episodes, low=2, high=_MOST_EPISODES)
     seed = _checks.integer("seed", seed)
     confidence = _checks.fraction("confidence", confidence)
     if isinstance(policy, list | tuple | dict):
         raise InputError("diagnose takes one policy, not several")
-    lineup = assemble(checked_instance(instance), {"diagnosed": policy}, True, reveal, purchase)
+    problem = problem_of(instance)
+    lineup = assemble(problem, {"diagnosed": policy}, True, reveal, purchase)
     player = lineup.players["diagnosed"]
     reveal = lineup.reveal
-    n = instance.n
-    optimal = lineup.optimal or OptimalPolicy(instance, reveal=reveal)  # That names the cause.
-    entrant = entered(player, Match(instance, episodes, seed, reveal, None, lambda _: None))
-    rollouts = Rollouts(instance, optimal, None, 0, seed, reveal)
+    n = len(problem.steps)
+    optimal = lineup.optimal or problem.oracle(reveal)  # That names the cause.
+    entrant = entered(player, Match(problem, episodes, seed, reveal, None, lambda _: None))
+    rollouts = Rollouts(problem, optimal, None, seed, reveal)
     mistakes = MistakeCounter(n, episodes)
     tallies = []
     for span in batches(episodes, n):
-        simulator = Simulator(instance, len(span), reveal=reveal, observation=None)
+        simulator = problem.step_rule(len(span), reveal)
         listener = functools.partial(mistakes.add, span)
         tallies.append(rollouts.tally(part_of(entrant, span), simulator, span, listener))
     tally = joined_tally(tallies)
-    judge = Judge(instance, optimal, confidence)
-    tail = judge.tail(player, tally)
+    judge = Judge(problem, optimal, confidence)
+    tail = judge.tail(player, tally, problem.hazards(tally.records, confidence))
     whole_only = tail._replace(fixed_value=None)  # An exact value says nothing of the parts.
     accepted = judge.regret(mistakes.totals[0], player, whole_only)
     rejected = judge.regret(mistakes.totals[1], player, Tail(tail.item))
-    actor = player.actor
+    actor: Any = player.actor
     return Diagnosis(
         regret=judge.regret(tally.regrets, player, tail),
         wrongly_accepted=accepted,
         wrongly_rejected=rejected,
         wrongly_bought=float(optimal.purchase_regrets(tally.purchases).mean()),
         _items=ItemMistakes(
-            actor
-            if not isinstance(actor, Agent) and _is_function_of_state(player, mistakes.visits)
-            else None,
+            actor if _can_be_probed(problem, actor, mistakes.visits) else None,
             optimal,
             mistakes.by_item(confidence),
             mistakes.rooms,
@@ -155,18 +156,18 @@ def diagnose(
     )
 
 
-def _is_function_of_state(player: Player, visits: list[Visit]) -> bool:
+def _can_be_probed(problem: Problem, actor: Any, visits: list[Visit]) -> bool:
     """Whether it can be asked about states that it did not come to by itself."""
-    actor = player.actor
+    if next(problem.probes(np.zeros(1), 0.0, "all"), None) is None:
+        return False
     if not inspect.isfunction(actor):
-        return isinstance(actor, Policy)
-    kept = [
-        visit
-        for visit in reversed(visits)
-        if (state := visit.first_state) is not None and not state.instance.required[state.item]
-    ]
+        return isinstance(actor, BatchPolicy)
     with private_random_state(0):  # One with a memory gives itself away when asked backwards.
         try:
-            return all(bool(actor(visit.first_state)) == visit.accepted[0] for visit in kept)
+            return all(
+                problem.carried_out(k, bool(actor(visit.first_state))) == visit.accepted[0]
+                for k, visit in reversed(list(enumerate(visits)))
+                if visit.first_state is not None
+            )
         except Exception:
             return False

@@ -2,27 +2,22 @@
 
 import pickle
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 from skpgym import _checks
 from skpgym._progress import progress_bar
-from skpgym.errors import InputError, blamed_on
+from skpgym.errors import blamed_on
 from skpgym.evaluation.agents.players import Player, PolicyArguments, assemble
 from skpgym.evaluation.judge import Judge
 from skpgym.evaluation.playing.rollout import Entrant, Rollouts, batches, entered, part_of
 from skpgym.evaluation.playing.scripts import Match
 from skpgym.evaluation.playing.tallies import Batch, joined
 from skpgym.evaluation.reports.report import Report
-from skpgym.model.instance import Instance, checked_instance
+from skpgym.model.instance import Instance
 from skpgym.policies import LookaheadPolicy, OptimalPolicy
 from skpgym.policies.pickling import packed_with_tables
-
-if TYPE_CHECKING:
-    from skpgym.solvers.sequential.penalised_bound import PenalisedBound
+from skpgym.problems.registry import problem_of
 
 MAX_EPISODES = 20_000_000
-_MOST_PENALISED_ITEMS = 1_000
-_PENALTY_CELLS = 2**27  # Episodes times items times rooms: about ten seconds.
 
 
 def evaluate(
@@ -60,51 +55,24 @@ def evaluate(
             Functions and agents that may have a memory make their decisions in this process.
         progress: whether to show a bar on standard error.
     """
-    checked_instance(instance)
+    problem = problem_of(instance)
     episodes = _checks.integer("episodes", episodes, low=2, high=MAX_EPISODES)
     seed = _checks.integer("seed", seed)
     confidence = _checks.fraction("confidence", confidence)
     jobs = -1 if jobs == -1 else _checks.integer("jobs", jobs, low=1, high=1024)
     with progress_bar("planning", None, progress):
-        players, optimal, reveal = assemble(instance, policies, optimum, reveal, purchase)
-        relaxation, penalised_episodes = penalised_problem(instance, penalty, reveal)
-    rollouts = Rollouts(instance, optimal, relaxation, penalised_episodes, seed, reveal)
-    with progress_bar("rolling out", len(players) * episodes * instance.n, progress) as advance:
-        match = Match(instance, episodes, seed, reveal, None, advance)
+        players, optimal, reveal = assemble(problem, policies, optimum, reveal, purchase)
+        relaxation = problem.relaxation(penalty, reveal)
+    rollouts = Rollouts(problem, optimal, relaxation, seed, reveal)
+    decisions = len(players) * episodes * len(problem.steps)
+    with progress_bar("rolling out", decisions, progress) as advance:
+        match = Match(problem, episodes, seed, reveal, None, advance)
         entrants = {}
         for label, player in players.items():
             with blamed_on(f"policy {label!r}"):
                 entrants[label] = entered(player, match)
         batch = joined(list(_run(rollouts, entrants, episodes, jobs, advance)))
-    return Judge(instance, optimal, confidence).report(players, batch, seed, reveal)
-
-
-def penalised_problem(
-    instance: Instance, penalty: bool | LookaheadPolicy, reveal: str
-) -> tuple["PenalisedBound | None", int]:
-    """The penalised problem, and on how many episodes it is affordable."""
-    applies = instance.weights.structure in ("covariance", "independent", "factor")
-    applies &= reveal != "before"  # A policy that sees a weight first can dodge its bad luck.
-    given = isinstance(penalty, LookaheadPolicy)
-    if given and not (applies and penalty.instance.n == instance.n):  # type: ignore[union-attr]
-        raise InputError(
-            "a penalty needs weights that are normal or independent or have a hidden factor, "
-            "that are not seen before their decisions, and the same number of items"
-        )
-    if not given and not (penalty and applies and instance.n <= _MOST_PENALISED_ITEMS):
-        return None, 0
-    from skpgym.solvers.sequential.penalised_bound import PenalisedBound
-    from skpgym.solvers.sequential.summarised.values import LookaheadValues
-
-    values = (
-        penalty.value_function
-        if isinstance(penalty, LookaheadPolicy)
-        else LookaheadValues(instance)
-    )
-    summaries = max(stage.kept for stage in values.summaries.stages)
-    work = instance.n * (len(values.rooms) + 100) * max(summaries, 1)
-    episodes = max(_PENALTY_CELLS // work, 32)
-    return PenalisedBound(instance, values), episodes
+    return Judge(problem, optimal, confidence).report(players, batch, seed, reveal)
 
 
 def _run(
@@ -114,7 +82,7 @@ def _run(
     jobs: int,
     advance: Callable[[int], None],
 ) -> Iterator[Batch]:
-    n = rollouts.instance.n
+    n = len(rollouts.problem.steps)
     tasks = (
         (span, {label: part_of(entrant, span) for label, entrant in entrants.items()})
         for span in batches(episodes, n)

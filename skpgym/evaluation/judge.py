@@ -1,6 +1,5 @@
 """From the tally of a player's episodes to its figures and their intervals."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +19,8 @@ from skpgym.evaluation.statistics.intervals import (
     with_floors,
 )
 from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
-from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import is_factor, is_normal
-from skpgym.model.numerics.loss import normal_loss
-from skpgym.policies import OptimalPolicy, StaticPolicy
-from skpgym.policies.base import plays_as
+from skpgym.policies.oracle import Oracle
+from skpgym.problems.interface import Hazards, Problem
 
 _FEW_OVERFLOWS = 25  # The usual count below which a sum of rare events is not yet normal.
 
@@ -32,8 +28,8 @@ _FEW_OVERFLOWS = 25  # The usual count below which a sum of rare events is not y
 class Judge(NamedTuple):
     """What every player is measured against."""
 
-    instance: Instance
-    optimal: OptimalPolicy | None
+    problem: Problem
+    optimal: Oracle | None
     confidence: float
 
     def report(self, players: dict[str, Player], batch: Batch, seed: int, reveal: str) -> Report:
@@ -46,7 +42,7 @@ class Judge(NamedTuple):
             for label, tally in batch.tallies.items()
         }
         return Report(
-            self.instance,
+            self.problem.instance,
             results,
             hindsight,
             penalised,
@@ -56,43 +52,19 @@ class Judge(NamedTuple):
             reveal,
         )
 
-    def tail(self, player: Player, tally: Tally) -> Tail:
-        """What the law of the weights says that these episodes may have missed."""
-        instance = self.instance
-        count = len(tally.returns)
-        # In states tighter than any seen, it is taken to do what it did in the tightest.
-        selection = tally.accepted_when_tightest
-        purchase = float(tally.purchases.min())
-        level = instance.capacity + purchase + tally.overflows.max()
-        law = instance.objective.load_law
-        with_shock = instance.objective.with_shock(selection)
-        is_fixed = np.isin(tally.times_accepted, (0, count)).all() and not np.ptp(tally.purchases)
-        backs_off = tally.times_accepted[~selection].any()
-        if backs_off and (is_normal(law) or is_factor(law)):
-            # Weights that drift up together give it warning, so only their own surprises count.
-            law = law.without_correlation()
-        overflow = law.expected_overflow(with_shock, level)
-        fixed_value = None
-        if is_fixed:
-            if law.has_exact_overflow:
-                fixed_value = instance.expected_profit(selection, purchase=purchase)
-        elif step := 0.1 * float(np.linalg.norm(law.std[with_shock])):
-            # If so bad an overflow would then have come up, the policy must be avoiding it.
-            chance = (overflow - law.expected_overflow(with_shock, level + step)) / step
-            overflow *= min(2 * math.exp(-count * chance) / (1 - self.confidence), 1)
-        item = 0.0 if _is_static(player) else self._item_value(tally.times_accepted)
-        mistake = 0.0
-        if not (_is_static(player) or player.actor is self.optimal):
-            # A close call goes wrong if it accepts an item that only just fits.
-            costs = instance.objective.net_cost * normal_loss(0, instance.weights.std)
-            mistake = float((costs - instance.objective.rewards).clip(0).mean())
-        if player.may_sample:
+    def tail(self, player: Player, tally: Tally, hazards: Hazards) -> Tail:
+        """What these episodes may have missed."""
+        is_open_loop = self.problem.is_open_loop(player.actor)
+        can_err = not (is_open_loop or player.actor is self.optimal)
+        mistake = (hazards.close_call or 0.0) if can_err else 0.0
+        if player.may_sample or hazards.close_call is None:
             mistake = max(mistake, tally.stakes.unseen_slip())
-        windfall = 0.0
-        if np.count_nonzero(tally.overflows) < _FEW_OVERFLOWS or has_rare_extremes(tally.returns):
+        windfall, fixed_value = 0.0, hazards.fixed_value
+        if hazards.overflows < _FEW_OVERFLOWS or has_rare_extremes(tally.returns):
             expected = tally.expected_returns.mean() if fixed_value is None else fixed_value
             windfall = float(tally.returns.mean() - expected)
-        return Tail(item, mistake, instance.objective.net_cost * overflow, windfall, fixed_value)
+        swing = 0.0 if is_open_loop else hazards.swing
+        return Tail(swing, mistake, hazards.overflow_cost, windfall, fixed_value)
 
     def regret(self, regrets: Floats, player: Player, tail: Tail) -> Estimate:
         """Their mean, without the optimum's error."""
@@ -100,7 +72,7 @@ class Judge(NamedTuple):
         student = estimate(regrets, self.confidence)
         if player.actor is self.optimal:
             return student
-        if _is_static(player) and tail.fixed_value is not None:
+        if self.problem.is_open_loop(player.actor) and tail.fixed_value is not None:
             exact = self.optimal.value - tail.fixed_value
             low = min(student.ci.low, exact)
             high = max(student.ci.high, exact)
@@ -113,12 +85,13 @@ class Judge(NamedTuple):
     ) -> PolicyResult:
         confidence = self.confidence
         optimal = self.optimal
-        tail = self.tail(player, tally)
+        hazards = self.problem.hazards(tally.records, confidence)
+        tail = self.tail(player, tally, hazards)
         profit = with_floors(
             tally.returns, confidence, *tail.floors(len(tally.returns), confidence)
         )
         widenings = ["ci"] * (profit != estimate(tally.returns, confidence))
-        values = [*self._values_without_optimum(player, tally, tail), profit]
+        values = [*self._values_without_optimum(player, tally, tail, hazards), profit]
         gap = gap_ci = None
         if optimal is not None:
             regret = self.regret(tally.regrets, player, tail)
@@ -130,14 +103,15 @@ class Judge(NamedTuple):
                 gap = regret.mean / scale
                 gap_ci = Interval(low / scale, high / scale)
                 widenings += ["gap_ci"] * (regret != estimate(tally.regrets, confidence))
-        pairings = [self._shortfall(tally, tail, hindsight.returns - tally.returns)]
+        unseen = Unseen(max(hazards.swing, tail.mistake), tail.overflow_cost)
+        pairings = [self._shortfall(hindsight.returns - tally.returns, unseen)]
         if penalised is not None:
             # A policy's penalty has mean zero, and takes the weights' noise out of its returns.
             steadied = tally.returns[: len(penalised.returns)] - tally.penalties
-            pairings.append(self._shortfall(tally, tail, penalised.returns - steadied))
-            unseen = self._unseen(tally, tail, len(steadied))
-            item = Unseen(tail.item or self._item_value(tally.times_accepted))
-            values.append(cautious_estimate(steadied, confidence, unseen, item))
+            # Fewer episodes have seen less of the tail.
+            unseen = unseen._replace(mean=unseen.mean * len(tally.returns) / len(steadied))
+            pairings.append(self._shortfall(penalised.returns - steadied, unseen))
+            values.append(cautious_estimate(steadied, confidence, unseen, Unseen(hazards.swing)))
         value = min(values, key=lambda one: one.ci.high - one.ci.low)
         lowest = max(value.ci.low, profit.ci.low)
         # Each fails with half of the chance allowed, so the lower of the two holds.
@@ -155,54 +129,36 @@ class Judge(NamedTuple):
             gap_ci=gap_ci,
             certificate=Certificate(profit.ci.low, hindsight.ci.high),
             paired_certificate=paired,
-            seconds_per_decision=tally.seconds / (len(tally.returns) * self.instance.n),
+            seconds_per_decision=tally.seconds / (len(tally.returns) * len(self.problem.steps)),
             purchase=float(np.mean(tally.purchases - tally.purchases[0]) + tally.purchases[0]),
             value=value,
             widened=tuple(widenings),
             tail=tail,
         )
 
-    def _values_without_optimum(self, player: Player, tally: Tally, tail: Tail) -> list[Estimate]:
+    def _values_without_optimum(
+        self, player: Player, tally: Tally, tail: Tail, hazards: Hazards
+    ) -> list[Estimate]:
         below, above = tail.loss, tail.gain
         values = [cautious_estimate(tally.expected_returns, self.confidence, below, above)]
-        if (fixed := tail.fixed_value) is not None and _is_static(player):
+        if (fixed := tail.fixed_value) is not None and self.problem.is_open_loop(player.actor):
             values.append(Estimate(fixed, Interval(fixed, fixed)))
         elif fixed is not None:
             # It has never departed from one selection. If it rarely does, it may save an overflow.
             count = len(tally.returns)
-            worst = self.instance.objective.net_cost * tally.overflows.max()
-            saved = Unseen(max(tail.item, worst), tail.overflow_cost)
+            saved = Unseen(max(tail.item, hazards.worst_overflow_cost), tail.overflow_cost)
             constant = np.full(count, fixed)
             values.append(cautious_estimate(constant, self.confidence, Unseen(below.event), saved))
         return values
 
-    def _shortfall(self, tally: Tally, tail: Tail, differences: Floats) -> tuple[float, bool]:
+    def _shortfall(self, differences: Floats, unseen: Unseen) -> tuple[float, bool]:
         """The high end of the mean of a bound less the profit, and whether it was widened."""
         student = estimate(differences, self.confidence)
-        unseen = self._unseen(tally, tail, len(differences))
         margin = skewed_margin(differences, self.confidence, unseen)
         shortfall = widened(student, student.ci.low, student.mean + margin).ci.high
         return shortfall, shortfall > student.ci.high
 
-    def _unseen(self, tally: Tally, tail: Tail, count: int) -> Unseen:
-        """What the first `count` episodes may have missed."""
-        item = tail.item or self._item_value(tally.times_accepted)
-        return Unseen(max(item, tail.mistake), tail.overflow_cost * len(tally.returns) / count)
-
     def _bound(self, returns: Floats) -> Sample:
-        floor = most_missed(self.confidence) * self._item_value(np.ones(self.instance.n))
+        floor = most_missed(self.confidence) * self.problem.swing
         mean = with_floors(returns, self.confidence, floor / len(returns), floor / len(returns))
         return Sample(returns, mean.mean, mean.ci)
-
-    def _item_value(self, times_accepted: np.ndarray) -> float:
-        """What one item more or less changes, where a rare weight can change a decision."""
-        instance = self.instance
-        if not instance.weights.std.any():
-            return 0.0
-        rewards = instance.objective.rewards.clip(0)
-        shares = times_accepted if times_accepted.any() else np.ones(instance.n)
-        return float(rewards**2 @ shares / (rewards @ shares or math.inf))
-
-
-def _is_static(player: Player) -> bool:
-    return plays_as(player.actor, StaticPolicy)

@@ -29,12 +29,12 @@ _ROWS_SHOWN = 2000
 _LONGEST_LABEL = 24
 
 # How well some titles suit as the header of the rows that follow; 0 for not at all.
-Judge = Callable[[list[str], list[Row]], int]
+HeaderTest = Callable[[list[str], list[Row]], int]
 
 
 def read_sheet(
     source: Any,
-    judge: Judge,
+    judge: HeaderTest,
     wanted: str,
     dialect: Dialect,
     *,
@@ -103,7 +103,7 @@ def _filled_rows(grid: Grid) -> Iterator[Row]:
         raise InputError(f"{grid.label}, after row {number}: {error}") from None
 
 
-def _header(grid: Grid, rows: Iterator[Row], judge: Judge) -> tuple[Row, list[Row]] | None:
+def _header(grid: Grid, rows: Iterator[Row], judge: HeaderTest) -> tuple[Row, list[Row]] | None:
     """With the rows under it that have been read already."""
     head = list(itertools.islice(rows, _ROWS_SHOWN))
     for k, row in enumerate(head[:_HEADER_SEARCH]):

@@ -34,6 +34,7 @@ class Advice:
         policy: "optimal"; or "lookahead" where no exact programme exists, and the margin is then
             an approximation.
         is_required: whether the item must be in. The margin is then infinite.
+        explanation: which programme gave the margin, and why.
     """
 
     state: State = field(repr=False)
@@ -42,6 +43,7 @@ class Advice:
     margin: float
     policy: str
     is_required: bool = False
+    explanation: str = field(default="", repr=False)
 
     def __str__(self) -> str:
         state, unit = self.state, unit_suffix(self.state.instance)
@@ -146,7 +148,8 @@ def decide(
     offer = State.after(best.instance, (), state.seen[state.item :][: int(is_offer_known)])
     advantage = best.advantages(as_batch(replace(offer, reveal=reveal))).item()
     policy = "optimal" if isinstance(best, OptimalPolicy) else "lookahead"
-    return Advice(state, instance.names[state.item], advantage > 0, abs(advantage), policy)
+    name = instance.names[state.item]
+    return Advice(state, name, advantage > 0, abs(advantage), policy, False, best.explanation)
 
 
 def day_of(instance: Instance, seen: Source, dialect: Dialect) -> Day:

@@ -14,9 +14,9 @@ from skpgym.evaluation.agents.players import assemble
 from skpgym.evaluation.benchmark import benchmark
 from skpgym.evaluation.harness import evaluate
 from skpgym.model.estimates import Interval
-from skpgym.model.instance import Instance, checked_instance
+from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
-from skpgym.policies import OptimalPolicy
+from skpgym.problems.registry import problem_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +57,7 @@ class GapCallback(BaseCallback):
     ) -> None:
         super().__init__()
         is_named = isinstance(instance, str)
-        self._instance = task_named(str(instance)) if is_named else checked_instance(instance)
+        self._instance = task_named(str(instance)) if is_named else problem_of(instance).instance
         self._every = _checks.integer("every", every, low=1)
         self._episodes = _checks.integer("episodes", episodes, low=2)
         self._seed = _checks.integer("seed", seed)
@@ -65,10 +65,10 @@ class GapCallback(BaseCallback):
         self._purchase = purchase
         if isinstance(self._instance, Task) and (reveal or purchase):
             raise InputError("a task has its own reveal and no capacity for sale: leave those out")
-        if isinstance(self._instance, Instance) and purchase is not None:
-            self._instance.objective.checked_purchase(purchase)
+        if not isinstance(self._instance, Task) and purchase is not None:
+            problem_of(self._instance).checked_purchase(purchase)
         self._wrappers: dict[str, Any] = {"wrap": wrap, "wrap_vec": wrap_vec}
-        self._optimal: OptimalPolicy | bool = False
+        self._optimal: Any = False
         self.history: list[dict[str, Any]] = []
 
     def plot(self, path: PathLike | None = None) -> "Figure":
@@ -96,8 +96,9 @@ class GapCallback(BaseCallback):
         return finish(figure, path)
 
     def _on_training_start(self) -> None:
-        if isinstance(self._instance, Instance):
-            lineup = assemble(self._instance, self._agent(), True, self._reveal, self._purchase)
+        if not isinstance(self._instance, Task):
+            problem = problem_of(self._instance)
+            lineup = assemble(problem, self._agent(), True, self._reveal, self._purchase)
             self._optimal = lineup.optimal or False
             self._reveal = lineup.reveal
         self._measure()

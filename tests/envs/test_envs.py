@@ -17,7 +17,7 @@ from support import (
 )
 
 import skpgym
-from skpgym.envs.features import FEATURE_NAMES
+from skpgym.envs.feature_names import FEATURE_NAMES
 
 DSKP, SSKP = IDS = ("skpgym/DSKP-v0", "skpgym/SSKP-v0")
 

@@ -96,7 +96,7 @@ SAMPLERS = {
     "the built-in one": RandomPolicy(COSTLY),
 }
 STEADY = {
-    "a rule": skpgym.Agent(lambda observation: np.argmax([0, observation[11]])),
+    "a rule": skpgym.Agent(lambda observation: np.argmax([0, observation[skpgym.Feature.FIT]])),
     "a class": coverage.Fits(COSTLY),
     "a built-in policy": GreedyPolicy(
         COSTLY.replace(weights=skpgym.Independent([stats.expon()] * 12))

@@ -35,8 +35,8 @@ class Agent:
             episodes at the same item. They are then played side by side, which is far faster. It
             can have no wrappers, and no memory but the `state` that `predict` returns.
 
-    >>> from skpgym import evaluate, generate
-    >>> fits = Agent(lambda observation: observation[11] > 0)
+    >>> from skpgym import Feature, evaluate, generate
+    >>> fits = Agent(lambda observation: observation[Feature.FIT] > 0)
     >>> len(evaluate(generate(n=5, seed=0), {"fits": fits}, episodes=10)["fits"].returns)
     10
     """

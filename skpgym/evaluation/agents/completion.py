@@ -4,41 +4,39 @@ import dataclasses
 import warnings
 from typing import Any
 
-import numpy as np
 from gymnasium import spaces
 
 from skpgym.errors import InputError
 from skpgym.evaluation.agents.agent import Agent
-from skpgym.model.instance import Instance
-from skpgym.policies import ModelPolicy
+from skpgym.policies.base import BatchPolicy
 from skpgym.policies.provenance import (
     Provenance,
     is_feed_forward,
     is_sb3,
-    last_observations,
     needs_masks,
     predicts_as,
     provenance_of,
     saw_plain_observations,
     was_normalised,
 )
+from skpgym.problems.interface import Problem
 
 _WRAP = "skpgym.Agent(model, wrap=lambda env: Wrapper(env))"
 _WRAP_VEC = "skpgym.Agent(model, wrap_vec=lambda envs: Wrapper(envs))"
 _NORMALISE = "skpgym.Agent(model, wrap_vec=lambda envs: VecNormalize.load(path, envs))"
 
 
-def completed(agent: Agent, instance: Instance) -> Agent:
+def completed(agent: Agent, problem: Problem) -> Agent:
     """With every option that it leaves out and that its model tells."""
-    from skpgym.envs.observations import max_items_of, observation_of
+    from skpgym.envs.observations import max_items_of
 
     model = agent.actor
     told = provenance_of(agent.actor)
     _check_wrappers(agent, told)
     space = getattr(model, "observation_space", None)
-    observation = observation_of(space, instance.n)
+    observation = problem.models.observation_of(model) or problem.observation
     purchase = told.purchase if agent.purchase is None else agent.purchase
-    if agent.purchase is None and purchase and instance.capacity_price is None:
+    if agent.purchase is None and purchase and not problem.sells_capacity:
         raise InputError(
             f"the model trained with purchase={purchase:g}, but this instance has no "
             "capacity_price: to score it without, write skpgym.Agent(model, purchase=0)"
@@ -47,17 +45,15 @@ def completed(agent: Agent, instance: Instance) -> Agent:
         agent,
         wrap=agent.wrap or (told.wrap if told.wrappers else None),
         wrap_vec=agent.wrap_vec or (told.wrap_vec if told.vec_wrappers else None),
-        observation=agent.observation or told.observation or observation or "features",
+        observation=agent.observation or told.observation or observation,
         max_items=agent.max_items or max_items_of(space) or told.max_items,
         purchase=purchase,
         reveal=agent.reveal or told.reveal,
     )
 
 
-def as_batch_policy(given: Agent, whole: Agent, instance: Instance) -> ModelPolicy | None:
+def as_batch_policy(given: Agent, whole: Agent, problem: Problem) -> BatchPolicy | None:
     """For a model that is known to have no memory, and so can play episodes side by side."""
-    from skpgym.envs.observations import observation_of
-
     model = given.actor
     told = provenance_of(given.actor)
     if (
@@ -67,11 +63,11 @@ def as_batch_policy(given: Agent, whole: Agent, instance: Instance) -> ModelPoli
         or not (given.deterministic and is_feed_forward(model))
     ):
         return None
-    plain = whole.observation == observation_of(model.observation_space, instance.n)
-    if not plain or told.changes_more_than_scale or model.action_space != spaces.Discrete(2):
+    plain = whole.observation == problem.models.observation_of(model)
+    if not plain or told.changes_more_than_scale:
         return None
     normalizer = told.vec_wrappers[0] if told.vec_wrappers else False
-    return ModelPolicy(instance, model, normalizer=normalizer, purchase=0.0)
+    return problem.models.as_policy(model, normalizer)
 
 
 def can_play_side_by_side(agent: Agent) -> bool:
@@ -92,22 +88,18 @@ def warn_of_unknown_origin(model: Any) -> None:
         )
 
 
-def warn_of_untold_settings(model: Any, instance: Instance, reveal: bool, purchase: bool) -> None:
+def warn_of_untold_settings(model: Any, problem: Problem, reveal: bool, purchase: bool) -> None:
     """For a loaded model. The flags say whether anything has named the setting."""
-    from skpgym.envs.features import FEATURE_NAMES
-
     if not is_sb3(model, "BaseAlgorithm") or provenance_of(model).reveal is not None:
         return
-    last = last_observations(model, (len(FEATURE_NAMES),))
-    certain = len(last) and not last[:, FEATURE_NAMES.index("forecast_std")].any()
-    if not reveal and certain and _is_never_certain(instance):
+    if not reveal and problem.models.seems_to_have_seen_ahead(model):
         warnings.warn(
             "the model seems to have trained on weights that it saw before its decisions. "
             'If so, pass reveal="before"; if not, pass reveal="all"',
             stacklevel=2,
         )
-    sequential = model.action_space == spaces.Discrete(2)
-    if not purchase and instance.capacity_price is not None and sequential:
+    sequential = isinstance(model.action_space, spaces.Discrete)
+    if not purchase and problem.sells_capacity and sequential:
         warnings.warn(
             "the model does not tell what capacity it trained with, so it buys none: "
             "write skpgym.Agent(model, purchase=amount) to say",
@@ -163,16 +155,6 @@ def _check_wrappers(agent: Agent, told: Provenance) -> None:
                 f"without. If that changes what it sees or does, write {line}",
                 stacklevel=2,
             )
-
-
-def _is_never_certain(instance: Instance) -> bool:
-    """Whether no weight is certain before it is seen."""
-    law = instance.weights
-    return bool(
-        law.std.all()
-        and law.lag_correlations is not None
-        and np.abs(law.lag_correlations).max() < 1
-    )
 
 
 def _layout(space: spaces.Space[Any]) -> Any:

@@ -17,25 +17,25 @@ from skpgym.evaluation.agents.completion import (
     warn_of_untold_settings,
 )
 from skpgym.evaluation.agents.sampling import may_sample
-from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
-from skpgym.policies import ModelPolicy, OptimalPolicy, Policy
-from skpgym.policies.base import plays_as
-from skpgym.policies.names import NAMED_POLICIES, reveal_option
+from skpgym.policies import ModelPolicy
+from skpgym.policies.base import BatchPolicy, plays_as
+from skpgym.policies.oracle import Oracle
 from skpgym.policies.provenance import frozen_normalizer, is_feed_forward, is_sb3
+from skpgym.problems.interface import Problem
 
 
 class Model(Protocol):
     def predict(self, observations: Any, /) -> Any: ...
 
 
-PolicyArgument = str | Policy | Agent | Model | Callable[[State], Any]
+PolicyArgument = str | BatchPolicy | Agent | Model | Callable[[State], Any]
 PolicyArguments = PolicyArgument | Iterable[PolicyArgument] | Mapping[str, PolicyArgument]
 
 
 class Player(NamedTuple):
-    # A `Policy` plays episodes side by side. The others may have a memory, so they play in order.
-    actor: Policy | Agent | Callable[[State], Any]
+    # A policy plays episodes side by side. The others may have a memory, so they play in order.
+    actor: BatchPolicy | Agent | Callable[[State], Any]
     purchase: float | None  # None leaves it to the environment.
     reveal: str | None = None  # The one that it is meant for, if that is known.
     may_sample: bool = False
@@ -43,38 +43,41 @@ class Player(NamedTuple):
 
 class Lineup(NamedTuple):
     players: dict[str, Player]
-    optimal: OptimalPolicy | None  # If it is wanted and exists.
+    optimal: Oracle | None  # If it is wanted and exists.
     reveal: str
 
 
 def assemble(
-    instance: Instance,
+    problem: Problem,
     given: PolicyArguments | None,
-    optimum: bool | OptimalPolicy,
+    optimum: bool | Oracle,
     reveal: str | None,
     purchase: float | None,
 ) -> Lineup:
     """A reveal that is None is that of the models, or else "all"."""
-    labelled = _labelled(_usual_names(instance) if given is None else given)
+    labelled = _labelled(problem.usual_policies if given is None else given, problem)
+    if not labelled and given is not None:
+        raise InputError("there is no policy to evaluate")
     reveal = None if reveal is None else checked_reveal(reveal)
-    purchase = None if purchase is None else instance.objective.checked_purchase(purchase)
+    purchase = None if purchase is None else problem.checked_purchase(purchase)
     players = {}
     for label, candidate in labelled.items():
         if not isinstance(candidate, str):
             with blamed_on(f"policy {label!r}"):
-                players[label] = _player(instance, candidate, reveal, purchase)
-    reveal = _common_reveal(players, reveal)
+                players[label] = _player(problem, candidate, reveal, purchase)
+    reveal = _checks.choice("reveal", _common_reveal(players, reveal), problem.reveals)
     for label, name in labelled.items():
         if isinstance(name, str):
-            policy = NAMED_POLICIES[name](instance, **reveal_option(name, reveal))
-            players[label] = _player(instance, policy, reveal, purchase)
-    if isinstance(optimum, OptimalPolicy) and optimum.instance != instance:
+            players[label] = _player(problem, problem.policy(name, reveal), reveal, purchase)
+    if isinstance(optimum, Oracle) and optimum.instance != problem.instance:
         raise InputError("optimum is the optimal policy of another instance")
     candidates = [optimum, *(player.actor for player in players.values())]
-    optimal = _optimal(instance, candidates, reveal) if optimum else None
+    optimal = _optimal(problem, candidates, reveal) if optimum else None
     players = {label: players[label] for label in labelled}
     if given is None and optimal is not None:
-        players["optimal"] = _player(instance, optimal, reveal, purchase)
+        players["optimal"] = _player(problem, optimal, reveal, purchase)
+    if not players:
+        raise InputError("there is no policy to evaluate")
     return Lineup(players, optimal, reveal)
 
 
@@ -84,11 +87,7 @@ def is_player(thing: object) -> bool:
     return acts and not isinstance(thing, type)
 
 
-def _usual_names(instance: Instance) -> list[str]:
-    return ["static", "rh"] if instance.weights.independent else ["static", "rh", "rh-ic"]
-
-
-def _labelled(given: PolicyArguments) -> dict[str, PolicyArgument]:
+def _labelled(given: PolicyArguments, problem: Problem) -> dict[str, PolicyArgument]:
     if isinstance(given, Mapping):
         pairs = [(str(label), one) for label, one in given.items()]
     else:
@@ -99,10 +98,8 @@ def _labelled(given: PolicyArguments) -> dict[str, PolicyArgument]:
         if label in labelled:
             raise InputError(f"two policies are called {label!r}: give each its own label")
         labelled[label] = (
-            _checks.choice("policy", one, NAMED_POLICIES) if isinstance(one, str) else one
+            _checks.choice("policy", one, problem.policy_names) if isinstance(one, str) else one
         )
-    if not labelled:
-        raise InputError("there is no policy to evaluate")
     return labelled
 
 
@@ -113,24 +110,24 @@ def _label(candidate: object) -> str:
     return getattr(named, "__name__", type(named).__name__)
 
 
-def _player(
-    instance: Instance, candidate: Any, reveal: str | None, purchase: float | None
-) -> Player:
+def _player(problem: Problem, candidate: Any, reveal: str | None, purchase: float | None) -> Player:
     if plays_as(candidate, ModelPolicy):
         candidate = _as_agent(candidate)
     elif (
-        hasattr(candidate, "predict") and is_player(candidate) and not isinstance(candidate, Policy)
+        hasattr(candidate, "predict")
+        and is_player(candidate)
+        and not isinstance(candidate, BatchPolicy)
     ):
         warn_of_unknown_origin(candidate)
         candidate = Agent(candidate)
     if isinstance(candidate, Agent):
-        return _agent_player(instance, candidate, reveal, purchase)
+        return _agent_player(problem, candidate, reveal, purchase)
     if isinstance(candidate, type) or not callable(getattr(candidate, "act", candidate)):
         raise InputError(
             "it must be a name, a policy object, a model or a function of the state, or else "
             f"a skpgym.Agent, not {candidate!r:.60}"
         )
-    own = instance.objective.checked_purchase(getattr(candidate, "purchase", 0.0))
+    own = problem.checked_purchase(getattr(candidate, "purchase", 0.0))
     meant_for = candidate.provenance.reveal if isinstance(candidate, ModelPolicy) else None
     return Player(
         candidate, own if purchase is None else purchase, meant_for, may_sample(candidate)
@@ -138,9 +135,9 @@ def _player(
 
 
 def _agent_player(
-    instance: Instance, given: Agent, reveal: str | None, purchase: float | None
+    problem: Problem, given: Agent, reveal: str | None, purchase: float | None
 ) -> Player:
-    agent = completed(given, instance)
+    agent = completed(given, problem)
     if purchase is not None and agent.purchase not in (None, purchase):
         raise InputError(
             f"it plays with purchase={agent.purchase:g}, not {purchase:g}: leave purchase out, "
@@ -148,10 +145,10 @@ def _agent_player(
         )
     purchase = agent.purchase if purchase is None else purchase
     told = (reveal or agent.reveal) is not None, purchase is not None
-    warn_of_untold_settings(agent.actor, instance, *told)
+    warn_of_untold_settings(agent.actor, problem, *told)
     if purchase is not None:
-        instance.objective.checked_purchase(purchase)
-    if (policy := as_batch_policy(given, agent, instance)) is not None:
+        problem.checked_purchase(purchase)
+    if (policy := as_batch_policy(given, agent, problem)) is not None:
         return Player(policy, purchase or 0.0, agent.reveal)
     return Player(agent, purchase, agent.reveal, may_sample(given))
 
@@ -190,14 +187,14 @@ def _common_reveal(players: dict[str, Player], asked: str | None) -> str:
     return reveal
 
 
-def _optimal(instance: Instance, policies: Iterable[object], reveal: str) -> OptimalPolicy | None:
+def _optimal(problem: Problem, policies: Iterable[object], reveal: str) -> Oracle | None:
     for policy in policies:
         # A subclass may have solved another problem, even if it plays as its parent does.
-        if type(policy) is not OptimalPolicy or not plays_as(policy, OptimalPolicy):
-            continue
-        if (policy.instance, policy.reveal, policy.round_weights) == (instance, reveal, False):
-            return policy
+        kind = problem.oracle_kind
+        is_trusted = type(policy) is kind and plays_as(policy, kind)
+        if is_trusted and policy.solves(problem.instance, reveal):  # type: ignore[attr-defined]
+            return policy  # type: ignore[return-value]
     try:
-        return OptimalPolicy(instance, reveal=reveal)
+        return problem.oracle(reveal)
     except NotApplicableError:
         return None

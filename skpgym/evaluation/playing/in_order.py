@@ -5,12 +5,11 @@ Only the decisions are kept. The harness replays them in batches, to charge regr
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skpgym import _checks, _clock
-from skpgym.envs.state import State, as_batch
+from skpgym import _clock
 from skpgym.errors import InputError
 from skpgym.evaluation.agents.actors import Actor, each_part, reset_of
 from skpgym.evaluation.agents.agent import Agent
@@ -18,49 +17,46 @@ from skpgym.evaluation.agents.completion import check_environment
 from skpgym.evaluation.playing.scripts import Match, Script
 from skpgym.policies.provenance import layers_of
 
+if TYPE_CHECKING:
+    from skpgym.envs.faces.step_rule import StepRule
+
 _MOST_IDLE_STEPS = 1000  # For each item, before wrappers are taken to be stuck.
 
 
 def play_states(player: Any, match: Match) -> Script:
     """A function of one state, or an object whose `act` is one."""
-    from skpgym.envs.simulator import Simulator
-
-    n = match.instance.n
     function = getattr(player, "act", player)
     reset = reset_of(player)
-    simulator = Simulator(match.instance, 1, reveal=match.reveal, observation=None)
+    simulator = match.problem.step_rule(1, match.reveal)
     simulator.buy(match.purchase or 0.0)
     simulator.seed(0, match.seed)
-    decisions = np.empty((match.episodes, n), np.bool_)
-    seconds = 0.0
+    decisions = _room_for(simulator, match.episodes)
+    actions, seconds = range(simulator.action_count), 0.0
     for episode in range(match.episodes):
         simulator.reset()
         reset()
-        for k in range(n):
+        for k in range(decisions.shape[1]):
             state = simulator.state(0)
             started = _clock.now()
-            action = function(state) if episode or k else _first_action(function, state)
+            action = function(state) if episode or k else _first_action(function, state, match)
             seconds += _clock.now() - started
-            if np.ndim(action) or action not in (0, 1):
-                _checks.flags("the action", action, ())
+            if np.ndim(action) or action not in actions:
+                simulator.checked_actions("the action", action, ())
             decisions[episode, k] = action
             simulator.step(decisions[episode, k : k + 1])
-        match.on_step(n)
+            if simulator.done[0]:
+                break
+        match.on_step(decisions.shape[1])
     return Script(decisions, np.full(match.episodes, match.purchase or 0.0), seconds)
 
 
 def play_agent(agent: Agent, match: Match) -> Script:
     """On an environment of its own, with the agent's wrappers around it."""
-    from skpgym.envs.recorded import ScoredDSKP, ScoredSSKP
+    from skpgym.envs.faces.single import step_rule_of
 
-    plain = (ScoredSSKP if match.is_one_step(agent) else ScoredDSKP)(
-        match.instance,
-        match.seed,
-        observation=agent.observation or "features",
-        reveal=match.reveal,
-        purchase=match.purchase,
-        max_items=agent.max_items,
-    )
+    single, _ = match.faces_for(agent)
+    plain = single(match.problem.instance, match.seed, **match.options_for(agent))
+    decisions, finished = _room_for(step_rule_of(plain), match.episodes), plain.finished
     env = plain if agent.wrap is None else agent.wrap(plain)
     if getattr(env, "unwrapped", None) is not plain:
         raise InputError("wrap must return the environment that it is given, inside any wrappers")
@@ -68,7 +64,6 @@ def play_agent(agent: Agent, match: Match) -> Script:
     outer = seat.outer
     check_environment(agent.actor, outer.observation_space, outer.action_space, bool(seat.masks))
     actor = Actor(agent, outer.action_space.shape, seat.masks)
-    decisions = np.empty((match.episodes, match.instance.n), np.bool_)
     purchases = np.empty(match.episodes)
     played = 0
     idle = 0
@@ -77,14 +72,12 @@ def play_agent(agent: Agent, match: Match) -> Script:
         if starting:
             observation = seat.start()
         observation, starting = seat.step(actor.act(observation, starting))
-        if (idle := idle + 1) > _MOST_IDLE_STEPS * match.instance.n:
+        if (idle := idle + 1) > _MOST_IDLE_STEPS * decisions.shape[1]:
             raise InputError("the agent's wrappers never let an episode reach its last item")
-        while plain.finished and played < match.episodes:
-            end = plain.finished.popleft()
-            decisions[played] = end.accepted
-            purchases[played] = end.purchase
+        while finished and played < match.episodes:
+            decisions[played], purchases[played] = finished.popleft()
             played, idle = played + 1, 0
-            match.on_step(match.instance.n)
+            match.on_step(decisions.shape[1])
     return Script(decisions, purchases, actor.seconds)
 
 
@@ -158,16 +151,17 @@ def _freeze(wrapper: Any) -> None:
         )
 
 
-def _first_action(function: Callable[[State], Any], state: State) -> Any:
-    """A function that fails at once may want an observation in place of the state."""
-    from skpgym.envs.observations import Describer
+def _room_for(simulator: "StepRule", episodes: int) -> np.ndarray:
+    return np.zeros((episodes, simulator.decisions.shape[1]), simulator.decisions.dtype)
 
+
+def _first_action(function: Callable[[Any], Any], state: Any, match: Match) -> Any:
+    """A function that fails at once may want an observation in place of the state."""
     try:
         return function(state)
     except Exception as error:
         if isinstance(error, InputError) or not (
-            "State" in str(error)
-            or _answers(function, Describer(state.instance, None).observations(as_batch(state))[0])
+            "State" in str(error) or _answers_an_observation(function, match)
         ):
             raise
         raise InputError(
@@ -176,9 +170,11 @@ def _first_action(function: Callable[[State], Any], state: State) -> Any:
         ) from error
 
 
-def _answers(function: Callable[[Any], Any], observation: np.ndarray) -> bool:
+def _answers_an_observation(function: Callable[[Any], Any], match: Match) -> bool:
+    single, _ = match.problem.faces(at_once=False)
+    env = single(match.problem.instance)
     try:
-        return function(observation) in (0, 1)
+        return function(env.reset(seed=0)[0]) in range(env.action_space.n)
     except Exception:
         return False
 

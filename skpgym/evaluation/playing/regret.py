@@ -1,18 +1,16 @@
 """Regret: what each decision gives up against the optimal policy."""
 
-from typing import Any, SupportsFloat
+from itertools import islice
+from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import gymnasium
 import numpy as np
 
-from skpgym._types import Bools, Floats
-from skpgym.envs.state import State
 from skpgym.errors import InputError
-from skpgym.policies import OptimalPolicy
+from skpgym.problems.registry import problem_of
 
-
-def regrets_of(advantages: Floats, actions: Bools) -> Floats:
-    return np.maximum(np.where(actions, -advantages, advantages), 0)
+if TYPE_CHECKING:
+    from skpgym.envs.faces.step_rule import StepRule
 
 
 class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
@@ -29,10 +27,10 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Record
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
-        from skpgym.envs.single import KnapsackEnv
+        from skpgym.envs.faces.single import SingleFace
 
         plain = getattr(env, "unwrapped", None)
-        if not isinstance(plain, KnapsackEnv):
+        if not isinstance(plain, SingleFace):
             raise InputError(
                 "RecordRegret wraps one skpgym/DSKP-v0 or skpgym/SSKP-v0, and in a vector "
                 f"environment each copy, but this is {env!s:.80}"
@@ -40,25 +38,23 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Record
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._plain = plain
-        self._optimal = OptimalPolicy(plain.instance, reveal=plain.reveal)
+        self._optimal = problem_of(plain.instance).oracle(plain.reveal)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        from skpgym.envs.faces.single import step_rule_of
+
         observation, reward, terminated, truncated, info = self.env.step(action)
-        if terminated and (end := self._plain.state).done:
-            info = {**info, "regret": self._regret(end, self._plain.resumed_at)}
+        if terminated and (simulator := step_rule_of(self._plain)).done[0]:
+            info = {**info, "regret": self._regret(simulator, self._plain.resumed_at)}
         return observation, reward, terminated, truncated, info
 
-    def _regret(self, end: State, first_item: int | None) -> float:
-        instance = end.instance
-        if self._optimal.instance != instance:
-            self._optimal = OptimalPolicy(instance, reveal=end.reveal)
-        loads = np.cumsum(np.append(0, np.where(end.accepted, end.seen, 0)))
-        items, total = np.arange(instance.n), 0.0
-        for k in range(first_item or 0, instance.n):
-            seen = np.where(items < k + (end.reveal == "before"), end.seen, np.nan)
-            accepted = end.accepted & (items < k)
-            state = State(instance, k, loads[k], accepted, seen, end.reveal, end.purchase)
-            total += float(regrets_of(self._optimal.advantage(state), end.accepted[k]))
-        if first_item is None:
-            total += self._optimal.purchase_regrets(np.array([end.purchase])).item()
+    def _regret(self, simulator: "StepRule", first_step: int | None) -> float:
+        instance, actions = simulator.instance(0), simulator.decisions[0].astype(np.intp)
+        if not self._optimal.solves(instance, simulator.reveal):
+            self._optimal = problem_of(instance).oracle(simulator.reveal)
+        total = 0.0
+        for k, state in islice(enumerate(simulator.history(0)), first_step, None):
+            total += float(self._optimal.action_regrets(state)[0, actions[k]])
+        if first_step is None:
+            total += self._optimal.purchase_regrets(simulator.purchases).item()
         return total

@@ -2,30 +2,27 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from skpgym import _checks, _clock
+from skpgym import _clock
 from skpgym._random_state import private_random_state
 from skpgym._types import Bools, Floats
-from skpgym.envs.state import State, rows_of
 from skpgym.errors import blamed_on
 from skpgym.evaluation.agents.agent import Agent
 from skpgym.evaluation.agents.players import Player
 from skpgym.evaluation.playing.in_order import play_agent, play_states
-from skpgym.evaluation.playing.regret import regrets_of
 from skpgym.evaluation.playing.scripts import Match, Script
 from skpgym.evaluation.playing.side_by_side import play_batched
 from skpgym.evaluation.playing.tallies import Batch, Tally
 from skpgym.evaluation.statistics.stakes import Stakes
-from skpgym.model.instance import Instance
-from skpgym.policies import OptimalPolicy, PerfectInformation, Policy
-from skpgym.policies.simple import immediate_gains
+from skpgym.policies.base import BatchPolicy
+from skpgym.policies.oracle import Oracle
+from skpgym.problems.interface import Problem, Relaxation
 
 if TYPE_CHECKING:
-    from skpgym.envs.simulator import Simulator
-    from skpgym.solvers.sequential.penalised_bound import PenalisedBound
+    from skpgym.envs.faces.step_rule import StepRule
 
 _MOST_BATCH_CELLS = 2**20
 
@@ -34,9 +31,17 @@ Entrant = Player | Script
 
 
 class Decision(NamedTuple):
-    state: State
-    actions: Bools
+    state: Any
+    actions: np.ndarray
+    playing: Bools  # False where the episode is over.
     seconds: float
+
+    def charged(self, action_regrets: Floats) -> tuple[Floats, Floats]:
+        """What each action would have given up, and what the one that was taken did."""
+        if not self.playing.all():
+            action_regrets = np.where(self.playing[:, None], action_regrets, 0.0)
+        taken = np.arange(len(self.actions)), self.actions.astype(np.intp)
+        return action_regrets, action_regrets[taken]
 
 
 def batches(episodes: int, n: int) -> list[range]:
@@ -47,7 +52,7 @@ def batches(episodes: int, n: int) -> list[range]:
 
 def entered(player: Player, match: Match) -> Entrant:
     """A player that may have a memory plays all of its episodes now."""
-    if isinstance(player.actor, Policy):
+    if isinstance(player.actor, BatchPolicy):
         return player
     match = match._replace(purchase=player.purchase)
     with private_random_state(match.seed):
@@ -63,14 +68,14 @@ def part_of(entrant: Entrant, episodes: range) -> Entrant:
 
 
 def play(
-    entrant: Entrant, simulator: "Simulator", seed: int, episodes: range
+    problem: Problem, entrant: Entrant, simulator: "StepRule", seed: int, episodes: range
 ) -> Iterator[Decision]:
     """Run the episodes side by side. Each decision is yielded before it is carried out."""
-    n, required = simulator.instance(0).n, simulator.instance(0).required
+    n = len(problem.steps)
     simulator.buy(entrant.purchases if isinstance(entrant, Script) else entrant.purchase or 0.0)
     simulator.replay(seed, episodes.start)
     if isinstance(entrant, Player):
-        assert isinstance(entrant.actor, Policy)
+        assert isinstance(entrant.actor, BatchPolicy)
         policy = entrant.actor.for_episodes(seed, episodes)
     for k in range(n):
         state = simulator.batch_state(copy=False)
@@ -81,17 +86,17 @@ def play(
         else:
             answer = policy.act(state)
             seconds = _clock.now() - started
-        actions = _checks.flags("the actions", answer, (len(episodes),)) | required[k]
-        yield Decision(state, actions, seconds)
+        actions = simulator.checked_actions("the actions", answer, (len(episodes),))
+        actions = problem.carried_out(k, actions)
+        yield Decision(state, actions, ~simulator.done, seconds)
         simulator.step(actions)
 
 
 @dataclass(frozen=True)
 class Rollouts:
-    instance: Instance
-    optimal: OptimalPolicy | None
-    relaxation: "PenalisedBound | None"
-    penalised_episodes: int
+    problem: Problem
+    optimal: Oracle | None
+    relaxation: Relaxation | None
     seed: int
     reveal: str
 
@@ -102,10 +107,9 @@ class Rollouts:
         on_step: Callable[[int], None] | None = None,
     ) -> Batch:
         """All meet the same weights. `on_step` hears the number of decisions that policies make."""
-        from skpgym.envs.simulator import Simulator
-
-        simulator = Simulator(self.instance, len(episodes), reveal=self.reveal, observation=None)
-        penalised = len(range(episodes.start, min(episodes.stop, self.penalised_episodes)))
+        simulator = self.problem.step_rule(len(episodes), self.reveal)
+        affordable = 0 if self.relaxation is None else self.relaxation.episodes
+        penalised = len(range(episodes.start, min(episodes.stop, affordable)))
         tallies, ends = {}, []
 
         def count(*_: object) -> None:
@@ -118,17 +122,14 @@ class Rollouts:
                 tallies[label] = self.tally(
                     entrant, simulator, episodes, count if counted else None
                 )
-            end = simulator.batch_state(copy=False)
-            ends.append((end.accepted[:penalised].copy(), end.purchase[:penalised]))
-        weights = simulator.future
-        capacities = simulator.capacities
-        hindsight = PerfectInformation(self.instance).returns(weights, capacities=capacities)
+            ends.append(
+                (simulator.decisions[:penalised].copy(), tallies[label].purchases[:penalised])
+            )
+        hindsight = self.problem.hindsight(simulator)
         if not penalised or self.relaxation is None:
             return Batch(tallies, hindsight, np.empty(0))
         decisions, purchases = (np.stack(parts, axis=1) for parts in zip(*ends, strict=True))
-        bounds, penalties = self.relaxation.solve(
-            weights[:penalised], capacities[:penalised], decisions, purchases
-        )
+        bounds, penalties = self.relaxation.solve(simulator, decisions, purchases)
         for label, own in zip(tallies, penalties.T, strict=True):
             tallies[label] = tallies[label]._replace(penalties=own)
         return Batch(tallies, hindsight, bounds)
@@ -136,56 +137,39 @@ class Rollouts:
     def tally(
         self,
         entrant: Entrant,
-        simulator: "Simulator",
+        simulator: "StepRule",
         episodes: range,
         listener: Callable[[int, Decision, Floats], None] | None,
     ) -> Tally:
-        """`listener` hears each item's number, the decisions on it and their regrets."""
-        instance = self.instance
-        optimal = self.optimal
-        n = instance.n
+        """`listener` hears each step's number, the decisions in it and their regrets."""
+        problem, optimal = self.problem, self.optimal
         plays_optimally = isinstance(entrant, Player) and entrant.actor is optimal
-        regrets, expected = np.zeros((2, len(episodes)))
-        tightest_rooms = np.empty(n)
-        accepted_there = np.empty(n, np.bool_)
-        seconds = 0.0
-        # Without a structure the mean of a step may be an estimate, which would bias the sum.
-        has_exact_steps = instance.weights.structure is not None
-        stakes = Stakes(float(np.abs(instance.values).mean()))
-        for k, decision in enumerate(play(entrant, simulator, self.seed, episodes)):
-            state = decision.state
-            actions = decision.actions
+        needs_stakes = optimal is None and entrant.may_sample
+        regrets, seconds = np.zeros(len(episodes)), 0.0
+        ledger, stakes = problem.ledger(len(episodes)), Stakes(problem.unit)
+        for k, decision in enumerate(play(problem, entrant, simulator, self.seed, episodes)):
+            seconds += decision.seconds
+            ledger.note(k, decision.state, decision.actions)
             lost = np.zeros(len(episodes))
-            seconds = seconds + decision.seconds
-            rooms = state.remaining_capacity
-            tightest_rooms[k] = rooms.min()
-            accepted_there[k] = actions[rooms.argmin()]
-            if has_exact_steps and actions.any():
-                expected[actions] += immediate_gains(instance, rows_of(state, actions))
             if optimal is not None and not plays_optimally:
-                advantages = optimal.advantage(state)
-                regrets += (lost := regrets_of(advantages, actions))
-                stakes.add(np.abs(advantages), lost)
-            elif optimal is None and entrant.may_sample and not instance.required[k]:
-                harms = (-immediate_gains(instance, state)).clip(0)  # What stands in for them.
-                stakes.add(harms, harms[actions])
+                each, lost = decision.charged(optimal.action_regrets(decision.state))
+                regrets += lost
+                stakes.add(each, lost)
+            elif needs_stakes and (rough := problem.rough_regrets(k, decision.state)) is not None:
+                stakes.add(*decision.charged(rough))
             if listener is not None:
                 listener(k, decision, lost)
-        end = simulator.batch_state(copy=False)
+        purchases = simulator.purchases.copy()
         if optimal is not None:
-            regrets += optimal.purchase_regrets(end.purchase)
-        expected += instance.objective.closing_value(end.remaining_capacity)
-        expected += instance.objective.profit_before_items(end.purchase)
+            regrets += optimal.purchase_regrets(purchases)
+        expected, record = ledger.close(simulator)
         return Tally(
             returns=simulator.returns.copy(),
-            expected_returns=expected if has_exact_steps else simulator.returns.copy(),
+            expected_returns=expected,
             regrets=regrets,
-            overflows=(end.load - end.purchase - simulator.capacities).clip(0),
-            purchases=end.purchase,
+            purchases=purchases,
             penalties=np.empty(0),
-            times_accepted=end.accepted.sum(axis=0),
-            tightest_rooms=tightest_rooms,
-            accepted_when_tightest=accepted_there,
+            records=[record],
             stakes=stakes,
             seconds=seconds,
         )

@@ -1,19 +1,21 @@
 """Episodes that a player is to play by itself, and what it did in them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from gymnasium import spaces
 
-from skpgym._types import Bools, Floats
+from skpgym._types import Floats
+from skpgym.envs.faces.options import face_options
 from skpgym.evaluation.agents.agent import Agent
-from skpgym.model.instance import Instance
+from skpgym.problems.interface import Problem
 
 
 class Script(NamedTuple):
     """What a player did in consecutive episodes."""
 
-    decisions: Bools  # (episodes, n)
+    decisions: np.ndarray  # (episodes, steps)
     purchases: Floats
     seconds: float
     may_sample: bool = False
@@ -29,7 +31,7 @@ class Script(NamedTuple):
 class Match(NamedTuple):
     """The episodes to play. `on_step` hears the number of decisions made."""
 
-    instance: Instance
+    problem: Problem
     episodes: int
     seed: int
     reveal: str
@@ -37,6 +39,13 @@ class Match(NamedTuple):
     on_step: Callable[[int], None]
     at_once: bool = False  # Whether all items must be chosen in one step.
 
-    def is_one_step(self, agent: Agent) -> bool:
+    def faces_for(self, agent: Agent) -> tuple[Any, Any]:
+        """The classes of its single and its vector environment, which keep to these episodes."""
+        from skpgym.envs.faces.scored import scored
+
         space = getattr(agent.actor, "action_space", None)
-        return self.at_once or isinstance(space, spaces.MultiBinary)
+        single, vector = self.problem.faces(self.at_once or isinstance(space, spaces.MultiBinary))
+        return scored(single), scored(vector)
+
+    def options_for(self, agent: Agent) -> dict[str, Any]:
+        return face_options(agent.observation, self.reveal, agent.max_items, self.purchase)

@@ -1,11 +1,11 @@
 """What is kept of the episodes: all that a report is made from."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skpgym._types import Bools, Floats, Ints
+from skpgym._types import Floats
 from skpgym.evaluation.statistics.stakes import Stakes
 
 
@@ -16,13 +16,10 @@ class Tally(NamedTuple):
     returns: Floats
     expected_returns: Floats  # With each reward replaced by its mean, given the state before it.
     regrets: Floats
-    overflows: Floats
     purchases: Floats
     penalties: Floats  # Only for the episodes that have a penalised bound, which come first.
-    # For each item:
-    times_accepted: Ints
-    tightest_rooms: Floats  # The least capacity that was ever left when it was offered.
-    accepted_when_tightest: Bools
+    # For all together:
+    records: list[Any]  # Of the problem's ledgers.
     stakes: Stakes
     seconds: float
 
@@ -44,13 +41,10 @@ def joined(batches: Sequence[Batch]) -> Batch:
 
 def joined_tally(parts: Sequence[Tally]) -> Tally:
     fields = {name: [getattr(part, name) for part in parts] for name in Tally._fields}
-    by_episode = Tally._fields[: Tally._fields.index("times_accepted")]
-    tightest = np.argmin(fields["tightest_rooms"], axis=0), np.arange(len(parts[0].tightest_rooms))
+    by_episode = Tally._fields[: Tally._fields.index("records")]
     return Tally(
         **{name: np.concatenate(fields[name]) for name in by_episode},
-        times_accepted=np.sum(fields["times_accepted"], axis=0),
-        tightest_rooms=np.array(fields["tightest_rooms"])[tightest],
-        accepted_when_tightest=np.array(fields["accepted_when_tightest"])[tightest],
+        records=[record for part in parts for record in part.records],
         stakes=sum(fields["stakes"][1:], parts[0].stakes),
         seconds=sum(fields["seconds"]),
     )

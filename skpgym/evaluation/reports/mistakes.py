@@ -1,15 +1,16 @@
 """A policy's mistakes by item and by kind, as plain data."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skpgym._types import Bools, Floats
-from skpgym.envs.state import State
 from skpgym.evaluation.playing.rollout import Decision
 from skpgym.model.estimates import half_widths
-from skpgym.policies import OptimalPolicy, Policy
+from skpgym.policies.base import BatchPolicy
+from skpgym.policies.oracle import Oracle
+from skpgym.problems.registry import problem_of
 
 _MOST_STATES_KEPT = 100
 
@@ -20,37 +21,28 @@ class Visit(NamedTuple):
     rooms: Floats
     accepted: Bools
     wrong: Bools
-    first_state: State | None
+    first_state: Any  # None for the later items of a long list.
 
 
 class ItemMistakes(NamedTuple):
-    policy: Policy | Callable[[State], object] | None  # None if it may have a memory.
-    optimal: OptimalPolicy
+    policy: BatchPolicy | Callable[[Any], object] | None  # None if it cannot be probed.
+    optimal: Oracle
     by_item: Floats  # (mean, half-width and rate; kind; item)
     rooms: Floats  # (5th and 95th percentile; item)
     visits: Sequence[Visit] = ()  # For each item.
 
     def regions(self, rooms: Floats, surprise: float) -> Bools:
         """Shape (2, rooms, n): where the policy accepts, and where the optimal one does."""
-        optimal, rows = self.optimal, len(rooms)
-        instance = optimal.instance
-        reveal = optimal.reveal
-        history = instance.weights.mean + surprise * instance.weights.std
-        accepts = np.empty((2, rows, instance.n), np.bool_)
-        seen = np.full((rows, instance.n), np.nan)
-        accepted = np.zeros((rows, instance.n), np.bool_)
-        for k in range(instance.n):
-            shown = k + (reveal == "before")
-            seen[:, :shown] = history[:shown]
-            state = State(
-                instance, np.full(rows, k), instance.capacity - rooms, accepted, seen, reveal
-            )
-            accepts[1, :, k] = optimal.act(state)
-            if isinstance(self.policy, Policy):
-                accepts[0, :, k] = self.policy.act(state)
-            elif self.policy is not None:
-                accepts[0, :, k] = [self.policy(state[row]) for row in range(rows)]
-                accepts[0, :, k] |= instance.required[k]
+        optimal, policy = self.optimal, self.policy
+        problem = problem_of(optimal.instance)
+        accepts = np.empty((2, len(rooms), len(problem.steps)), np.bool_)
+        for k, batch in enumerate(problem.probes(rooms, surprise, optimal.reveal)):
+            accepts[1, :, k] = optimal.act(batch)
+            if isinstance(policy, BatchPolicy):
+                accepts[0, :, k] = policy.act(batch)
+            elif policy is not None:
+                answers = np.array([policy(batch[row]) for row in range(len(rooms))], np.bool_)
+                accepts[0, :, k] = problem.carried_out(k, answers)
         return accepts
 
 
@@ -65,7 +57,7 @@ class MistakeCounter:
 
     def add(self, span: range, k: int, decision: Decision, regrets: Floats) -> None:
         state = decision.state
-        actions = decision.actions
+        actions = decision.actions != 0
         episodes = self.totals.shape[1]
         lost = regrets * np.array([actions, ~actions])
         self.totals[:, span.start : span.stop] += lost
@@ -73,7 +65,8 @@ class MistakeCounter:
         self.rooms[:, k] += len(span) / episodes * np.percentile(state.remaining_capacity, [5, 95])
         if span.start == 0:
             first = state[0] if k < _MOST_STATES_KEPT else None
-            self.visits.append(Visit(state.remaining_capacity, actions, regrets > 0, first))
+            rooms, rows = state.remaining_capacity, decision.playing
+            self.visits.append(Visit(rooms[rows], actions[rows], regrets[rows] > 0, first))
 
     def by_item(self, confidence: float) -> Floats:
         episodes = self.totals.shape[1]

@@ -18,6 +18,7 @@ class Report(ReportData):
         optimum, optimum_error: the dynamic programme's value and its estimated absolute error;
             None where it does not apply.
         optimum_converged: False if the programme stopped short of its tolerance.
+        explanation: which programme gave the optimum, and why.
         perfect_information: the best profit in hindsight on each episode.
         penalised_bound: the same for a clairvoyant who pays for each item's surprise, on as many of
             the episodes as are affordable; None where it does not apply.

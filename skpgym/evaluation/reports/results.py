@@ -9,7 +9,7 @@ from skpgym._types import Floats
 from skpgym.evaluation.statistics.intervals import Unseen, most_missed, with_floors
 from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate
 from skpgym.model.instance import Instance
-from skpgym.policies import OptimalPolicy
+from skpgym.policies.oracle import Oracle
 
 
 class Tail(NamedTuple):
@@ -18,9 +18,7 @@ class Tail(NamedTuple):
     item: float = 0.0  # What it gains or loses if a rare weight changes a decision.
     mistake: float = 0.0  # What one costs that is too rare to have come up.
     overflow_cost: float = 0.0  # The expected cost of overflow past the worst that was seen.
-    windfall: float = (
-        0.0  # What the episodes earned over their expectation, if overflows were rare.
-    )
+    windfall: float = 0.0  # What they earned over their expectation, if overflows were rare.
     fixed_value: float | None = None  # That of its selection, if it always made the same one.
 
     @property
@@ -97,6 +95,7 @@ class ReportData(Mapping[str, PolicyResult]):
     optimum: float | None
     optimum_error: float | None
     optimum_converged: bool = True
+    explanation: str = ""
     perfect_information: Sample
     penalised_bound: Sample | None
     upper_bound: float
@@ -107,7 +106,7 @@ class ReportData(Mapping[str, PolicyResult]):
         results: dict[str, PolicyResult],
         perfect_information: Sample,
         penalised_bound: Sample | None,
-        optimal: OptimalPolicy | None,
+        optimal: Oracle | None,
         seed: int,
         confidence: float,
         reveal: str,
@@ -121,6 +120,7 @@ class ReportData(Mapping[str, PolicyResult]):
         self.optimum = None if optimal is None else optimal.value
         self.optimum_error = None if optimal is None else optimal.error
         self.optimum_converged = optimal is None or optimal.converged
+        self.explanation = "" if optimal is None else optimal.explanation
         self.perfect_information = perfect_information
         self.penalised_bound = penalised_bound
         bounds = (perfect_information, penalised_bound)

@@ -6,6 +6,7 @@ from typing import Any
 from skpgym._text import table
 from skpgym.evaluation.reports.results import ReportData, Sample
 from skpgym.model.estimates import Certificate, Estimate, PairedCertificate, percent
+from skpgym.problems.registry import problem_of
 
 
 def bounds_of(report: ReportData) -> dict[str, Sample]:
@@ -65,6 +66,7 @@ def report_text(report: ReportData) -> str:
 
     titles = ["mean profit", "value", "gap to optimum", "certificate", "paired", "buys", "decision"]
     rows = [["policy", *titles]]
+    is_for_sale = problem_of(report.instance).sells_capacity
     for label, result in report.items():
         cells = {
             "ci": profit(result),
@@ -72,7 +74,7 @@ def report_text(report: ReportData) -> str:
             "gap_ci": percent(Estimate(result.gap or 0, result.gap_ci)) if result.gap_ci else "",
             "certificate": shortfall(result.certificate),
             "paired_certificate": shortfall(result.paired_certificate),
-            "purchase": "" if report.instance.capacity_price is None else f"{result.purchase:.4g}",
+            "purchase": f"{result.purchase:.4g}" if is_for_sale else "",
             "time": _duration(result.seconds_per_decision),
         }
         rows.append([label, *("*" * (name in result.widened) + cells[name] for name in cells)])

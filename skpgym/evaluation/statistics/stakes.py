@@ -21,7 +21,8 @@ class Stakes:
         self._worst = 0.0
 
     def add(self, stakes: Floats, losses: Floats) -> None:
-        """`losses` are what the choices that were made gave up."""
+        """What each action would have given up, and what those that were taken did."""
+        stakes = stakes.ravel("K")
         stakes = stakes[(stakes > 0) & (stakes < np.inf)]
         bins = self._bins(stakes)
         self._counts += np.bincount(bins, minlength=_BINS)

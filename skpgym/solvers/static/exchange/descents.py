@@ -1,6 +1,6 @@
 """Descents by exchanges, which differ in how dear it is to value a selection.
 
-`by_groups` is for laws that can judge all exchanges at once, `by_screening` for a hidden factor,
+`by_groups` is for laws that can appraiser all exchanges at once, `by_screening` for a hidden factor,
 which is judged on a sample, and `by_exact_values` for any other law.
 """
 
@@ -15,7 +15,7 @@ from skpgym._types import Bools, Floats
 from skpgym.model.laws.structures import normal_form
 from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.request import Outcome, Request
-from skpgym.solvers.static.exchange.judges import Judge, judge_for
+from skpgym.solvers.static.exchange.appraisers import Appraiser, appraiser_for
 from skpgym.solvers.static.exchange.neighbourhoods import neighbours, removals_and_additions
 from skpgym.solvers.static.exchange.screening import Screen
 from skpgym.solvers.static.native.exact import NativeSearch
@@ -35,13 +35,13 @@ def by_groups(request: Request, best: Best) -> Iterator[float]:
     """Descents from the best selection, and from kicks of it. Yields its work, in seconds."""
     rng = np.random.default_rng(0)
     free, limit = request.constraints.free, request.constraints.limit
-    judge, purchase, restarts = None, 0.0, 0
+    appraiser, purchase, restarts = None, 0.0, 0
     while restarts < _MOST_RESTARTS and free.any():
         selection, before = best.selection.copy(), best.value
         bought = request.instance.objective.best_purchase(selection, limit)
-        if judge is None or bought != purchase:
-            judge, purchase = (
-                judge_for(request, selection, request.instance.capacity + bought),
+        if appraiser is None or bought != purchase:
+            appraiser, purchase = (
+                appraiser_for(request, selection, request.instance.capacity + bought),
                 bought,
             )
         if restarts:
@@ -49,27 +49,29 @@ def by_groups(request: Request, best: Best) -> Iterator[float]:
         value, chance = -math.inf, 0.0
         for grouped in itertools.cycle((False, True)):
             bases, additions = removals_and_additions(request, selection, grouped, rng)
-            overflows, chances = judge.risks(bases, additions)
+            overflows, chances = appraiser.risks(bases, additions)
             values = _values(request, bases, additions, overflows, chances, limit)
-            yield 2e-4 + values.size * judge.seconds_a_pair
+            yield 2e-4 + values.size * appraiser.seconds_a_pair
             base, addition = np.unravel_index(values.argmax(), values.shape)
             if values[base, addition] > value + 1e-9 * abs(values[base, addition]):
                 selection, value = bases[base] | additions[addition], values[base, addition]
                 chance = chances[base, addition]
             elif grouped:
                 break
-        if restarts == 0 or value > _judged(request, judge, best.selection, limit):
+        if restarts == 0 or value > _appraised(request, appraiser, best.selection, limit):
             best.offer(selection)
             if limit is not None and best.value == before and 0 < chance <= limit:
-                # The judge may have let a selection through that is just past the limit.
+                # The appraiser may have let a selection through that is just past the limit.
                 limit = limit if request.keeps_to_limit(selection) else chance * (1 - 1e-6)
             yield 0.01 if limit is None else 0.1
         restarts = 1 if best.value > before else restarts + 1
 
 
-def _judged(request: Request, judge: Judge, selection: Bools, limit: float | None) -> float:
+def _appraised(
+    request: Request, appraiser: Appraiser, selection: Bools, limit: float | None
+) -> float:
     base, nothing = selection[None], np.zeros((1, len(selection)), np.bool_)
-    overflow, chance = judge.risks(base, nothing)
+    overflow, chance = appraiser.risks(base, nothing)
     value = _values(request, base, nothing, overflow, chance, limit).item()
     return value + 1e-9 * abs(value)
 

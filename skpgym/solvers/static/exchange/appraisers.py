@@ -21,7 +21,7 @@ _DAMPING = 1e-9  # Over the whole transform, so that heavy tails do not wrap aro
 _SAMPLED_ROWS = 2048  # Enough to rank exchanges. The one that is chosen is valued exactly.
 
 
-class Judge(Protocol):
+class Appraiser(Protocol):
     seconds_a_pair: float
 
     def risks(self, bases: Bools, additions: Bools) -> Floats:
@@ -29,7 +29,7 @@ class Judge(Protocol):
         ...
 
 
-def judge_for(request: Request, selection: Bools, capacity: float) -> Judge:
+def appraiser_for(request: Request, selection: Bools, capacity: float) -> Appraiser:
     law = request.instance.weights
     if is_tabulated(law):
         return _OnLattice(law, request.constraints.required, selection, capacity)
