@@ -45,7 +45,7 @@ class OptimalPolicy(StoredAsData, Oracle):
     """
 
     round_weights: bool
-    _DERIVED = ("_programme",)
+    _DERIVED = ("_programme", "explanation")
 
     def __init__(
         self,

@@ -27,6 +27,7 @@ _MOVED = {
     "evaluation.score": "evaluation.reports.score",
     "model.atoms": "model.numerics.atoms",
     "model.convolution": "model.lattices.convolution",
+    "model.frozen": "_frozen",
     "model.laws.ar1": "model.laws.gaussian.ar1",
     "model.laws.empirical": "model.laws.joint.empirical",
     "model.laws.gamma": "model.laws.marginals.gamma",

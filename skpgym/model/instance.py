@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym._files import PathLike, atomic_write
+from skpgym._frozen import Frozen
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
 from skpgym.model import storage
-from skpgym.model.frozen import Frozen
 from skpgym.model.item_names import Items, indices_of
 from skpgym.model.laws import WeightLaw
 from skpgym.model.objective import Objective

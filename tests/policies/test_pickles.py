@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -26,8 +27,9 @@ def test_it_names_no_solvers_insides_and_plays_as_before(law, name):
     instance = INSTANCES[law]
     policy = NAMED_POLICIES[name](instance)
     before = skpgym.evaluate(instance, {"it": policy}, **OPTIONS)["it"].returns
-    stored = pickle.dumps(policy, protocol=0).replace(b"skpgym.solvers.static.solution", b"")
-    assert b"skpgym.solvers" not in stored
+    stored = pickle.dumps(policy, protocol=0)
+    modules = set(re.findall(rb"c(skpgym[\w.]*)\n", stored)) - {b"skpgym.solvers.static.solution"}
+    assert {module.split(b".")[1] for module in modules} == {b"_frozen", b"model", b"policies"}
     assert b"format version" in stored
     again = skpgym.evaluate(instance, {"it": pickle.loads(pickle.dumps(policy))}, **OPTIONS)
     np.testing.assert_array_equal(again["it"].returns, before)

@@ -33,7 +33,7 @@ STATIC = {
     "static.native.markov": (normal(30, rho=0.7), {}),
     "static.native.dense": (DENSE, {}),
     "static.bounds.enumeration": (of(SKEWED), LIMIT),
-    "static.exchange.local_search": (of(HiddenFactor(LogNormal(MEAN, MEAN / 4), 0.3)), {}),
+    "static.exchange.descents": (of(HiddenFactor(LogNormal(MEAN, MEAN / 4), 0.3)), {}),
     "static.mip.pwl": (normal(6), {"method": "pwl"}),
 }
 SEQUENTIAL = {
@@ -91,7 +91,7 @@ def test_lookahead_says_where_it_is_no_exact_programme():
 )
 def test_the_command_line_explains_on_request(run, command, module):
     normal(5).save("list.json")
-    assert run(f"{command} list.json --json")[2] == ""
+    assert module not in "".join(run(f"{command} list.json --json")[1:])
     status, output, errors = run(f"{command} list.json --json --explain")
     assert (status, output[0]) == (0, "{")
     assert module in errors

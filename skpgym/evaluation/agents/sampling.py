@@ -13,8 +13,8 @@ from typing import Any
 
 import gymnasium
 
+from skpgym._frozen import Frozen
 from skpgym.evaluation.agents.agent import Agent
-from skpgym.model.frozen import Frozen
 from skpgym.policies import ModelPolicy, Policy, RandomPolicy
 from skpgym.policies.provenance import is_sb3, predicts_as
 

@@ -23,7 +23,7 @@ from skpgym.model.subproblems import with_built_in_law
 from skpgym.solvers.sequential.summarised.interpolation import expectations, read_at, read_row
 from skpgym.solvers.sequential.summarised.values import LookaheadValues
 
-_SLICE_CELLS = 2**18
+_SLICE_CELLS = 2**18  # Working arrays of 2 MiB, which stay in the cache.
 _INNOVATIONS = np.linspace(-4, 4, 33)
 _SAME_WEIGHT = 1e-8  # Of its size. Rounding would blur the chance of lying between two such.
 

@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
+from skpgym._frozen import Frozen
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.chains.score_chain import ScoreChain, of_lag_correlations
-from skpgym.model.frozen import Frozen
 from skpgym.model.numerics.loss import normal_loss
 
 MAX_ITEMS = 1_000_000

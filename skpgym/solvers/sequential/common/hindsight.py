@@ -11,6 +11,7 @@ from skpgym.solvers.static.common.constraints import own_constraints
 from skpgym.solvers.static.native import separable
 from skpgym.solvers.static.native.batch import solve_rows
 
+# For one path. Its bound still holds if it is cut short, so more is not worth a wait.
 _NODE_LIMIT = 20_000
 
 

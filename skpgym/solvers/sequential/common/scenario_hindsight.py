@@ -7,8 +7,8 @@ from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import scenarios_of
 from skpgym.solvers.sequential.common.hindsight import Hindsight
 
-_GAP = 1e-7
-_MOST_SCENARIOS = 256
+_GAP = 1e-7  # Far below any difference between accepting and rejecting that matters.
+_MOST_SCENARIOS = 256  # Each takes a solve at every decision, and their mean is only a guide.
 
 
 class ScenarioHindsight:

@@ -18,12 +18,12 @@ from skpgym.model.objective import added_overflow
 from skpgym.solvers.sequential.programmes.grids import room_range, typical_weight
 from skpgym.solvers.sequential.programmes.sharpness import lattice_step
 
-_MOST_ITEMS = 2_000
-_MOST_LATTICE_ROOMS = 8192
-_MOST_PLANS = 512
-_LAST_ITEMS = 32
+_MOST_ITEMS = 2_000  # It keeps a table for each item, so memory sets this.
+_MOST_LATTICE_ROOMS = 8192  # Every plan has a row of them: 32 MiB for the most plans.
+_MOST_PLANS = 512  # They double at each item. Up to nine items, all are kept.
+_LAST_ITEMS = 32  # With more to come, a nearly normal load is normal enough for the static solver.
 _BLURS = (0.0, 0.35, 1.0)  # As shares of the deviation that the earlier items could add.
-_PROBED_ROOMS = 1024
+_PROBED_ROOMS = 1024  # They only rank the plans, which needs no fine grid.
 
 
 def suits(instance: Instance) -> bool:

@@ -18,6 +18,7 @@ from skpgym.solvers.static.exchange.tilting import (
 )
 from skpgym.solvers.static.native.sampled import Sample, best_selection
 
+# Few, since there is a search for each state and only its first item is used.
 _FACTOR_VALUATIONS = 150
 _SCENARIO_WORK = 2**20  # Valuations times outcomes.
 _VARIANCE_LEVELS = 2  # The sample is tilted for a deviation of the state of 0, a half or 1.

@@ -34,9 +34,11 @@ from skpgym.solvers.sequential.programmes.variance_nodes import VarianceNodes, v
 from skpgym.solvers.sequential.programmes.weight_first import best_of_both
 
 _MOST_WORK = 4e9  # Of the finest grid, in units of about 5 ns.
+# A random capacity blurs each room with the others, at a cost of their square.
 _MOST_BLURRED_ROOMS = 4096
+# Of each axis. With doubling, too few levels would be affordable to estimate an error.
 _GROWTH = 1.5
-_COARSEST_LEVEL = -1
+_COARSEST_LEVEL = -1  # One step below the usual first grid lets a long list have enough levels.
 _REACH = 4.75  # A score is beyond this with a chance of 1e-6, and then costs at most the rewards.
 _REACH_IF_REQUIRED = 6.5  # Before an item that must be in, such a score costs an overflow.
 

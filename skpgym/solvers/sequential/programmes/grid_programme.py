@@ -14,7 +14,7 @@ from skpgym.solvers.sequential.programmes.sharpness import settles_erratically
 
 STEADY_SHRINKING = 8  # Halving the spacing divides an error of the third order by this.
 _TAIL_LOSS = 2e-10  # E max(Z − 6, 0), rounded up.
-_MOST_LATTICE_ROOMS = 2**18
+_MOST_LATTICE_ROOMS = 2**18  # 2 MiB an item. A finer lattice is as good as continuous weights.
 
 
 class GridProgramme:

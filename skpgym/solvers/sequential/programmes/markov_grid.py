@@ -25,9 +25,9 @@ from skpgym.solvers.sequential.programmes.grids import (
     typical_weight,
 )
 
-_FURTHEST_SCORE = 6.0
+_FURTHEST_SCORE = 6.0  # A chance of 2e-9 lies beyond it. Costs that make that matter are traced.
 _SMOOTH_STEPS = 0.7  # A density at least this many steps wide is summed accurately as it is.
-_WORKING_ARRAYS = 10
+_WORKING_ARRAYS = 10  # As large as one item's table. They count against the limit on memory.
 
 _kink_error = inner(kink_error)
 

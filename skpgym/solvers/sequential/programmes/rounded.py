@@ -21,7 +21,7 @@ from skpgym.solvers.sequential.common.start_value import StartValue
 from skpgym.solvers.sequential.programmes.grids import MAX_CELLS, room_range
 
 _FURTHEST_SCORE = safety_factor(1e-15)
-_WORKING_ARRAYS = 8
+_WORKING_ARRAYS = 8  # As large as one item's table. They count against the limit on memory.
 
 
 class RoundedProgramme:

@@ -18,11 +18,11 @@ from skpgym.solvers.sequential.common.start_value import StartValue
 from skpgym.solvers.sequential.programmes.refining import allowed_error
 from skpgym.solvers.sequential.programmes.tracing import TooFineError, thin, traced
 
-_MOST_NODES = 120_000
+_MOST_NODES = 120_000  # Each is a step in Python, so time sets this.
 _MOST_CORNERS = 4e8  # Over all nodes: about half a minute.
-_MOST_CORNERS_KEPT = 2**25
-_MOST_PASSES = 3
-_FEW_CORNERS = 200
+_MOST_CORNERS_KEPT = 2**25  # 512 MiB, at two numbers each.
+_MOST_PASSES = 3  # Each aims from the error of the last, so few are needed.
+_FEW_CORNERS = 200  # So few cost little to keep, and small problems then come out exact.
 
 Node = bytes  # The numbers of its scenarios.
 

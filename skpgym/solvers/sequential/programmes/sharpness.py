@@ -14,8 +14,9 @@ from skpgym.model.laws.structures import marginals_of
 from skpgym.solvers.sequential.programmes.grids import room_range, typical_weight
 
 _NARROW = 1 / 64  # Of a typical weight: about the spacing of the first grid that is believed.
+# In deviations. A smaller one falls between the points of a grid of scores.
 _LEAST_INNOVATION = 0.1
-_FEW_ITEMS = 6
+_FEW_ITEMS = 6  # Too few for their rounding errors to cancel.
 _HIGH_COST = 50  # That of overflowing by a typical weight, in typical rewards.
 
 

@@ -20,9 +20,9 @@ from skpgym.model.numerics.loss import normal_loss
 from skpgym.solvers.sequential.common.start_value import StartValue
 from skpgym.solvers.sequential.programmes.tracing import Accuracy, Trace, weight_range
 
-_MOST_ATOMS = 2_000
+_MOST_ATOMS = 2_000  # Each is a reading of every room. More are integrated as a curve.
 _MOST_PAIRS = 2**21  # Of a corner and an atom.
-_MOST_READINGS = 2**25
+_MOST_READINGS = 2**25  # They are one array, of 256 MiB.
 _SLICE = 2_000  # Rooms in one compiled call, which does not hear Ctrl-C.
 
 

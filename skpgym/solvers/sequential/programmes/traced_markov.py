@@ -24,14 +24,14 @@ from skpgym.model.numerics.loss import normal_density, normal_loss
 from skpgym.solvers.sequential.common.start_value import StartValue
 from skpgym.solvers.sequential.programmes.tracing import Accuracy, TooFineError, traced
 
-_FURTHEST_SCORE = 7.0
+_FURTHEST_SCORE = 7.0  # A chance of 3e-12 lies beyond it, and every further score needs a row.
 _FURTHEST_ROW = 5.5  # As a score of the item before.
-_MOST_NODES = 3_000
-_MOST_SUBSETS = 512
-_DEEPEST_SPLIT = 40
+_MOST_NODES = 3_000  # Each is a row of every table, so more would not fit the budget.
+_MOST_SUBSETS = 512  # They can double at each item, and each is valued in every cell.
+_DEEPEST_SPLIT = 40  # A narrower panel is near the rounding of its ends.
 _REGRET_ERROR = 1e-3  # The share by which the regret of the worse choice may be off.
-_RUIN_SLACK = 100
-_SIMPSON = (1.0, 4.0, 2.0, 4.0, 1.0)
+_RUIN_SLACK = 100  # A good policy seldom reaches such a state, so its errors seldom count.
+_SIMPSON = (1.0, 4.0, 2.0, 4.0, 1.0)  # The weights of Simpson's rule on two panels.
 _SLICE = 2**17  # Rooms times nodes times subsets in one compiled call.
 _EVALUATION = 6.0  # The work of valuing one subset once.
 

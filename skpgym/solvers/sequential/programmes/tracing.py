@@ -14,10 +14,10 @@ from skpgym.model.laws.structures import is_factor, is_tabulated
 # Irregular, so that evenly spaced steps cannot all meet a chord at these shares of an interval.
 _PROBES = np.array([0.2613, 0.5149, 0.7571])
 _WORST_MISS = 1.4  # A corner between an end and its probe is so many times as far from the line.
-_FURTHEST_SCORE = 8.0
-_MOST_CELLS = 2**24
-_MOST_CELLS_KEPT = 2**26
-_FEW_POINTS = 500
+_FURTHEST_SCORE = 8.0  # The chance beyond it, 1e-15, is at the level of rounding.
+_MOST_CELLS = 2**24  # Of one table: 128 MiB.
+_MOST_CELLS_KEPT = 2**26  # Of all tables: 512 MiB.
+_FEW_POINTS = 500  # So few cost little to keep, and small problems then come out nearly exact.
 
 Function = Callable[[Floats], Floats]  # From points to a row of values for each.
 Allowed = Callable[[Floats, Floats], Floats]  # From points and their values to the errors allowed.

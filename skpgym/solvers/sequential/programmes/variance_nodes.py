@@ -7,7 +7,7 @@ import numpy as np
 from skpgym._types import Bools, Floats, Ints
 from skpgym.model.chains.score_chain import ScoreChain, step_at
 
-_SAME = 1e-7
+_SAME = 1e-7  # Nodes that are closer would make the interpolation between them unstable.
 _FLOOR = 0.01  # Values change with about the root of the variance, down to one of this size.
 
 

@@ -18,8 +18,9 @@ from skpgym.model.laws import MultivariateNormal, WeightLaw
 from skpgym.model.laws.gaussian.multivariate import correlation
 from skpgym.model.laws.structures import is_factor, is_normal, normal_form, scenarios_of
 
-SUMMARIES = 3
+SUMMARIES = 3  # Each is an axis of the tables, and a fourth would leave too few points on each.
 _TRACKED = 8  # A component that is dropped from these can never come back.
+# What summaries must keep beside each later weight. The next item is decided first.
 _NEXT_ITEM, _TOTAL = 1.5, 0.5
 _NEGLIGIBLE = 0.02  # A shift in the forecasts, as a share of a typical deviation.
 

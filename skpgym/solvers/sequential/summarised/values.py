@@ -21,8 +21,8 @@ from skpgym.solvers.sequential.summarised.summary import Summaries
 
 # The points on each summary's axis. The first of these that fits is taken.
 _SHAPES = ((21, 9, 7), (17, 7, 5), (15, 7, 3), (15, 5), (21,))
-_MOST_CELLS = 2**25
-_FURTHEST_INNOVATION = 4.0
+_MOST_CELLS = 2**25  # Of all items' tables together. A finer grid would be slow to fill.
+_FURTHEST_INNOVATION = 4.0  # In deviations. An approximation can leave out a chance of 6e-5.
 
 
 class LookaheadValues:

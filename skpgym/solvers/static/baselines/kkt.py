@@ -15,8 +15,8 @@ from skpgym.model.numerics.compiled_loss import loss
 from skpgym.model.numerics.loss import normal_loss
 from skpgym.solvers.static.common.request import Outcome, Request
 
-MAX_ITEMS = 2_000
-_SLICE = 4_000_000
+MAX_ITEMS = 2_000  # It ranks the items once for each pair of them, so its work grows with n³.
+_SLICE = 4_000_000  # Items ranked between two looks at the clock, so that a time limit holds.
 
 
 def solve_kkt(request: Request) -> Outcome:

@@ -17,10 +17,10 @@ from skpgym.model.numerics.atoms import ROUNDING
 from skpgym.model.numerics.loss import normal_loss, safety_factor
 from skpgym.solvers.static.common.request import Outcome, Request
 
-MAX_LABELS = 2**20
+MAX_LABELS = 2**20  # They can double at each item, so memory needs a limit.
 _MOST_STORED = 2**27  # Links from labels to their parents, over all items.
-_BEAM = 2**13
-_MOST_RANKED_LATE = 2**15
+_BEAM = 2**13  # The labels kept once it cannot be exact: few enough to finish quickly.
+_MOST_RANKED_LATE = 2**15  # Time has run out by then, so only a sample is ranked.
 _MARGINS = (-1.5, -0.5, 0.5, 1.5, 2.5)  # In deviations of the load, below the capacity.
 _VALUE, _MEAN, _VARIANCE = range(3)
 

@@ -16,8 +16,9 @@ from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.request import Outcome, Request
 
 FEW_ITEMS = 8  # Valuing 256 selections exactly is quicker than setting up any search.
-_MOST_CANDIDATES_LOG = 21
-_FEW_CANDIDATES = 16
+_MOST_CANDIDATES_LOG = 21  # Two million are ranked in under a second: see _SECONDS_A_CANDIDATE.
+_FEW_CANDIDATES = 16  # Valuing so few is quicker than building bounds for them.
+# Nominal times, so that the searches take turns alike on every machine.
 _SECONDS_A_CANDIDATE, _SECONDS_A_VALUE = 3e-7, 3e-3
 
 

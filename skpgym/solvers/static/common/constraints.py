@@ -13,7 +13,7 @@ from skpgym.model.instance import Instance
 from skpgym.model.item_names import Items, indices_of
 
 Statuses = NDArray[np.int8]
-OUT, IN, FREE = 0, 1, 2
+OUT, IN, FREE = 0, 1, 2  # An item's status.
 
 
 class Constraints(NamedTuple):

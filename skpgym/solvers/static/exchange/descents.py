@@ -1,6 +1,6 @@
 """Descents by exchanges, which differ in how dear it is to value a selection.
 
-`by_groups` is for laws that can appraiser all exchanges at once, `by_screening` for a hidden factor,
+`by_groups` is for laws that can judge all exchanges at once, `by_screening` for a hidden factor,
 which is judged on a sample, and `by_exact_values` for any other law.
 """
 

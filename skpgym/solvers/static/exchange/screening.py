@@ -11,9 +11,10 @@ from skpgym.solvers.static.exchange.tilting import (
 )
 from skpgym.solvers.static.native.sampled import Sample, best_selection
 
+# Powers of two, as Sobol points need. The sample takes at most 32 MiB.
 _MOST_ROWS_LOG, _MOST_CELLS_LOG = 14, 22
-_VALUATIONS = 10_000
-_BATCH = 64
+_VALUATIONS = 10_000  # Shared among the starts. Each only has to be near a good selection.
+_BATCH = 64  # Selections whose loads are one array of at most 8 MiB.
 
 
 class Screen:

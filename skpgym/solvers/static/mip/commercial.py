@@ -13,7 +13,7 @@ from skpgym.errors import SolverError
 from skpgym.solvers.static.mip.interrupts import run_interruptibly
 from skpgym.solvers.static.mip.matrices import Matrices, Minimum
 
-_GUROBI_TOO_LARGE, _CPLEX_TOO_LARGE = 10010, 1016
+_GUROBI_TOO_LARGE, _CPLEX_TOO_LARGE = 10010, 1016  # The error codes of their free licences.
 _TOO_LARGE = "the model is too large for this {} licence: use the default solver, or a full licence"
 
 

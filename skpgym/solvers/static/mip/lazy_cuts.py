@@ -22,10 +22,10 @@ from skpgym.solvers.static.mip import scip
 from skpgym.solvers.static.mip.limit_cuts import LimitCuts, offer_cautious_starts
 from skpgym.solvers.static.mip.scaled import Scaled
 
-_WARM_START_REGIONS = 25
-_DEFAULT_SAMPLES = 500
-_MOST_SAMPLE_CELLS = 2**26
-_FEW_ITEMS = 12
+_WARM_START_REGIONS = 25  # Coarse, since that model only has to give a good first selection.
+_DEFAULT_SAMPLES = 500  # For a law without cuts of its own. Every cut passes over all of them.
+_MOST_SAMPLE_CELLS = 2**26  # 512 MiB.
+_FEW_ITEMS = 12  # Their 4,096 selections are quick to enumerate.
 
 
 class _Tree(pyscipopt.Conshdlr):

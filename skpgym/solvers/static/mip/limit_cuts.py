@@ -16,8 +16,9 @@ from skpgym.solvers.static.common.request import Request
 from skpgym.solvers.static.mip.overflow import weight_unit
 
 _CLEARLY = 1e-4  # A violation that a MIP solver cannot put down to its tolerance.
+# Shares of the limit. A normal fit understates a heavy tail, by any factor.
 _TIGHTENINGS = (1, 0.7, 0.4, 0.1, 1e-3, 1e-8)
-_START_NODES = 300
+_START_NODES = 300  # A start need not be proved, and good ones come in the first nodes.
 
 
 class Inequality(NamedTuple):

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     import cvxpy
 
 MODELS = ("jensen", "edmundson-madanski")
-MAX_SEGMENTS = 20_000
-_SLACK = 1e-9
+MAX_SEGMENTS = 20_000  # Each is a variable, so a mistyped epsilon is refused and does not hang.
+_SLACK = 1e-9  # Above rounding, and far below any gap that is asked for.
 
 
 class PWLOverflow(NamedTuple):

@@ -15,7 +15,7 @@ from skpgym.model.numerics.loss import normal_density
 
 PARTITIONS = ("minimax", "equal")
 ROOT_SCHEMES = ("graded", "equal")
-MAX_REGIONS = 20_000
+MAX_REGIONS = 20_000  # Each is a constraint, so a mistyped epsilon is refused and does not hang.
 
 
 class Partition(NamedTuple):

@@ -27,7 +27,7 @@ from skpgym.solvers.static.mip.scaled import Scaled
 _FIRST_SLACK = 1.5
 _SMALLEST_TOLERANCE = 1e-6  # Of the largest deviation.
 _SLOW_TOLERANCE, _QUICK_TOLERANCE = 1e-5, 1e-3  # Likewise: about 200 segments, and 20.
-_BLUR = 1e-3
+_BLUR = 1e-3  # Above a solver's tolerance, and too small to change the count.
 _DEFAULT_SIZES = PWLSizes(100, 40)
 
 

@@ -14,8 +14,8 @@ from skpgym.solvers.static.common.request import Detail, Outcome, Request
 from skpgym.solvers.static.mip import backends
 from skpgym.solvers.static.mip.scaled import Scaled
 
-_FIRST_SIZE = 64
-_WARM_UP = 32
+_FIRST_SIZE = 64  # Scenarios. It grows from there, so an easy instance stays cheap.
+_WARM_UP = 32  # Replications before their spread is trusted for a stop.
 _MOST_CELLS = 2**22  # Scenarios times items.
 
 

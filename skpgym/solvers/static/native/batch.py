@@ -24,11 +24,12 @@ _SLICE = 8_000_000
 # One large node can outlast that. It settles for the bound that it has after half the time that
 # is left, or after half a second, which is how long Ctrl-C may have to wait.
 _WORK_A_SECOND = 100 * _SLICE
-_SHORTEST_NODE = 0.01
-_LONGEST_NODE = 0.5
-_FIRST_SLOTS = 128
+_SHORTEST_NODE = 0.01  # Seconds. Even at the deadline, a node gets time for a first bound.
+_LONGEST_NODE = 0.5  # Seconds. Compiled code cannot hear Ctrl-C until it returns.
+_FIRST_SLOTS = 128  # Most searches need no more, and the queue grows for the others.
+# Allocating matters only in short solves, and a large queue should be freed.
 _MOST_ITEMS_TO_SPARE = 1_000
-_QUEUE_BYTES = 2**29
+_QUEUE_BYTES = 2**29  # 512 MiB, so that a long search cannot fill the memory.
 _FIRST_MULTIPLIER = 0.05  # Of the reward for each unit of weight.
 _MOST_STEEPENING = 16.0  # The multiplier grows by at most e to this power.
 _ALL = np.empty(0)  # Every item is counted.

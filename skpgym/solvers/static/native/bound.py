@@ -23,8 +23,8 @@ from skpgym.solvers.static.native.cuts import (
 from skpgym.solvers.static.native.data import Cut, Node, Point, Workspace
 from skpgym.solvers.static.native.structure import Structure
 
-_FURTHEST_T = 12.0
-_MAX_CUTS = 40
+_FURTHEST_T = 12.0  # In deviations. The normal tail beyond it is below 1e-32.
+_MAX_CUTS = 40  # Every cut is valid, so this only ends a search that rounding keeps from settling.
 
 
 class Relaxation(NamedTuple):

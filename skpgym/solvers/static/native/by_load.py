@@ -16,9 +16,11 @@ from skpgym._compile import kernel
 from skpgym._types import Bools, Floats, Ints
 
 _LOAD, _REWARD, _HOPE = range(3)
-_STATES_A_SECOND = 5e7
+_STATES_A_SECOND = 5e7  # Nominal, so that the searches take turns alike on every machine.
 _STAGE_OVERHEAD = 400  # In states.
+# Of one stage and of all. It gives up before it fills the memory.
 _MOST_STATES, _MOST_LINKS = 2**21, 2**26
+# Evenly spaced in the deviation, so the penalty between two is nearly straight.
 _POISSON_TANGENTS = 2048
 
 

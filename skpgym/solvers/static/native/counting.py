@@ -17,7 +17,7 @@ from skpgym.solvers.static.native.separable import Separable
 from skpgym.solvers.static.native.skewed import Skewed
 from skpgym.solvers.static.native.structure import Structure, maximise
 
-_MAX_PRICES = 16
+_MAX_PRICES = 16  # Every price gives a valid bound, so the search for the best may stop early.
 
 
 class Maximum(NamedTuple):

@@ -17,7 +17,7 @@ from skpgym.solvers.static.common.constraints import IN, Statuses
 from skpgym.solvers.static.native.cuts import fill_gains, picked_point, variance_price
 from skpgym.solvers.static.native.data import STEPS, Cut, Node, Point, Workspace
 
-_MAX_SWEEPS = 60
+_MAX_SWEEPS = 60  # Every point gives a valid bound, so a slow descent may stop early.
 _MAX_ASCENT_STEPS = 4_000_000  # Limits the time of one node.
 _SPLITTING_SPEED = 8e9  # n³ a second.
 

@@ -18,6 +18,7 @@ from skpgym.solvers.static.native.search import NO_VALUE
 from skpgym.solvers.static.native.structure import Structure
 
 _HINDSIGHT_WORK = 400_000  # Nodes times items, for each path.
+# Short, since there are thousands of paths, and each has a valid bound already.
 _HINDSIGHT_SECONDS = 0.003
 
 

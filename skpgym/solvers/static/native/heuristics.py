@@ -12,7 +12,7 @@ from skpgym.solvers.static.native.data import Cut, Node, Workspace
 from skpgym.solvers.static.native.incumbent import Incumbent, offer_trial
 from skpgym.solvers.static.native.structure import Structure, fill_cross
 
-_PAIR_LEADERS = 6
+_PAIR_LEADERS = 6  # Few, since each is paired with every other item.
 
 
 @not_inlined

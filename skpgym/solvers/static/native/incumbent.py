@@ -9,7 +9,7 @@ from skpgym.solvers.static.native.cuts import totals
 from skpgym.solvers.static.native.data import Knapsack, Node, Workspace
 from skpgym.solvers.static.native.structure import Structure, covariance, trial_overflow
 
-VALUE, BOUND = 0, 1
+VALUE, BOUND = 0, 1  # Places in `results`.
 
 
 class Incumbent(NamedTuple):

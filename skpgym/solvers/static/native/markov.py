@@ -17,11 +17,11 @@ from skpgym.solvers.static.native.hulls import Hull, best_row, extend, shear, th
 
 # Hulls are thinned to fit these, which limits the time of one node as well as the memory.
 _POINTS_PER_SWEEP = 2**18
-_NARROWEST, _WIDEST = 16, 512
+_NARROWEST, _WIDEST = 16, 512  # Points of a hull. Fewer loosen the bound, and more slow every node.
 
 # Columns of `Markov.free`.
 _STD, _LINK, _LEAST_CARRY, _MOST_CARRY = range(4)
-_FORWARD, _BACKWARD = 0, 1
+_FORWARD, _BACKWARD = 0, 1  # The two sweeps.
 
 
 class Markov(NamedTuple):

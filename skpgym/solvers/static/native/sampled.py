@@ -16,9 +16,9 @@ from skpgym._types import Bools, Floats
 # The events' levels, in deviations of the load above the capacity.
 _LEVELS = np.array([-np.inf, -1.2, -0.5, 0.0, 0.5, 1.2, 2.5, np.inf])
 _CUTS = len(_LEVELS)
-_ROUNDS = 3
+_ROUNDS = 3  # Each makes its cuts anew at the best selection so far. It runs at every decision.
 _DEEPEST = 16  # The most items that differ from the selection that a round starts from.
-_NODES_TO_A_VALUATION = 16
+_NODES_TO_A_VALUATION = 16  # A node reads a few cuts, and a valuation the whole sample.
 
 
 class Sample(NamedTuple):

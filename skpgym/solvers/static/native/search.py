@@ -32,14 +32,14 @@ from skpgym.solvers.static.native.structure import (
     prepare,
 )
 
-MOST_CHILDREN = 3
+MOST_CHILDREN = 3  # The room that one branching may need in the queue.
 NO_VALUE = -1e200  # Finite, so that the cutoff is a number.
 
 # Split on the deviation when the chord's error is this share of what the bound must still lose.
 _CHORD_SHARE = 0.25
 # The half-width of the middle part of a split interval, as a share of the interval.
 _MIDDLE_SHARE = 0.07
-_FEWEST_TO_COUNT = 6
+_FEWEST_TO_COUNT = 6  # Fewer free items are quicker to branch on one by one.
 # The first move of the cut. A child's best cut is close to its parent's.
 _ROOT_STRIDE, _CHILD_STRIDE = 0.15, 0.02
 

@@ -27,10 +27,10 @@ from skpgym.solvers.static.native import separable
 from skpgym.solvers.static.native.cuts import chord, fill_gains, totals
 from skpgym.solvers.static.native.data import STEPS, Cut, Node, Point, Workspace
 
-_TOLERANCE = 1e-7
-_MOST_WORK = 1e8
-_FEW_ITEMS = 3
-_NARROWEST = 2e-3
+_TOLERANCE = 1e-7  # Of an overflow: well below the default gap.
+_MOST_WORK = 1e8  # For one overflow, so that a law with a very long tail cannot hold up a node.
+_FEW_ITEMS = 3  # So few are quicker to branch on than the range of the variance is to split.
+_NARROWEST = 2e-3  # Past this, skewness and not the range keeps the bound loose.
 
 # Columns of `coefficients` (α less the typical one, β and ε) and of `terms`.
 _LINEAR, _SKEW, _REST, _SKEW_BELOW_ZERO = range(4)

@@ -20,7 +20,7 @@ from skpgym.solvers.static.native.exact import NativeSearch
 from skpgym.solvers.static.searches import provers
 
 _ALONE = 0.02  # The seconds of work that the branch and bound gets first.
-_ALONE_IF_CERTAIN = 2e-4
+_ALONE_IF_CERTAIN = 2e-4  # The programme over the load then usually wins, so it should start soon.
 _ALONE_IF_NEARLY_NORMAL = 120.0  # Its bound is then so tight that the others seldom help.
 _LAZY_CUTS = "skpgym.solvers.static.mip.lazy_cuts"  # It loads SCIP, so it is imported on use.
 

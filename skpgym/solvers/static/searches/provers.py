@@ -22,12 +22,12 @@ from skpgym.solvers.static.native.exact import NativeSearch
 
 Prover = Iterator[float]
 
-_TURN = 0.005
+_TURN = 0.005  # Seconds: long beside a switch between searches, and short beside a time limit.
 _BEHIND = 3  # A search whose gap is this many times the best one gets so much less of the work.
-_START_NODES = 300
+_START_NODES = 300  # A start need not be proved, and good ones come in the first nodes.
 _REWARD_SHARE = 1.4  # Over the share at which the limit would just cease to bind.
 _SECONDS_A_CUT = 1e-4  # For each item.
-_FIRST_NODES = 30
+_FIRST_NODES = 30  # It grows fourfold, so an easy instance pays little.
 _HEAD_START = 0.05  # Of the exchanges, which give lazy cuts a good selection.
 
 

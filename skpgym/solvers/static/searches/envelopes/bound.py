@@ -25,14 +25,14 @@ from skpgym.model.laws.marginals.tabulated import TabulatedLaw
 from skpgym.solvers.static.common.constraints import FREE, IN, Statuses
 from skpgym.solvers.static.common.request import Request
 
-_VARIANCE_PLACES = 2**24
-_RIVALS = 48
-_FINER_IF_EXACT = 3
+_VARIANCE_PLACES = 2**24  # More than any variance's place, so that one integer holds two places.
+_RIVALS = 48  # Comparing all pairs would be quadratic, and a row that is missed only costs time.
+_FINER_IF_EXACT = 3  # A lattice without rounding is worth three times the points.
 _MOST_CELLS = 2**23  # Buckets times rooms.
-_CELLS_A_SECOND = 1e8
+_CELLS_A_SECOND = 1e8  # Nominal, so that the searches take turns alike on every machine.
 _NEGLIGIBLE = 1e-13  # A chance that is left out raises the bound.
-_ROWS_AT_ONCE = 64
-_FEW_TAPS = 12
+_ROWS_AT_ONCE = 64  # Their transforms stay in the cache.
+_FEW_TAPS = 12  # So few shifted sums are quicker than a transform.
 _ROUNDING = 1e-14  # Of a transform, as a share of its largest term.
 
 

@@ -14,9 +14,9 @@ from skpgym.solvers.static.common.constraints import IN, OUT, Statuses
 from skpgym.solvers.static.common.request import Request
 from skpgym.solvers.static.searches.envelopes.bound import Envelopes
 
-_MOST_LEVELS = 24
-_MULTIPLIER_STEP = 2.0
-_SECONDS_FOR_MORE_MULTIPLIERS = 0.4
+_MOST_LEVELS = 24  # A backstop: the limit on cells or on time comes first.
+_MULTIPLIER_STEP = 2.0  # Every multiplier gives a valid bound, so a rough search is enough.
+_SECONDS_FOR_MORE_MULTIPLIERS = 0.4  # Nominal. A dearer pass is better spent on a finer lattice.
 _SECONDS_TO_TABULATE = 1e-3  # For each item.
 
 
