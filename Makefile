@@ -1,14 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test compiled test-lowest lint docs bench bench-quick paper interop reference
+.PHONY: demo test test-quick test-slow coverage compiled test-lowest lint docs bench bench-quick paper interop reference
 
 demo: .venv/.installed
 	@$(BIN)/skpgym demo
 
 test: .venv/.installed-dev
 	@$(MAKE) --no-print-directory -j2 lint compiled
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not slow"
+
+test-quick: compiled
+	$(BIN)/pytest -q -n 2 -m "not slow" --quick
+
+test-slow: compiled
+	$(BIN)/pytest -q -n 2 -m slow
 
 # Otherwise both test workers would compile the same solvers, and each subprocess the same modules.
 compiled: .venv/.installed-dev

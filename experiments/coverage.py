@@ -1,4 +1,4 @@
-"""How often the harness's intervals hold the truth. It fills the tables of docs/evaluation.md."""
+"""How often the harness's intervals hold the truth. It fills the tables of docs/validation.md."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -190,7 +190,7 @@ def coverage(quick: bool) -> Tables:
         )
     ]
     points = found.round(3).astype(object).where(found.notna(), None).to_dict("records")
-    return {"coverage": shares, "widths": widths, "coverage-points": points}
+    return {"coverage": shares, "widths": widths, "coverage-cases": points}
 
 
 class Slipping(Policy):
@@ -279,8 +279,8 @@ def slips(quick: bool) -> Tables:
         {"slip chance": f"{chance:g}", "episodes": episodes, **row.map("{:.0%}".format)}
         for (chance, episodes), row in lowest.iterrows()
     ]
-    return {"slips": rows, "slips-points": points}
+    return {"slips": rows, "slips-cases": points}
 
 
 if __name__ == "__main__":
-    run({"coverage": coverage, "slips": slips}, RESULTS / "coverage", "evaluation.md")
+    run({"coverage": coverage, "slips": slips}, RESULTS / "coverage", ["validation.md"])

@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 
 import skpgym
 from experiments.pages import DOCS
@@ -19,44 +20,50 @@ def draw_episode(path: Path) -> None:
     names = ["hernia", "knee", "hip", "spine", "shoulder"]
     law = skpgym.LogNormal([70, 130, 150, 200, 110], [20, 35, 40, 50, 30])
     instance = skpgym.Instance([1200, 3000, 5200, 8000, 3900], law, 480, 60, names=names)
-    weights = np.array([75.0, 120, 135, 205, 115])
+    weights = np.array([85.0, 148, 135, 185, 145])
     players = {
-        "Accept whatever is expected to fit": lambda state: (
-            state.next_forecast <= state.remaining_capacity
-        ),
+        "Accept what should fit": lambda state: state.next_forecast <= state.remaining_capacity,
         "The optimal policy": skpgym.policies.OptimalPolicy(instance).act,
     }
-    figure = new_figure(path, 8.5, 3.4)
+    figure = new_figure(path, 8.5, 4.0)
     axes = figure.subplots()
     for row, (label, act) in enumerate(players.items()):
         taken: list[bool] = []
-        for k, name in enumerate(names):
+        for k in range(instance.n):
             state = skpgym.State.after(instance, taken, weights[:k])
             taken.append(bool(act(state)))
             if taken[-1]:
-                axes.barh(row, weights[k], 0.45, state.load, color=BLUE, edgecolor="white")
-                text = f"{name}\n+{instance.values[k]:,.0f}"
-                axes.text(
-                    state.load + weights[k] / 2, row, text, color="white", ha="center", va="center"
-                )
+                _draw_operation(axes, row, state, weights[k], sum(taken))
         refused = " and ".join(name for name, one in zip(names, taken, strict=True) if not one)
         profit = instance.objective.realised_profits(np.array(taken), weights[None]).item()
-        axes.text(0, row - 0.3, f"{label}: earns {profit:,.0f}", weight="bold")
-        axes.text(0, row + 0.38, f"turns down the {refused}", color=GREY)
+        headline = f"{label}: turns down the {refused}, earns {profit:,.0f}"
+        axes.text(0, row - 0.25, headline, weight="bold")
+        if (over := weights @ taken - instance.capacity) > 0:
+            axes.barh(row, over, 0.38, instance.capacity, color=RED)
+            cost = f"{over:g} minutes\nof overtime\ncost {over * instance.shortage_cost:,.0f}"
+            axes.text(instance.capacity + over + 5, row, cost, color=RED, va="center")
     axes.axvline(instance.capacity, color=RED)
-    axes.text(
-        instance.capacity + 5,
-        0.5,
-        "closing time:\neach minute\nover costs 60",
-        color=RED,
-        va="center",
-    )
-    axes.set(xlim=(0, 570), ylim=(1.55, -0.55), yticks=[], xlabel="minutes")
+    axes.text(instance.capacity + 5, 1, "closing time", color=RED, va="center")
+    axes.plot([], [], color=GREY, marker="o", label="when it was expected to end, with a 90% range")
+    axes.legend(frameon=False, loc="lower left")
+    axes.set(xlim=(0, 600), ylim=(1.7, -0.45), yticks=[], xlabel="minutes")
     axes.set_title(
         "Five operations are offered in turn. Each one's length is known only afterwards.", size=11
     )
     axes.spines[["left", "top", "right"]].set_visible(False)
     finish(figure, path)
+
+
+def _draw_operation(axes: Axes, row: int, state: skpgym.State, minutes: float, count: int) -> None:
+    instance, k, start = state.instance, state.item, state.load
+    axes.barh(row, minutes, 0.38, start, color=BLUE, edgecolor="white")
+    middle = start + min(minutes, instance.capacity - start) / 2
+    text = f"{instance.names[k]}\n+{instance.values[k]:,.0f}"
+    axes.text(middle, row, text, color="white", ha="center", va="center")
+    ends = instance.weights.from_scores(np.outer([-1.645, 1.645], np.ones(instance.n)))[:, k]
+    height = row + 0.26 + 0.07 * (count % 2 == 0)  # So that neighbours' ranges do not touch.
+    axes.plot(start + ends, [height] * 2, color=GREY)
+    axes.plot(start + instance.weights.mean[k], height, "o", color=GREY)
 
 
 def refresh(page: Path) -> None:

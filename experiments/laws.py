@@ -1,4 +1,4 @@
-"""The figures of docs/laws.md: policies, programmes and certificates away from the test bed."""
+"""Policies, programmes and certificates away from the test bed, for docs/validation.md."""
 
 import itertools
 import resource
@@ -146,7 +146,7 @@ def policies(quick: bool) -> Tables:
                 "its worst gap otherwise": _worst(silent, "learned"),
             }
         )
-    return {"policies": rows, "policies-points": points}
+    return {"policies": rows, "policies-cases": points}
 
 
 def _worst(points: list[dict[str, Any]], name: str) -> str:
@@ -220,7 +220,7 @@ def certificates(quick: bool) -> Tables:
                 "paper's certificate": f"{np.mean(papers):.2%}",
                 "paired": f"{np.mean(paired):.2%}",
                 "worst paired": f"{max(paired):.2%}",
-                "above a second run": f"{sum(holds)} of {len(holds)}",
+                "bound holds on new episodes": f"{sum(holds)} of {len(holds)}",
             }
         )
     return {"certificates": rows}
@@ -278,4 +278,4 @@ def speed(quick: bool) -> Tables:
 
 if __name__ == "__main__":
     parts = {"policies": policies, "shipped": shipped, "certificates": certificates, "speed": speed}
-    runner.run(parts, runner.RESULTS / "laws", "laws.md")
+    runner.run(parts, runner.RESULTS / "laws", ["validation.md", "performance.md"])

@@ -1,4 +1,4 @@
-"""The figures of docs/learning.md: PPO, the general agent, lookahead and the certificates."""
+"""PPO and the general agent for docs/learning.md, and lookahead for docs/validation.md."""
 
 import itertools
 import time
@@ -48,25 +48,17 @@ def _train(family: str, seed: int, quick: bool) -> tuple[Estimate, float, float]
 
 
 def learned(quick: bool) -> Tables:
-    beds = [
-        ("normal", {"n": 25}, 100),
-        ("correlated", {"n": 25}, 60),
-        ("gamma", {"n": 25, "cv": 0.2, "h": [2, 5, 8]}, 10),
-    ]
-    rows, points = [], []
-    for bed, filters, episodes in beds:
-        instances = skpgym.testbed(bed, **filters)[:: 13 if quick else 1]
-        gaps = on_all_cores(_gaps, [(one, episodes, seed) for seed, one in enumerate(instances)])
-        comparison = skpgym.Comparison({name: [row[name] for row in gaps] for name in gaps[0]})
-        design = {
-            "test bed": bed,
-            "n": filters["n"],
-            "instances × episodes": f"{len(gaps)} × {episodes}",
-        }
-        rows.append({**design, **{name: percent(comparison.mean(name)) for name in gaps[0]}})
-        if (bed, filters["n"]) == ("correlated", 25):
-            points = gaps
-    return {"learned": rows, "learned-points": points}
+    """The table is for gamma weights, and the profiles for correlated ones."""
+
+    def gaps_on(bed: str, episodes: int, **filters: Any) -> list[dict[str, float]]:
+        instances = skpgym.testbed(bed, n=25, **filters)[:: 13 if quick else 1]
+        return on_all_cores(_gaps, [(one, episodes, seed) for seed, one in enumerate(instances)])
+
+    gaps = gaps_on("gamma", 10, cv=0.2, h=[2, 5, 8])
+    comparison = skpgym.Comparison({name: [row[name] for row in gaps] for name in gaps[0]})
+    row = {"test bed": "gamma", "n": 25, "instances × episodes": f"{len(gaps)} × 10"}
+    row |= {name: percent(comparison.mean(name)) for name in gaps[0]}
+    return {"learned": [row], "learned-points": gaps_on("correlated", 60)}
 
 
 def _gaps(instance: skpgym.Instance, episodes: int, seed: int) -> dict[str, float]:
@@ -80,6 +72,8 @@ def lookahead(quick: bool) -> Tables:
     for kind, (n, episodes) in itertools.product(
         ("three factors", "ARMA(1, 1)", "AR(1)"), ((25, 300), (100, 64))
     ):
+        if (kind, n) == ("three factors", 25):  # The certificates of experiments.laws have that.
+            continue
         families = FAMILIES[:2] if quick else FAMILIES
         runs = on_all_cores(
             _against_rh, [(kind, family, n, episodes, seed) for seed, family in enumerate(families)]
@@ -128,4 +122,4 @@ def plot(results: Path) -> None:
 
 if __name__ == "__main__":
     parts = {"ppo": ppo, "learned": learned, "lookahead": lookahead}
-    runner.run(parts, runner.RESULTS / "learning", "learning.md", plot)
+    runner.run(parts, runner.RESULTS / "learning", ["learning.md", "validation.md"], plot)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,14 @@ Tables = dict[str, Rows]
 
 
 def store(path: Path, tables: Tables) -> None:
-    document = {"format": "skpgym.measurements", "version": 1, "tables": tables}
+    """With a line for each row."""
+    parts = [
+        f'"{name}": [\n' + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]"
+        for name, rows in tables.items()
+    ]
+    text = '{"format": "skpgym.measurements", "version": 1, "tables": {\n' + ",\n".join(parts)
     with atomic_write(path) as file:
-        file.write(json.dumps(document, indent=1, ensure_ascii=False).encode() + b"\n")
+        file.write(f"{text}\n}}}}\n".encode())
 
 
 def stored(path: Path) -> Tables:
@@ -26,6 +32,13 @@ def stored(path: Path) -> Tables:
 def markdown(rows: Rows) -> str:
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(map(_cell, row.values()) for row in rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def publish_among(pages: Sequence[str], tables: Tables) -> None:
+    """Each table goes to the first page that has a place for it."""
+    for name, rows in tables.items():
+        places = (page for page in pages if f"<!-- {name} -->" in (DOCS / page).read_text("utf-8"))
+        publish(next(places, pages[0]), {name: rows})
 
 
 def publish(page: str, tables: Tables) -> None:

@@ -125,4 +125,4 @@ if __name__ == "__main__":
     if not _DATA.exists():
         raise SystemExit(f"this needs the public data sets in {_DATA}")
     parts = {"surgery": surgery, "planetlab": planetlab}
-    runner.run(parts, runner.RESULTS / "promises", "promises.md")
+    runner.run(parts, runner.RESULTS / "promises", ["promises.md"])

@@ -3,27 +3,32 @@
 import argparse
 import os
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, delayed
 
-from experiments.pages import Tables, markdown, publish, store, stored
+from experiments.pages import Tables, markdown, publish, publish_among, store, stored
 
 RESULTS = Path(__file__).parent / "results"
+_CASES = Path(__file__).parent / "runs" / "cases"
 _LIBRARIES = ("numpy", "numba", "gymnasium", "highspy", "pyscipopt", "cvxpy")
 
 
 def run(
     parts: dict[str, Callable[[bool], Tables]],
     folder: Path,
-    page: str,
+    pages: Sequence[str],
     plot: Callable[[Path], None] | None = None,
 ) -> None:
-    """Each part takes whether the run is quick. Tables named `…-points` are only stored."""
-    parser = argparse.ArgumentParser(description=f"Measures the figures in docs/{page}.")
+    """Each part takes whether the run is quick.
+
+    A table named `…-points` is stored for `plot`. One named `…-cases` is for looking into a run,
+    and goes to experiments/runs, which git ignores.
+    """
+    parser = argparse.ArgumentParser(description=f"Measures the figures in docs/{pages[0]}.")
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
     parser.add_argument("--quick", action="store_true", help="small samples; nothing is stored")
     parser.add_argument("--stored", action="store_true", help="only put stored results in docs/")
@@ -35,13 +40,16 @@ def run(
         for name, rows in _shown(tables).items():
             print(f"{name}\n\n{markdown(rows)}\n", flush=True)
         if not arguments.quick:
-            folder.mkdir(exist_ok=True)
-            store(folder / f"{part}.json", {**_machine(), **tables})
+            cases = {name: tables.pop(name) for name in list(tables) if name.endswith("-cases")}
+            for place, kept in ((folder, {**_machine(), **tables}), (_CASES, cases)):
+                if kept:
+                    place.mkdir(parents=True, exist_ok=True)
+                    store(place / f"{part}.json", kept)
     if not arguments.quick:
         for path in sorted(folder.glob("*.json")):
             tables = _shown(stored(path))
             publish("performance.md", {"machine": tables.pop("machine")})
-            publish(page, tables)
+            publish_among(pages, tables)
         if plot is not None:
             plot(folder)
 
@@ -52,7 +60,7 @@ def on_all_cores(function: Callable[..., Any], tasks: list[Any]) -> list[Any]:
 
 
 def _shown(tables: Tables) -> Tables:
-    return {name: rows for name, rows in tables.items() if not name.endswith("-points")}
+    return {name: rows for name, rows in tables.items() if not name.endswith(("-points", "-cases"))}
 
 
 def _machine() -> Tables:

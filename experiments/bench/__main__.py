@@ -18,4 +18,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    runner.run(PARTS, runner.RESULTS / "bench", "performance.md", static.plot)
+    runner.run(PARTS, runner.RESULTS / "bench", ["performance.md"], static.plot)

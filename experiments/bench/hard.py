@@ -97,7 +97,7 @@ def public(quick: bool) -> Tables:
                 "worst gap with a cv": f"{max(point['gap'] for point in by_cv[1] + by_cv[2]):.2%}",
             }
         )
-    return {"public": table, "public-points": points} if table else {}
+    return {"public": table, "public-cases": points} if table else {}
 
 
 def _limited(instance: skpgym.Instance, limit: float, optimum: float | None) -> tuple[bool, float]:
@@ -229,4 +229,4 @@ def far_from_normal(quick: bool) -> Tables:
                 "longest, s": max(point["seconds"] for point in own),
             }
         )
-    return {"far": table, "far-points": points}
+    return {"far": table, "far-cases": points}

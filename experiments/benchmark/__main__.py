@@ -25,7 +25,8 @@ def _point(label: str, agent: Any, task: str, quick: bool) -> dict[str, Any]:
     started = time.process_time()
     score = skpgym.benchmark(agent, task, episodes=4 if quick else None)
     seconds = (time.process_time() - started) / len(score.run_gaps)
-    return {"agent": label, "scoring seconds": seconds, **score.to_document()}
+    figures = {name: score.to_document()[name] for name in ("task", "gap", "gap_ci", "run_gaps")}
+    return {"agent": label, "scoring seconds": seconds, **figures}
 
 
 def _baselines(task: str, quick: bool) -> list[dict[str, Any]]:
@@ -116,4 +117,4 @@ def _tables(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    runner.run({"baselines": baselines, "learners": learners}, _FOLDER, "benchmark.md", _tables)
+    runner.run({"baselines": baselines, "learners": learners}, _FOLDER, ["benchmark.md"], _tables)

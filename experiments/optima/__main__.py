@@ -35,8 +35,8 @@ def optima(quick: bool) -> Tables:
         for one in checks + required
         if (one.miss or 0) > 1e-4 or not (one.honest and one.at_least_static and one.converged)
     ]
-    return {"optima": rows, "optima-points": doubtful}
+    return {"optima": rows, "optima-cases": doubtful}
 
 
 if __name__ == "__main__":
-    run({"optima": optima}, RESULTS / "optima", "policies.md")
+    run({"optima": optima}, RESULTS / "optima", ["validation.md"])

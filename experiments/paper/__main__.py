@@ -3,8 +3,7 @@ import shutil
 from pathlib import Path
 
 import skpgym
-from experiments import runner
-from experiments.pages import publish
+from experiments.pages import DOCS, publish
 from experiments.paper import sequential, static
 from skpgym.studies.summaries import with_shortfalls
 
@@ -37,10 +36,9 @@ def main() -> None:
         out = EXPERIMENTS / "runs" / (f"{name}-full" if options["full"] else name)
         file = EXPERIMENTS / "studies" / f"{name}.toml"
         results = with_shortfalls(skpgym.study(file, out, progress=True, **options))
-        kept = runner.RESULTS / "paper" / name
-        kept.mkdir(parents=True, exist_ok=True)
-        for summary in out.glob("*-by-*"):
-            shutil.copy(summary, kept)
+        for plot in out.glob("*-by-*.png"):
+            if (shown := DOCS / "images" / f"paper-{name}-{plot.name}").exists():
+                shutil.copy(plot, shown)
         publish("paper.md", STUDIES[name](results))
 
 

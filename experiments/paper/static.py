@@ -32,11 +32,17 @@ _APPENDIX = {
 
 
 def normal(results: DataFrame) -> Tables:
-    return {"normal": _seconds(results, _NORMAL_SECONDS), "normal-values": _values(results)}
+    seconds = _seconds(_without_native(results), _NORMAL_SECONDS)
+    return {"normal": seconds, "normal-values": _values(results)}
 
 
 def correlated(results: DataFrame) -> Tables:
-    return {"correlated": _seconds(results, _CORRELATED_SECONDS)}
+    return {"correlated": _seconds(_without_native(results), _CORRELATED_SECONDS)}
+
+
+def _without_native(results: DataFrame) -> DataFrame:
+    """Its times on these test beds are measured with more care for docs/performance.md."""
+    return results[results["label"] != "exact"]
 
 
 def skewed(results: DataFrame) -> Tables:

@@ -45,8 +45,8 @@ def soundness(quick: bool) -> Tables:
         }
         for search, own in by_case.groupby("search", sort=False)
     ]
-    return {"soundness": rows, "soundness-points": found[~found["valid"]].to_dict("records")}
+    return {"soundness": rows, "soundness-cases": found[~found["valid"]].to_dict("records")}
 
 
 if __name__ == "__main__":
-    run({"soundness": soundness}, RESULTS / "soundness", "validation.md")
+    run({"soundness": soundness}, RESULTS / "soundness", ["validation.md"])

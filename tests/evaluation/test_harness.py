@@ -80,7 +80,7 @@ def test_optima_and_mean_gaps_on_the_test_beds(bed, expected):
     gaps, optima = [], {}
     for seed, instance in enumerate(skpgym.testbed(bed, n=25)):
         report = skpgym.evaluate(
-            instance, list(expected)[1:], episodes=15, seed=seed, penalty=False
+            instance, list(expected)[1:], episodes=30, seed=seed, penalty=False
         )
         static = 1 - skpgym.solve(instance).value / report.optimum
         gaps.append([static, *(result.gap for result in report.values())])

@@ -71,7 +71,7 @@ def test_poisson_weights_against_a_plain_recursion():
 @pytest.mark.parametrize(
     "kind", ["independent", "ar1", "chain", "gamma", "lognormal", "mixed", "marginals"]
 )
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.filterwarnings("ignore:the dynamic programme reached")
 def test_simulating_the_policy_gives_its_value(kind, seed):
     make = awkward_instance if kind in NORMAL_KINDS else other_instance

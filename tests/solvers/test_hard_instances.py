@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given, note, settings
 from hypothesis import strategies as st
 from scipy import stats
 from support import all_selections, awkward_instances, no_shows, other_instance
@@ -88,6 +88,7 @@ def test_the_programme_over_mean_loads(seed, limit, gap):
     price = None if is_poisson else rng.choice([None, 0.8, 20])
     capacity, cost = round(rng.uniform(0, 0.8) * np.abs(mean).sum(), 1), rng.choice([1.05, 10, 1e6])
     instance = skpgym.Instance(values, law, capacity, cost, salvage_value=0.1, capacity_price=price)
+    note(instance.to_dict())
     request = request_for(instance, limit, include=[0] * (rng.random() < 0.3), gap=gap)
     best, optimum = Best(request), optimum_of(request)
     list(provers.by_mean_load(request, best, provers.penalty_of_mean_load(request)))
@@ -96,23 +97,31 @@ def test_the_programme_over_mean_loads(seed, limit, gap):
     assert optimum == -math.inf or best.bound <= optimum + allowed
 
 
-@settings(max_examples=70)
+VARIANTS = {  # The changes to the instance, and the limit.
+    "plain": ({}, None),
+    "random capacity": ({"capacity_std": 4}, None),
+    "price": ({"capacity_price": 0.9}, None),
+    "huge cost": ({"shortage_cost": 1e4}, None),
+    "tight limit": ({}, 0.05),
+    "loose limit": ({}, 0.3),
+}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@settings(max_examples=14)
 @given(SEEDS, st.sampled_from(["gamma", "lognormal", "poisson", "mixed", "marginals", "no-shows"]))
-@example(1174292, "marginals")  # Weights that are often negative, with a price.
-def test_every_envelope_is_a_bound(seed, kind):
+@example(1174292, "marginals")  # Weights that are often negative, which matters with a price.
+def test_every_envelope_is_a_bound(variant, seed, kind):
     rng = np.random.default_rng(seed)
     instance = other_instance(seed, rng.integers(2, 6), kind if kind != "no-shows" else "gamma")
     if kind == "no-shows":
         sizes = instance.weights.mean.round(rng.choice([0, 7]))
         instance = instance.replace(weights=no_shows(sizes, rng.uniform(0.3, 0.95, instance.n)))
-    changes = [{}, {"capacity_std": 4}, {"capacity_price": 0.9}, {"shortage_cost": 1e4}, {}, {}]
-    variant = rng.integers(6)
-    request = request_for(
-        instance.replace(**changes[variant]), rng.choice([0.05, 0.3]) if variant > 3 else None
-    )
+    changes, limit = VARIANTS[variant]
+    request = request_for(instance.replace(**changes), limit)
     law, optimum = request.instance.weights, optimum_of(request)
-    if variant <= 3:
-        solution = skpgym.solve(instance.replace(**changes[variant]))
+    if limit is None:
+        solution = skpgym.solve(instance.replace(**changes))
         assert (solution.status, solution.value) == ("optimal", pytest.approx(optimum, rel=1e-4))
     for schedule in refinement.schedules(request) if law.std.any() else ():
         best = Best(request)
@@ -123,7 +132,8 @@ def test_every_envelope_is_a_bound(seed, kind):
         )
         assert best.bound >= optimum - 1e-7 * request.instance.shortage_cost * law.std.sum()
         # The refund for negative weights does not shrink as the envelopes get finer.
-        if variant in (0, 1, 2) and optimum > 5 and instance.weights.extremes[0].min() >= 0:
+        is_ordinary = limit is None and variant != "huge cost"
+        if is_ordinary and optimum > 5 and instance.weights.extremes[0].min() >= 0:
             assert best.bound < 1.2 * optimum
 
 

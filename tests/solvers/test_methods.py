@@ -31,7 +31,7 @@ def check(instance, method, *, exact=True, **options):
 
 
 @pytest.mark.parametrize("method", ["pwl", "lc"])
-@settings(max_examples=80)
+@settings(max_examples=120)
 @given(instance=awkward_instances(most_items=8))
 def test_normal_weights_against_enumeration(instance, method):
     check(instance, method)
