@@ -10,11 +10,25 @@ test: .venv/.installed-dev
 	@$(MAKE) --no-print-directory -j2 lint compiled
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
+# The files of each part that take seconds.
+QUICK := tests/model tests/io tests/planning tests/envs tests/cli tests/test_layers.py \
+	tests/solvers/test_native.py tests/solvers/test_explanations.py tests/solvers/test_scenario_tree.py \
+	tests/policies/test_pickles.py tests/evaluation/test_other_problems.py tests/evaluation/test_trust.py \
+	tests/studies/test_study_files.py
+
 test-quick: compiled
-	$(BIN)/pytest -q -n 2 -m "not slow" --quick
+	$(BIN)/pytest -q -n 2 -m "not slow" $(QUICK)
 
 test-slow: compiled
 	$(BIN)/pytest -q -n 2 -m slow
+
+# Lines in machine code cannot be traced, so the second run has compiling switched off. Its kernels
+# are then a hundred times slower: a test is stopped after a few seconds, and its result is ignored.
+coverage: compiled
+	$(BIN)/pytest -q -n 2 --cov --cov-report=
+	-NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --cov --cov-report= --cov-append --timeout=3 --tb=no \
+		-W ignore::RuntimeWarning tests/model tests/envs tests/solvers tests/policies > /dev/null
+	$(BIN)/coverage report
 
 # Otherwise both test workers would compile the same solvers, and each subprocess the same modules.
 compiled: .venv/.installed-dev

@@ -50,6 +50,7 @@ def compiles(process):
     return "Compiling" in errors
 
 
+@pytest.mark.slow
 def test_first_runs_side_by_side_and_then_a_damaged_cache(tmp_path):
     processes = [started(tmp_path) for _ in range(4)]
     assert sum(map(compiles, processes)) > 0
@@ -87,6 +88,7 @@ LOSSES = {name: WITHOUT.format(name) for name in NAMES.split()} | {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LOSSES)
 def test_a_numba_without_a_private_name(name, tmp_path):
     compiles(started(tmp_path, LOSSES[name]))

@@ -7,9 +7,11 @@ import sys
 import tarfile
 import zipfile
 
+import pytest
 from support import ROOT
 
 
+@pytest.mark.slow
 def test_a_wheel_from_the_source_distribution_is_whole_and_runs(tmp_path):
     source, site, home = tmp_path / "source", tmp_path / "site", tmp_path / "home"
     junk = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist")

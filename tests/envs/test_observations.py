@@ -54,6 +54,7 @@ def problem_in(observation):
     return instance, dataclasses.replace(state, reveal=reveal)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the dynamic programme reached")
 @settings(max_examples=30)
 @given(st.integers(0, 2**32), st.sampled_from(["all", "accepted", "before"]))

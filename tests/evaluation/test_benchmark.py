@@ -26,6 +26,7 @@ def mean_return(task, actor, copies, **options):
     return returns.mean(), returns.std() / np.sqrt(copies)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["skpgym/Basic-v0", "skpgym/Generalise-v0", "skpgym/Memory-v0"])
 def test_the_gap_is_what_a_plain_loop_loses(task):
     score = skpgym.benchmark(skpgym.Agent(RULE, observation="features", batched=True), task)
@@ -109,6 +110,7 @@ def test_the_command_and_its_files(run, tmp_path):
     assert (tmp_path / "gaps.png").stat().st_size > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "algorithm", "sees"),
     [

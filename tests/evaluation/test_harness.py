@@ -45,6 +45,7 @@ def test_statistics_match_scipy(report):
     assert report["optimal"].gap == 0
 
 
+@pytest.mark.slow
 def test_intervals_that_have_seen_the_tail_cover_at_their_rate():
     instance = skpgym.generate("SC", 6, rho=0.75, seed=1)
     greedy, optimal, runs = GreedyPolicy(instance), OptimalPolicy(instance), 300
@@ -69,6 +70,7 @@ def test_intervals_that_have_seen_the_tail_cover_at_their_rate():
     assert covered[4] / runs >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bed", "expected"),
     [

@@ -16,6 +16,7 @@ def short_truth_runs(monkeypatch):
     monkeypatch.setattr(coverage, "_TRUTH_EPISODES", 10_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("instance", "student_fails"),
     [

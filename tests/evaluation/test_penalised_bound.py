@@ -77,6 +77,7 @@ def test_a_policy_pays_nothing_on_average(kind):
     assert stats.ttest_1samp(penalties[:, 0], 0).pvalue > 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("poor", [False, True])
 def test_the_bound_and_the_paired_certificate_cover_at_their_rate(poor):
     instance = skpgym.generate("SC", 6, rho=0.75, seed=1)
@@ -100,6 +101,7 @@ def test_the_bound_and_the_paired_certificate_cover_at_their_rate(poor):
     assert (excess > 0.05) if poor else (0 < excess < 0.01)
 
 
+@pytest.mark.slow
 def test_lookahead_beats_receding_horizon_and_is_certified_tightly():
     instance = skpgym.generate("SC", 20, seed=0)
     law = instance.weights

@@ -112,8 +112,7 @@ def test_items_that_must_be_in():
         assert skpgym.plan(one).selected == ["Hip"]
     with pytest.raises(skpgym.InputError, match="both included and excluded"):
         skpgym.solve(instance, exclude=["Hip"])
-    with pytest.warns(UserWarning, match="must"):
-        skpgym.evaluate(instance, ["greedy"], episodes=10)
+    assert skpgym.evaluate(instance, ["greedy"], episodes=10).optimum == pytest.approx(-50)
 
 
 def test_the_law_may_be_called_so_and_unused_columns_are_named():

@@ -44,6 +44,7 @@ def test_programme_agrees_with_a_tree_of_all_outcomes(reveal):
     assert policy.purchase > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("law", [{}, {"rho": 0.8}, {"distribution": "gamma"}], ids=str)
 def test_rollouts_confirm_the_values_and_bounds(variant, law):

@@ -40,6 +40,7 @@ def test_the_manual_has_a_row_for_each_kind_of_law():
     assert list(manual_rows()) == list(LAWS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAWS)
 def test_the_manual_says_what_exists(name):
     instance = SMALL.replace(weights=LAWS[name])
@@ -64,6 +65,7 @@ BASE = skpgym.generate("SC", 15, seed=1)
 MU = BASE.weights.mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "reveal"),
     [

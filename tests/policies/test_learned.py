@@ -8,6 +8,7 @@ from skpgym.envs.simulator import Simulator
 from skpgym.policies import LearnedPolicy, ModelPolicy, learned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bed", ["normal", "correlated"])
 def test_the_shipped_agent_beats_receding_horizon(bed):
     comparison = skpgym.compare(skpgym.testbed(bed, n=25)[::7], ["learned", "rh"], episodes=30)

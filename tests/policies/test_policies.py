@@ -114,6 +114,7 @@ def test_misuse_is_named():
         policy.act(random_state(awkward_instance(0, 3, "ar1")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rho", "suffix"), [(0, ""), (0.75, ""), (0.75, "-ic")])
 def test_every_receding_horizon_takes_the_same_decisions(rho, suffix):
     instance = skpgym.generate("ASC", 10, rho=rho, seed=2)

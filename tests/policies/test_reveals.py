@@ -90,6 +90,7 @@ def test_foreseen_whole_number_weights_against_a_plain_recursion():
     assert OptimalPolicy(instance, reveal="before").value == pytest.approx(best(0, 8), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rho", "by_unit"), list(itertools.product([0, 0.75], [False, True])))
 def test_values_are_ordered_as_information_dictates(rho, by_unit):
     instance = skpgym.generate("SC", 7, cv=0.3, rho=rho, salvage_value=0.3, seed=2)

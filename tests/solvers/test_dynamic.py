@@ -18,6 +18,7 @@ from skpgym.policies import OptimalPolicy
 from skpgym.solvers.sequential.programmes import independent_grid, passes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bed", ["correlated", "gamma", "lognormal"])
 def test_every_reference_optimum(bed):
     """The harness's test of mean gaps checks the other two test beds, as it solves them anyway."""
@@ -68,6 +69,7 @@ def test_poisson_weights_against_a_plain_recursion():
     assert OptimalPolicy(instance).value == pytest.approx(best(0, 9.5), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["independent", "ar1", "chain", "gamma", "lognormal", "mixed", "marginals"]
 )

@@ -107,6 +107,7 @@ VARIANTS = {  # The changes to the instance, and the limit.
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", VARIANTS)
 @settings(max_examples=14)
 @given(SEEDS, st.sampled_from(["gamma", "lognormal", "poisson", "mixed", "marginals", "no-shows"]))

@@ -92,6 +92,7 @@ VARIANTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reveal", ["all", "accepted", "before"])
 @pytest.mark.parametrize(("number", "changes"), list(enumerate(VARIANTS)))
 def test_three_items_against_quadrature(number, changes, reveal):
@@ -112,6 +113,7 @@ def test_three_items_against_quadrature(number, changes, reveal):
         assert max(truth(policy.purchase - 4), truth(policy.purchase + 4)) < policy.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reveal", ["all", "accepted", "before"])
 @pytest.mark.parametrize(("ar", "ma"), [([], [0.7]), ([0.8], [-0.4]), ([0.8], [])])
 def test_time_series_with_one_state_are_recognised(ar, ma, reveal):
@@ -123,6 +125,7 @@ def test_time_series_with_one_state_are_recognised(ar, ma, reveal):
     assert OptimalPolicy(instance, reveal=reveal).value == pytest.approx(truth, rel=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "persistence"), [("lognormal", 1), ("gamma", 0.7)])
 def test_knowing_more_is_worth_more_and_each_policy_earns_its_value(kind, persistence):
     base = skpgym.generate("SC", 8, seed=3)

@@ -89,6 +89,7 @@ def test_an_approximation_is_valued_on_the_true_law_and_proves_nothing(method, o
     assert (solution.upper_bound, solution.status) == (np.inf, "feasible")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "method"),
     [

@@ -127,12 +127,13 @@ def test_bad_options_are_named(options, message):
         skpgym.solve(appendix_instance(0.1), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["SC", "ISC", "C", "USW"])
 @pytest.mark.parametrize("kind", ["ar1", "factor"])
 def test_pricing_the_count_keeps_the_optimum(family, kind):
     """These searches are long enough to branch on the number of items."""
     selections, longest = all_selections(17), 0
-    for seed in range(12):
+    for seed in range(25):
         instance = skpgym.generate(family, 17, cv=0.03, seed=seed)
         law = normal_law(
             kind, instance.weights.mean, instance.weights.std, np.random.default_rng(seed)

@@ -118,6 +118,7 @@ def test_a_high_cost_on_a_short_list_is_proved_with_few_segments(seed):
     assert solution.details["segments"] < 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [66, 67, 132, 143, 182, 206])
 def test_bounds_hold_with_hundreds_of_segments(seed, monkeypatch):
     """Sizes and costs that span many magnitudes can make HiGHS cut the optimum off."""

@@ -74,6 +74,7 @@ def test_random_instances_against_an_independent_recursion(seed, monkeypatch):
     assert found.converged or not random_case(seed).instance.weights.independent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 0.75])
 def test_regrets_from_a_traced_programme_add_up_to_the_gap(rho):
     instance = skpgym.generate("SC", 6, cv=0.003, rho=rho, shortage_cost=1e3, seed=1)

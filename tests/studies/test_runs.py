@@ -143,6 +143,7 @@ def start_held(folder, where=("--jobs", "1")):
     return subprocess.Popen([*command, "--out", folder / "out"], env=environment)
 
 
+@pytest.mark.slow
 def test_a_killed_driver_leaves_no_worker_and_a_rerun_finishes(unbroken, tmp_path, run):
     hold, out = tmp_path / "hold", tmp_path / "out"
     with start_held(tmp_path) as driver:
@@ -162,6 +163,7 @@ def test_a_killed_driver_leaves_no_worker_and_a_rerun_finishes(unbroken, tmp_pat
     pd.testing.assert_frame_equal(untimed(out), untimed(unbroken), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_recorded_and_its_task_is_run_again(unbroken, tmp_path):
     hold, out = tmp_path / "hold", tmp_path / "out"
     with start_held(tmp_path) as driver:
@@ -182,6 +184,7 @@ def local_cluster(workers, folder):
     return LocalCluster(n_workers=workers, threads_per_worker=1, **local)
 
 
+@pytest.mark.slow
 def test_dask_workers_need_no_files(unbroken, tmp_path):
     # A worker that read the modules from the study's folder would refuse to go on.
     path = write_study(tmp_path)
@@ -205,6 +208,7 @@ def test_a_dask_worker_of_another_version_is_refused(joins_late, tmp_path, monke
     assert not list(tmp_path.glob("out/tasks/*.json"))
 
 
+@pytest.mark.slow
 def test_a_stopped_study_frees_the_cluster(tmp_path, monkeypatch):
     hold = tmp_path / "hold"
     monkeypatch.setenv("HOLD", str(hold))

@@ -98,6 +98,7 @@ def test_instances_come_from_tables_functions_and_the_generator(design, tmp_path
     assert len({task.stream for task in tasks}) == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "experiments").rglob("*.toml")), ids=lambda p: p.stem
 )

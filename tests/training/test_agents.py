@@ -170,6 +170,7 @@ def test_a_wrapper_that_holds_on_to_its_environment_is_not_copied():
     assert scored(skpgym.Agent(model, wrap=masked)) == plain_loop(model)
 
 
+@pytest.mark.slow
 def test_other_processes_tell_the_reveal_and_name_their_wrappers():
     def remote():
         env = gymnasium.make("skpgym:skpgym/DSKP-v0", instance=INSTANCE, reveal="before")

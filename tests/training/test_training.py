@@ -73,6 +73,7 @@ def test_a_model_for_another_layout_is_refused():
             harness_returns(model)
 
 
+@pytest.mark.slow
 def test_the_native_vec_env_agrees_with_subprocesses():
     def sampler(rng):
         return skpgym.generate("SC", rng.integers(2, 5), rho=0.5, seed=rng)
@@ -97,6 +98,7 @@ def test_the_native_vec_env_agrees_with_subprocesses():
         remote.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 200_000), ("dqn", 80_000)])
 def test_training_learns(algorithm, steps, tmp_path, capfd):
     states = random.getstate(), np.random.get_state()[1].sum(), torch.get_rng_state()  # noqa: NPY002

@@ -89,6 +89,8 @@ def chosen_method(instance: Instance, method: str, limited: bool = False) -> tup
         return usable[0], f"it is the first choice for {kind}{extras}"
     abilities, law = _ABILITIES[_checks.choice("method", method, METHODS)], type(instance.weights)
     cause = f"does not take {law.__name__} weights, which count as {kind}"
+    if abilities.weights == _INDEPENDENT:
+        cause = f"needs independent weights, and {cause}"
     if kind in abilities.weights:
         lacking = [_COLUMN_WORDS[one] for one in columns if kind not in getattr(abilities, one)]
         cause = f"does not take {' or '.join(lacking)} for {law.__name__} weights"
