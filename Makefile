@@ -26,7 +26,7 @@ test-slow: compiled
 # are then a hundred times slower: a test is stopped after a few seconds, and its result is ignored.
 coverage: compiled
 	$(BIN)/pytest -q -n 2 --cov --cov-report=
-	-NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --cov --cov-report= --cov-append --timeout=3 --tb=no \
+	-NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --cov --cov-report= --cov-append --timeout=3 --tb=native \
 		-W ignore::RuntimeWarning tests/model tests/envs tests/solvers tests/policies > /dev/null
 	$(BIN)/coverage report
 

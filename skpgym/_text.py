@@ -13,6 +13,10 @@ def printable(text: str) -> str:
     )
 
 
+def printable_lines(lines: Sequence[str]) -> str:
+    return "\n".join(map(printable, lines))
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Aligned columns under a rule: the first to the left and the others to the right."""
     from rich.cells import cell_len

@@ -11,7 +11,9 @@ from typer import Argument, Option
 import skpgym
 from skpgym._files import refuse_inputs, require_writable
 from skpgym.cli.output import note
+from skpgym.errors import InputError
 from skpgym.planning.laws import FITS
+from skpgym.planning.origin import account_of
 
 Explain = Annotated[
     bool, Option("--explain", help="Also say what was run and why, on standard error.")
@@ -38,6 +40,9 @@ _HISTORY = (
     "for each item."
 )
 _WEIGHT = "The log's column of weights. Give it twice for a start and an end."
+_ESTIMATE = 'A column of both tables with each case\'s own forecast, or "" to use none.'
+_WHERE = "Use only the rows with this entry, as in status=done. Repeat it for more."
+_TURNOVER = "The time between two accepted items; or log, for the gaps between a day's cases."
 _FIT = f"One of {', '.join(FITS)}. By default a log's is lognormal and a table's is correlated."
 
 
@@ -61,6 +66,9 @@ class Source(NamedTuple):
         str | None, Option(metavar="TITLE", help="The column that says which item a case is of.")
     ] = None
     history_weight: Annotated[list[str] | None, Option(metavar="TITLE", help=_WEIGHT)] = None
+    history_estimate: Annotated[str | None, Option(metavar="TITLE", help=_ESTIMATE)] = None
+    history_where: Annotated[list[str] | None, Option(metavar="TITLE=ENTRY", help=_WHERE)] = None
+    turnover: Annotated[str | None, Option(metavar="TIME", help=_TURNOVER)] = None
     fit: Annotated[str | None, Option(help=_FIT)] = None
     fit_error: Annotated[bool, Option(help="Allow for the error of the fit itself.")] = True
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of FILE to read.")] = None
@@ -83,8 +91,8 @@ class Source(NamedTuple):
 
     def load(self) -> skpgym.Instance:
         instance = skpgym.load(self.file, index=self.instance, **self.options())
-        if "fitted" in instance.tags:
-            note(f"Fitted {instance.tags['fitted']}.")
+        for line in account_of(instance) if self.history or self.turnover else ():
+            note(line)
         return instance
 
     def load_all(self) -> list[skpgym.Instance]:
@@ -94,9 +102,13 @@ class Source(NamedTuple):
 
     def options(self) -> dict[str, Any]:
         """The keywords of `load_all`."""
-        return {name: getattr(self, name) for name in self._fields[1:-1]} | {
-            "history_weight": self.history_weight or None
-        }
+        where: dict[str, list[str]] = {}
+        for title, equals, entry in (one.partition("=") for one in self.history_where or ()):
+            if not equals:
+                raise InputError(f"--history-where is {title!r}, but must be like status=done")
+            where.setdefault(title, []).append(entry)
+        lists = {"history_weight": self.history_weight or None, "history_where": where or None}
+        return {name: getattr(self, name) for name in self._fields[1:-1]} | lists
 
     def check_outputs(self, *paths: Path | None) -> None:
         """A name that cannot be written should not cost a whole run."""

@@ -102,6 +102,7 @@ def decide(
         float | None, Option(metavar="WEIGHT", help="The weight of the item on offer, if known.")
     ] = None,
     include: Include = None,
+    max_overflow_probability: Limit = None,
     as_json: Json = False,
     explain: Explain = False,
 ) -> None:
@@ -116,7 +117,14 @@ def decide(
     weights = [] if offered is None else [offered]
     with progress_bar("planning", None, is_watched()):
         advice = skpgym.decide(
-            instance, (), weights, purchase=purchase, reveal=reveal, include=include, seen=day
+            instance,
+            (),
+            weights,
+            purchase=purchase,
+            reveal=reveal,
+            include=include,
+            seen=day,
+            max_overflow_probability=max_overflow_probability,
         )
     show(json_text(advice.to_document()) if as_json else advice)
     if explain:

@@ -1,6 +1,5 @@
-"""Telling the columns of a case log apart: the key, the weight and the date."""
+"""Telling the columns of a case log apart: the key, the weight and the estimate."""
 
-import functools
 import re
 import warnings
 from collections.abc import Sequence
@@ -8,39 +7,50 @@ from collections.abc import Sequence
 import numpy as np
 
 from skpgym._text import some_of
-from skpgym._types import Bools, Floats, Ints
+from skpgym._types import Floats
 from skpgym.errors import InputError
-from skpgym.io.cells import Uncomputed, is_missing, keyword, loose, minutes_of, moment_of, text_of
+from skpgym.io import dates
+from skpgym.io.cells import DAY, Uncomputed, keyword, loose, minutes_of, text_of
 from skpgym.io.items import ItemTable
 from skpgym.io.numbers import readings
+from skpgym.io.outcomes import speaks_of_showing_up
 from skpgym.io.sheet import Column, Row, Sheet, words_of
 from skpgym.io.units import MINUTES, split_unit
 
-_ROWS_SAMPLED = 500
 _ROWS_FOR_KEYS = 50_000
-_WEIGHT_WORDS = re.compile("duration|weight|minutes|hours")
-_NOT_A_WEIGHT = re.compile(
-    r"(^|[\W_])(id|no|nr|number|index|year|month|week|day|date|room|age)$|^$|#", re.I
+_WEIGHT_WORDS = re.compile("duration|weight|minutes|hours|elapsed")
+_ACTUAL = re.compile("actual|^real|spent|taken")
+_ESTIMATE = re.compile(
+    "estimat|^est(time|dur.*)?$|booked|^plan(time|duration)?$|planned|schedul|expected|forecast"
+    "|predicted|quoted|requested|allocated|allotted|budget|target|timelimit|^(story)?points$"
 )
-_START, _END = (
-    re.compile("start|begin|^in$|timein"),
-    re.compile("end(time|ed|at)?$|finish|stop|^out$|timeout"),
+_IDLE = re.compile("wait|delay|turnover|turnaround")
+_LABEL = re.compile(
+    r"(^|[\W_])(id|no|nr|number|index|code|year|month|week|day|date|session|room|suite|age)$|^$|#",
+    re.I,
 )
-_DAY = 1440  # Minutes.
+# The titles of a start and an end. The time in a room comes before that of the work in it.
+_ENDS = [
+    (re.compile(start), re.compile(end))
+    for start, end in (
+        ("(wheels|room|patient|clock)in|^inroom", "(wheels|room|patient|clock)out|^out(of)?room"),
+        ("start|begin|^in$|timein", "end(time|ed|at|date|datetime)?$|finish|stop|^out$|timeout"),
+        ("pickup|checkin|^intime|^from$|depart", "dropoff|checkout|^outtime|^(to|until)$|arriv"),
+    )
+]
 
 
 def is_header(titles: list[str], rows: list[Row], keys: set[str], item_titles: list[str]) -> int:
-    """Words above rows with numbers, where a title is the item table's or a cell is a key."""
+    """Words above numbers or no-shows, where a title is the item table's or a cell is a key."""
     words = [title for title in titles if title]
     if len(words) < 2 or any(readings(word) or loose(word) in keys for word in words):
         return 0
     following = [[text_of(cell) for cell in row.cells] for row in rows[:2]]
     if following and sum(map(bool, following[0])) > len(words) + 1:  # A title above the header.
         return 0
-    if not any(re.search(r"\d", text) for texts in following for text in texts):
-        return 0
-    if not any(re.search(r"\d", text) for text in following[0]) and all(
-        following[0][: len(words) + 1]
+    has_numbers = [any(re.search(r"\d", text) for text in texts) for texts in following]
+    if not (rows and speaks_of_showing_up(titles, rows)) and (
+        not any(has_numbers) or (not has_numbers[0] and all(following[0][: len(words) + 1]))
     ):
         return 0
     shared = set(words_of(words)) & set(words_of(item_titles)) - {""}
@@ -61,6 +71,11 @@ def key_columns(
     sheet: Sheet, items: ItemTable, labels: dict[int, list[str]], key: str | None
 ) -> tuple[int, int]:
     """The key's column in the log, and that in the item table."""
+    labels = {
+        c: texts
+        for c, texts in labels.items()
+        if key or not is_estimate(keyword(items.sheet.titles[c]))
+    } or labels
     own_words = dict(zip(labels, words_of(items.sheet.titles[c] for c in labels), strict=True))
     shared = {
         column: own
@@ -92,103 +107,126 @@ def key_columns(
             f"item table, such as {next(iter(labels.values()))[0]!r}"
         )
     candidates = _listed(sheet, [column for column, _ in pairs], "or")
+    lines = some_of([_option("key", sheet.titles[column]) for column, _ in pairs], "or", most=20)
     raise InputError(
-        f"{sheet.source}: the key could be {candidates}: name one as the history's key"
+        f"{sheet.source}: the key could be {candidates}. Add {lines}. In Python that is history_key"
     )
 
 
-def weight_columns(sheet: Sheet, key: int, given: str | Sequence[str] | None) -> list[int]:
-    """One, or a start and an end."""
+def weight_columns(sheet: Sheet, taken: list[int], given: str | Sequence[str] | None) -> list[int]:
+    """One, or a start and an end. Empty if no column could be either."""
     if given is not None:
         titles = [given] if isinstance(given, str) else list(given)
         if len(titles) not in (1, 2):
             raise InputError("the history's weight must be one column, or a start and an end")
         return [column_called(title, sheet) for title in titles]
-    words = words_of(sheet.titles)
-    ends = [
-        [c for c, word in enumerate(words) if pattern.search(word)] for pattern in (_START, _END)
-    ]
+    words, pair = words_of(sheet.titles), start_and_end(sheet, taken)
+    ends = [c for c, word in enumerate(words) if any(one.search(word) for one in _ENDS[1])]
     numeric = [
         c
         for c in range(len(words))
-        if c != key and c not in ends[0] + ends[1] and _is_numeric(sheet, c)
+        if c not in taken + pair + ends and not _is_label(sheet.titles[c]) and _is_numeric(sheet, c)
     ]
-    plausible = [c for c in numeric if not _NOT_A_WEIGHT.search(sheet.titles[c])]
+    real = [c for c in numeric if not is_estimate(words[c]) and not _IDLE.search(words[c])]
     named = [
         c
-        for c in plausible
+        for c in real
         if _WEIGHT_WORDS.search(keyword(sheet.titles[c])) or _has_time_unit(sheet, c)
     ]
-    if len(named) == 1 or (len(plausible) == 1 and not (ends[0] and ends[1])):
-        return named or plausible
-    if not named and len(ends[0]) == len(ends[1]) == 1:
-        return ends[0] + ends[1]
-    candidates = sorted(numeric + ends[0] + ends[1]) or [c for c in range(len(words)) if c != key]
-    raise InputError(
-        f"{sheet.source}: the weight could be {_listed(sheet, candidates, 'or')}: name one as the "
-        "history's weight, or two for a start and an end"
+    actual = [c for c in real if _ACTUAL.search(words[c])]
+    for choice in ([c for c in named if c in actual], named):
+        if len(choice) == 1:
+            return choice
+    if pair and not named:
+        return pair
+    if len(actual or real) == 1 and not named:
+        return actual or real
+    if len(numeric) == 1:
+        warnings.warn(
+            f"{sheet.source}: its only weights are in {sheet.titles[numeric[0]]!r}, which may not "
+            "be what the cases really took",
+            stacklevel=2,
+        )
+        return numeric
+    choices = [[c] for c in named or real or numeric] + [pair] * bool(pair)
+    if choices:
+        raise unclear_weight(sheet, choices)
+    return []
+
+
+def unclear_weight(sheet: Sheet, choices: list[list[int]]) -> InputError:
+    """With the line to type for each choice."""
+    names = [" to ".join(repr(sheet.titles[c]) for c in choice) for choice in choices]
+    lines = [" ".join(_option("weight", sheet.titles[c]) for c in choice) for choice in choices]
+    return InputError(
+        f"{sheet.source}: the weight could be {some_of(names, 'or', most=20)}. Add "
+        f"{some_of(lines, 'or', most=20)}. In Python that is history_weight, with two titles for a "
+        "start and an end"
     )
 
 
-def weights_of(sheet: Sheet, columns: list[int]) -> Column:
-    if len(columns) == 1:
-        return sheet.read(columns, optional=columns)[0]
-    if all(readings(text_of(cell)) for cell in _sample(sheet, columns[0])):
-        start, end = sheet.read(columns, optional=columns)
-        return end._replace(values=end.values - start.values)
-    lengths = [
-        np.diff([_moments(sheet, c, day_first) for c in columns], axis=0)[0]
-        for day_first in _conventions(sheet, columns)
-    ]
-    if not lengths:
-        start, end = sheet.read(columns, optional=columns)
-        lengths = [(end.values - start.values) % _DAY]  # Times of day, which can pass midnight.
-    # Where day and month could be swapped, the wrong way turns a night into a month.
-    shortest = min(lengths, key=lambda values: np.nansum(np.abs(values)))
-    return Column(shortest, np.zeros(len(shortest), np.bool_), MINUTES, True)
-
-
-def date_column(sheet: Sheet, taken: list[int]) -> int | None:
-    """One that holds dates, or else one that is called so."""
-    others = [column for column in range(len(sheet.titles)) if column not in taken]
+def start_and_end(sheet: Sheet, taken: list[int]) -> list[int]:
+    """The columns of when each case really began and ended, or none."""
     words = words_of(sheet.titles)
-    called = [
-        column
-        for column in others
-        if re.search("date|^day$", words[column]) and "birth" not in words[column]
+    free = [c for c in range(len(words)) if c not in taken and not is_estimate(words[c])]
+    for patterns in _ENDS:
+        found = [
+            [c for c in free if pattern.search(words[c]) and _holds_times(sheet, c)]
+            for pattern in patterns
+        ]
+        starts, ends = ([c for c in one if _ACTUAL.search(words[c])] or one for one in found)
+        if len(starts) == len(ends) == 1 and starts != ends:
+            return starts + ends
+    return []
+
+
+def spans_of(sheet: Sheet, columns: list[int]) -> tuple[Floats, Column]:
+    """When each case began, and how long it took."""
+    ways = [
+        [dates.moments(sheet, c, day_first) for c in columns]
+        for day_first in dates.conventions(sheet, columns)
     ]
-    dated = [c for c in others if "birth" not in words[c] and _holds_dates(sheet, c)]
-    return next(iter([c for c in called if c in dated] or dated or called), None)
+    if ways:
+        # Where day and month could be swapped, the wrong way turns a night into a month.
+        starts, ends = min(ways, key=lambda way: np.nansum(np.abs(way[1] - way[0])))
+        return starts, Column(ends - starts, np.zeros(len(ends), np.bool_), MINUTES, True)
+    for c in (c for c in columns if dates.holds_dates(sheet, c)):
+        unread = min((np.isinf(dates.moments(sheet, c, one)) for one in (True, False)), key=np.sum)
+        sheet.require(c, ~unread, "{!r:.60} is not a date")
+    start, end = sheet.read(columns, optional=columns)
+    times = np.array([start.values, end.values])
+    if end.unit is None and _are_dotted_clocks(times):
+        times = 60 * (times // 1) + np.rint(100 * (times % 1))
+    elif not start.has_times:
+        return times[0], end._replace(values=times[1] - times[0])
+    # Times of day, which can pass midnight.
+    return times[0], Column((times[1] - times[0]) % DAY, end.is_percent, MINUTES, True)
 
 
-def in_time_order(sheet: Sheet, dates: int | None) -> Ints:
-    """The rows by date. Without dates that can be read in one way, in the order of the file."""
-    conventions = [] if dates is None else _conventions(sheet, [dates])
-    orders = [np.argsort(_moments(sheet, dates or 0, one), kind="stable") for one in conventions]
-    is_clear = bool(orders) and np.array_equal(orders[0], orders[-1])
-    return orders[0] if is_clear else np.arange(len(sheet.rows))
+def is_estimate(word: str) -> bool:
+    """Whether a title's keyword plainly says that its column is a forecast."""
+    return bool(_ESTIMATE.search(word)) and not _ACTUAL.search(word)
 
 
-def days_of(sheet: Sheet, dates: int | None) -> Ints:
-    """The same number for the rows of one day; −1 where the day is not known."""
-    if dates is None:
-        return np.full(len(sheet.rows), -1)
-    if conventions := _conventions(sheet, [dates]):
-        return np.nan_to_num(_moments(sheet, dates, conventions[0]) // _DAY, nan=-1).astype(
-            np.int64
-        )
-    numbers = {"": -1}
-    return np.array([numbers.setdefault(text, len(numbers)) for text in sheet.texts(dates)])
+def estimate_columns(sheet: Sheet, items: Sheet, taken: list[int], title: str | None) -> list[int]:
+    """That in the log and that in the item table, or none."""
+    if title is not None:
+        return [column_called(title, one) for one in (sheet, items)] if title else []
+    own = words_of(items.titles)
+    pairs = [
+        [c, own.index(word)]
+        for c, word in enumerate(words_of(sheet.titles))
+        if c not in taken and word in own and is_estimate(word) and _is_numeric(sheet, c)
+        if not any(one.search(word) for one in _ENDS[1]) and not _is_label(sheet.titles[c])
+    ]
+    if len(pairs) > 1:
+        lines = [_option("estimate", sheet.titles[c]) for c, _ in pairs]
+        raise InputError(f"{sheet.source} has several estimates. Add {some_of(lines, 'or')}")
+    return pairs[0] if pairs else []
 
 
-def warn_of_left_out(sheet: Sheet, rows: Bools) -> None:
-    if rows.any():
-        numbers = [sheet.rows[k].number for k in np.flatnonzero(rows)]
-        warnings.warn(
-            f"{sheet.source}, row{'s' * (len(numbers) > 1)} {some_of(numbers)}: left out, as a "
-            "total or for lack of a key or a weight",
-            stacklevel=2,
-        )
+def _option(name: str, title: str) -> str:
+    return f"--history-{name} " + (title if re.fullmatch(r"\w+", title) else f'"{title}"')
 
 
 def _listed(sheet: Sheet, columns: Sequence[int], word: str = "and") -> str:
@@ -203,13 +241,12 @@ def _overlap(sheet: Sheet, column: int, texts: list[str]) -> bool:
     return any(loose(text_of(cell)) in wanted for cell in cells)
 
 
-def _sample(sheet: Sheet, column: int) -> list[object]:
-    cells = (row.cell(column) for row in sheet.rows[:: len(sheet.rows) // _ROWS_SAMPLED + 1])
-    return [cell for cell in cells if not is_missing(cell)]
+def _is_label(title: str) -> bool:
+    return bool(_LABEL.search(title) or re.search("[a-z]I[Dd]$", title))
 
 
 def _is_numeric(sheet: Sheet, column: int) -> bool:
-    cells = _sample(sheet, column)
+    cells = sheet.sample(column)
     numbers = sum(
         bool(readings(text_of(cell)))
         or minutes_of(cell) is not None
@@ -219,44 +256,19 @@ def _is_numeric(sheet: Sheet, column: int) -> bool:
     return 2 * numbers > len(cells)
 
 
+def _holds_times(sheet: Sheet, column: int) -> bool:
+    is_numeric = not _is_label(sheet.titles[column]) and _is_numeric(sheet, column)
+    return is_numeric or dates.holds_dates(sheet, column)
+
+
 def _has_time_unit(sheet: Sheet, column: int) -> bool:
     unit = split_unit(sheet.titles[column])[1]
     return unit is not None and unit.dimension == "time"
 
 
-def _holds_dates(sheet: Sheet, column: int) -> bool:
-    cells = [cell for cell in _sample(sheet, column) if not text_of(cell).isdigit()]
-    dates = sum(any(moment_of(cell, one) for one in (True, False)) for cell in cells)
-    return 2 * dates > len(cells) > 0
-
-
-def _conventions(sheet: Sheet, columns: list[int]) -> list[bool]:
-    """The values of `day_first` under which every cell is a date: one, if they agree."""
-    if not all(_holds_dates(sheet, column) for column in columns):
-        return []
-    both = any(
-        moment_of(cell, True) != moment_of(cell, False) for cell in _sample(sheet, columns[0])
-    )
-    return [
-        day_first
-        for day_first in (True, False)[: 1 + both]
-        if not any(np.isinf(_moments(sheet, column, day_first)).any() for column in columns)
-    ]
-
-
-def _moments(sheet: Sheet, column: int, day_first: bool) -> Floats:
-    """NaN for an empty cell, and infinity for one that is no date."""
-    if (column, day_first) not in sheet.moments:
-        # Nearly every cell may differ, but dates and times of day repeat.
-        day_of = functools.cache(lambda cell: moment_of(cell, day_first))
-        clock_of = functools.cache(lambda text: minutes_of(text) if text else 0.0)
-
-        def moment(cell: object) -> float:
-            if type(cell) is str:
-                date, _, time = cell.partition("T" if cell[10:11] == "T" else " ")
-                if (day := day_of(date)) is not None and (clock := clock_of(time)) is not None:
-                    return day + clock
-            return moment_of(cell, day_first) or (np.nan if is_missing(cell) else np.inf)
-
-        sheet.moments[column, day_first] = np.fromiter(map(moment, sheet.cells(column)), np.float64)
-    return sheet.moments[column, day_first]
+def _are_dotted_clocks(times: Floats) -> bool:
+    """Such as 08.05 and 10.45. Decimal hours would have fractions of .60 or more as well."""
+    known = times[np.isfinite(times)]
+    hundredths = np.unique(np.round(100 * (known % 1), 6))
+    are_minutes = (hundredths % 1 == 0).all() and (hundredths < 60).all()
+    return bool(are_minutes and (hundredths % 25).any() and ((known >= 0) & (known <= 24)).all())

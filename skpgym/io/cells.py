@@ -1,10 +1,12 @@
-"""What one cell can hold: text, a number, a percentage, a length of time, or a moment."""
+"""What one cell can hold: text, a number, a percentage, or a length of time."""
 
 import datetime
 import math
 import re
 import unicodedata
 from typing import Any
+
+DAY = 1440  # Minutes.
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"}
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*([ap])?(?(4)\.?m\.?)", re.I)
@@ -13,12 +15,18 @@ _SPELLED = re.compile(
     r"|(\d+(?:[.,]\d\d?)?)\s*(?:mins?|minutes?))",
     re.I,
 )
-_DATE = re.compile(r"(\d{1,4})[./-](\d\d?)[./-](\d{2,4})(?:[ T,]+(.+))?")
+# As Slurm, pandas and Python write them: 1-02:00:00, 1 days 02:00:00 and 1 day, 2:00:00.
+_WITH_DAYS = re.compile(r"(\d+)(?:-(?=\d+:)|\s*d(?:ays?)?\b,?\s*)(.*)", re.I)
+_ISO_LENGTH = re.compile(r"P(?:(\d+)D)?T(?=\d)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?")
 _EXCEL_START = datetime.datetime(1899, 12, 31)
 
 
 class Percent(float):
     """A workbook's number that is shown as a percentage."""
+
+
+class ShownWhole(float):
+    """A workbook's fraction that is shown as a whole number, as pandas writes a length in days."""
 
 
 class Uncomputed(str):
@@ -63,35 +71,10 @@ def minutes_of(cell: Any) -> float | None:
     if found := _SPELLED.fullmatch(text):
         whole, rest, alone = (float((part or "0").replace(",", ".")) for part in found.groups())
         return 60 * whole + rest + alone
+    if found := _WITH_DAYS.fullmatch(text):
+        beyond = minutes_of(found[2]) if found[2] else 0.0
+        return None if beyond is None else DAY * int(found[1]) + beyond
+    if found := _ISO_LENGTH.fullmatch(text):
+        days, whole, rest, seconds = (float(part or 0) for part in found.groups())
+        return DAY * days + 60 * whole + rest + seconds / 60
     return None
-
-
-def moment_of(cell: Any, day_first: bool) -> float | None:
-    """A date, with or without a time of day, in minutes since the calendar began."""
-    if not isinstance(cell, datetime.date):
-        text = text_of(cell).removeprefix("'")
-        try:
-            cell = datetime.datetime.fromisoformat(text)
-        except ValueError:
-            return _written_moment(text, day_first)
-    minutes = 1440.0 * cell.toordinal()
-    if isinstance(cell, datetime.datetime):
-        minutes += 60 * cell.hour + cell.minute + cell.second / 60
-        minutes -= (cell.utcoffset() or datetime.timedelta()).total_seconds() / 60
-    return minutes
-
-
-def _written_moment(text: str, day_first: bool) -> float | None:
-    if not (found := _DATE.fullmatch(text)):
-        return None
-    first, second, third = map(int, found.groups()[:3])
-    day, month = (first, second) if day_first else (second, first)
-    year = third + 2000 * (third < 100)
-    clock = minutes_of(found[4]) if found[4] else 0.0
-    try:
-        date = (
-            datetime.date(first, second, third) if first > 31 else datetime.date(year, month, day)
-        )
-    except ValueError:
-        return None
-    return None if clock is None else 1440.0 * date.toordinal() + clock

@@ -1,6 +1,7 @@
-"""Rows of cells from a CSV, TSV or xlsx file or a DataFrame."""
+"""Rows of cells from a file or a DataFrame."""
 
 import csv
+import datetime
 import io
 import re
 import warnings
@@ -11,7 +12,8 @@ from typing import Any, NamedTuple
 
 from skpgym import _checks
 from skpgym.errors import InputError, blamed_on
-from skpgym.io.cells import Percent, Uncomputed
+from skpgym.io import frames
+from skpgym.io.cells import Percent, ShownWhole, Uncomputed
 from skpgym.io.text import MAX_FILE_BYTES, decode, read_bytes
 
 _SEPARATORS = ",;\t|"
@@ -19,6 +21,10 @@ _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row\b(?=[^>]*\bhidden="(?:1|true)")[^>]*\b
 _EMPTY_FORMULA = re.compile(
     rb'<c\b(?![^>]*\bt="str")[^>]*\br="([A-Z]+)(\d+)"[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v\s*/>|<v></v>)?</c>'
 )
+
+_FORMULA = re.compile(rb'<c\b[^>]*\br="([A-Z]+)(\d+)"[^>]*><f\b')
+_COMPUTED_FORMULA = re.compile(rb"(?:</f>|<f\b[^>]*/>)<v>(?!0?<)")
+_RECALCULATE = b'fullCalcOnLoad="1"'
 
 
 class Dialect(NamedTuple):
@@ -47,16 +53,18 @@ def label_of(source: Any) -> str:
 def grids_of(source: Any, dialect: Dialect) -> Iterator[Grid]:
     label = label_of(source)
     if hasattr(source, "columns"):
-        yield Grid(label, _frame_rows(source), line_count=len(source))
+        yield Grid(label, frames.rows_of(source))
         return
     content = read_bytes(Path(source))
+    with blamed_on(label):
+        tables = frames.read_by_library(content)
+    if tables is not None:
+        for title in _chosen(label, tables, dialect.sheet):
+            yield Grid(_place(label, title, tables), tables[title], worksheet=title or None)
+        return
     if content.startswith(b"PK\x03\x04"):
         yield from _worksheets(label, content, dialect.sheet)
         return
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{label}: this is an old or encrypted Excel file: save it as .xlsx or CSV"
-        )
     if dialect.sheet is not None:
         raise InputError(f"{label} is not a workbook, so it has no sheet {dialect.sheet!r}")
     content = decode(content, label, dialect.encoding).encode(errors="surrogatepass")
@@ -65,20 +73,6 @@ def grids_of(source: Any, dialect: Dialect) -> Iterator[Grid]:
         text = io.TextIOWrapper(io.BytesIO(content), "utf-8", "surrogatepass", newline="")
         rows = csv.reader(text, delimiter=separator, skipinitialspace=True)
         yield Grid(label, rows, separator, lines)
-
-
-def _frame_rows(frame: Any) -> Iterator[Any]:
-    """An index that holds labels comes first, as a column."""
-    index = frame.index
-    if index.nlevels > 1:
-        labels = [" ".join(map(str, parts)) for parts in index]
-        frame = frame.reset_index(allow_duplicates=True)
-        if not {"name", "item"} & {str(title).casefold() for title in frame.columns}:
-            frame.insert(0, "index", labels, allow_duplicates=True)
-    elif index.name is not None or index.inferred_type in ("string", "categorical", "datetime64"):
-        frame = frame.reset_index(names=index.name or "index", allow_duplicates=True)
-    yield [title[-1] if isinstance(title, tuple) else title for title in frame.columns]
-    yield from frame.astype(object).where(frame.notna(), None).values.tolist()
 
 
 def _worksheets(label: str, content: bytes, wanted: str | None) -> Iterator[Grid]:
@@ -95,22 +89,31 @@ def _worksheets(label: str, content: bytes, wanted: str | None) -> Iterator[Grid
         markup = {one.title: archive.read(one._worksheet_path) for one in book.worksheets}  # noqa: SLF001
     except Exception as error:  # openpyxl has no exception type of its own for a damaged file.
         raise InputError(f"{label}: cannot read the workbook: {error}") from None
-    with blamed_on(label):
-        titles = markup if wanted is None else [_checks.choice("sheet", wanted, markup)]
-    for sheet in sorted(
-        map(book.__getitem__, titles), key=lambda one: one.sheet_state != "visible"
-    ):
+    # XlsxWriter stores 0 for every formula, and asks for them to be computed on opening.
+    settings = b"".join(archive.read(name) for name in archive.namelist() if "workbook.xml" in name)
+    is_stale = _RECALCULATE in settings and not any(map(_COMPUTED_FORMULA.search, markup.values()))
+    sheets = map(book.__getitem__, _chosen(label, markup, wanted))
+    for sheet in sorted(sheets, key=lambda one: one.sheet_state != "visible"):
         sheet.reset_dimensions()  # Some programs state a wrong size.
-        place = label if len(markup) == 1 else f"{label}, sheet {sheet.title!r}"
         hidden = set(map(int, _HIDDEN_ROW.findall(markup[sheet.title])))
-        yield Grid(place, _sheet_rows(sheet, markup[sheet.title]), "", 0, sheet.title, hidden)
+        rows = _sheet_rows(sheet, markup[sheet.title], _FORMULA if is_stale else _EMPTY_FORMULA)
+        yield Grid(_place(label, sheet.title, markup), rows, "", 0, sheet.title, hidden)
 
 
-def _sheet_rows(sheet: Any, markup: bytes) -> Iterator[list[Any]]:
+def _chosen(label: str, titles: Collection[str], wanted: str | None) -> Collection[str]:
+    with blamed_on(label):
+        return titles if wanted is None else [_checks.choice("sheet", wanted, titles)]
+
+
+def _place(label: str, title: str, titles: Collection[str]) -> str:
+    return label if len(titles) == 1 else f"{label}, sheet {title!r}"
+
+
+def _sheet_rows(sheet: Any, markup: bytes, uncomputed: re.Pattern[bytes]) -> Iterator[list[Any]]:
     from openpyxl.utils import column_index_from_string
 
     formulas: dict[int, list[int]] = {}
-    for letters, number in _EMPTY_FORMULA.findall(markup):
+    for letters, number in uncomputed.findall(markup):
         formulas.setdefault(int(number), []).append(column_index_from_string(letters.decode()) - 1)
     try:
         for number, cells in enumerate(sheet.iter_rows(), 1):
@@ -123,6 +126,11 @@ def _sheet_rows(sheet: Any, markup: bytes) -> Iterator[list[Any]]:
 
 
 def _value(cell: Any) -> Any:
-    is_number = type(cell.value) in (int, float)
-    is_percent = is_number and "%" in re.sub(r'".*?"|\\.', "", cell.number_format or "")
-    return Percent(cell.value) if is_percent else cell.value
+    value = cell.value
+    if type(value) is datetime.datetime and value.year == cell.parent.parent.epoch.year == 1904:
+        return value - cell.parent.parent.epoch  # A length of over 24 hours.
+    if type(value) not in (int, float):
+        return value
+    if type(value) is float and cell.number_format == "0":
+        return ShownWhole(value)
+    return Percent(value) if "%" in re.sub(r'".*?"|\\.', "", cell.number_format or "") else value

@@ -86,7 +86,7 @@ def leave_out_sums(sheet: Sheet, table: Floats, suspected: list[bool]) -> np.nda
                 )
         start = start if kept[k] else k + 1
     _warn_of_left_out(sheet, [row for row, keep in zip(sheet.rows, kept, strict=True) if not keep])
-    sheet.rows = list(itertools.compress(sheet.rows, kept))
+    sheet.keep(kept)
     return kept
 
 

@@ -2,65 +2,34 @@
 
 import gc
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from skpgym._types import Bools, Floats, Ints
+from skpgym._text import some_of
 from skpgym.errors import InputError
-from skpgym.io import case_log
+from skpgym.io import case_log, dates
+from skpgym.io.cases import Cases, History, Reading
 from skpgym.io.cells import is_missing, keyword, loose, text_of
 from skpgym.io.grids import Dialect
 from skpgym.io.headers import STATISTICS, TOTALS, leave_out_sums, read_sheet
 from skpgym.io.items import ItemTable
+from skpgym.io.log_reading import read_log
 from skpgym.io.sheet import Row, Sheet
-from skpgym.io.units import Unit, common_unit, factor, split_unit
-
-
-class Cases(NamedTuple):
-    """An entry for each past weight, in the order of time as far as that is known."""
-
-    weights: Floats
-    kinds: Ints  # The key's number.
-    occasions: Ints  # The row of a table, or the day of a log; −1 where that is not known.
-    rows: Ints  # In the sheet.
-
-    def among(self, kept: Bools | slice | Ints) -> "Cases":
-        return Cases(*(column[kept] for column in self))  # type: ignore[arg-type]
-
-    def by_occasion(self, keys: int) -> Floats:
-        """A row for each occasion and a column for each key. NaN where there is no case."""
-        occasions = np.unique(self.occasions, return_inverse=True)[1]
-        table = np.full((occasions.max(initial=-1) + 1, keys), np.nan)
-        table[occasions, self.kinds] = self.weights
-        return table
-
-
-class History(NamedTuple):
-    sheet: Sheet
-    cases: Cases
-    keys: list[str]
-    columns: list[int]  # That of each key's weights.
-    item_kinds: Ints  # For each row of the item table; −1 if the history does not have its key.
-    is_log: bool
-    unit: Unit | None
-    has_times: bool
-
-    def place(self, case: int) -> str:
-        row, column = self.sheet.rows[self.cases.rows[case]], self.columns[self.cases.kinds[case]]
-        return self.sheet.place(row, column)
+from skpgym.io.tally import Tally
+from skpgym.io.units import common_unit, factor, split_unit
 
 
 def read_history(
     source: Any,
     items: ItemTable,
     dialect: Dialect,
-    key: str | None,
-    weight: str | Sequence[str] | None,
+    reading: Reading,
 ) -> History:
-    """`key` and `weight` are titles of columns. Naming the weight makes it a case log."""
+    """Naming the weight makes it a case log."""
+    weight = reading.weight
     labels = _label_columns(items)
     if not labels:
         raise InputError("the item table needs a column of names, to be matched with the history")
@@ -77,9 +46,16 @@ def read_history(
     summaries = {word for word in STATISTICS if word not in set(map(keyword, known))} | TOTALS
     with _garbage_collection_paused():
         sheet = read_sheet(source, judge, wanted, dialect, summaries=summaries)
-        if weight is None and _is_wide(sheet.titles, sheet.rows, labels):
-            return _wide(sheet, items, labels, key)
-        return _log(sheet, items, labels, key, weight)
+        is_wide = weight is None and _is_wide(sheet.titles, sheet.rows, labels)
+        rows = Tally(sheet)
+        rows.keep_where(reading.where or {})
+        if not is_wide:
+            return read_log(rows, items, labels, reading)
+        if reading.estimate:
+            raise InputError(
+                f"{sheet.source} is no log with a row for each case, so it has no estimates"
+            )
+        return _wide(rows, items, labels, reading.key)
 
 
 @contextmanager
@@ -125,7 +101,8 @@ def _is_wide(titles: list[str], rows: list[Row], labels: dict[int, list[str]]) -
     )
 
 
-def _wide(sheet: Sheet, items: ItemTable, labels: dict[int, list[str]], key: str | None) -> History:
+def _wide(rows: Tally, items: ItemTable, labels: dict[int, list[str]], key: str | None) -> History:
+    sheet = rows.sheet
     own = max(labels, key=lambda column: _matches(sheet.titles, labels[column]))
     own = own if key is None else case_log.column_called(key, items.sheet)
     items.used["key"] = own
@@ -140,15 +117,24 @@ def _wide(sheet: Sheet, items: ItemTable, labels: dict[int, list[str]], key: str
     )
     table = np.column_stack([one.values * factor(one.unit, unit) for one in read])
     table = table[leave_out_sums(sheet, table, _could_be_sums(sheet, columns))]
-    order = case_log.in_time_order(sheet, case_log.date_column(sheet, columns))
+    order = dates.time_order(sheet, dates.date_column(sheet, columns))
+    order = np.arange(len(table)) if order is None else order
     occasions, kinds = np.nonzero(~np.isnan(table[order]))
-    cases = Cases(table[order[occasions], kinds], kinds, occasions, order[occasions])
+    cases = Cases(
+        table[order[occasions], kinds],
+        kinds,
+        occasions,
+        order[occasions],
+        np.full(len(kinds), np.nan),
+    )
     numbers = {
         text: -1 if place is None else columns.index(place) for text, place in places.items()
     }
     item_kinds = np.array([numbers[text] for text in items.sheet.texts(own)])
+    has_times, estimates = any(one.has_times for one in read), np.full(len(item_kinds), np.nan)
+    account = f"{rows.account(len(table))}, with the weights in {some_of([*map(repr, titles)])}"
     return History(
-        sheet, cases, titles, columns, item_kinds, False, unit, any(one.has_times for one in read)
+        sheet, cases, titles, columns, item_kinds, False, unit, has_times, account, estimates
     )
 
 
@@ -171,43 +157,3 @@ def _could_be_sums(sheet: Sheet, columns: list[int]) -> list[bool]:
         bool(re.search("total|sum|average|mean", label, re.I)) or (usually_labelled and not label)
         for label in labels
     ]
-
-
-def _log(
-    sheet: Sheet,
-    items: ItemTable,
-    labels: dict[int, list[str]],
-    key: str | None,
-    weight: str | Sequence[str] | None,
-) -> History:
-    column, own = case_log.key_columns(sheet, items, labels, key)
-    items.used["key"] = own
-    weight_columns = case_log.weight_columns(sheet, column, weight)
-    read = case_log.weights_of(sheet, weight_columns)
-    texts = sheet.texts(column)
-    numbers: dict[str, int] = {}
-    kind_of = {text: numbers.setdefault(loose(text), len(numbers)) for text in dict.fromkeys(texts)}
-    kinds = np.fromiter(map(kind_of.__getitem__, texts), np.int64, len(texts))
-    keys = list({kind: text for text, kind in reversed(kind_of.items())}.items())
-    names = [text for _, text in sorted(keys)]
-    # A spreadsheet's subtotals have keys such as "Hip Total".
-    is_case = np.array([bool(name) and not re.search(r"\stotal$", name, re.I) for name in names])[
-        kinds
-    ]
-    usable = is_case & ~np.isnan(read.values)
-    case_log.warn_of_left_out(sheet, ~usable)
-    dates = case_log.date_column(sheet, [column, weight_columns[-1]])
-    order = case_log.in_time_order(sheet, dates)
-    order = order[usable[order]]
-    cases = Cases(read.values[order], kinds[order], case_log.days_of(sheet, dates)[order], order)
-    item_kinds = np.array([numbers.get(loose(text), -1) for text in items.sheet.texts(own)])
-    return History(
-        sheet,
-        cases,
-        names,
-        weight_columns[-1:] * len(names),
-        item_kinds,
-        True,
-        read.unit,
-        read.has_times,
-    )

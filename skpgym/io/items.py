@@ -131,12 +131,17 @@ class ItemTable:
         return np.array([answer is True for answer in self.sheet.answers(self._columns["include"])])
 
     def show_chances(self) -> Floats:
+        """NaN where none is given."""
         role = "no-show" if "no-show" in self._numbers else "show"
         given = self._values(role)
         self._require(
             role, ~((given < 0) | (given > 1)), "{!r} is not a chance, such as 0.9 or 90%"
         )
-        return np.nan_to_num(given if role == "show" else 1 - given, nan=1)
+        return given if role == "show" else 1 - given
+
+    @property
+    def has_spread(self) -> bool:
+        return any(role in self._numbers for role in _SPREADS)
 
     def estimates(self, unit: Unit | None, needed: Bools, *, needs_spread: bool) -> Estimates:
         """`needed` marks the rows that have no other source."""

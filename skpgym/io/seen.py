@@ -25,7 +25,7 @@ class Day(NamedTuple):
     order: list[int]  # Of all items: those that are decided, and then those to come.
     decisions: list[bool]
     weights: list[float]  # NaN for one that was not seen.
-    extra_load: float  # Of what was not on the list.
+    extra_weights: list[float]  # Of what was not on the list.
 
 
 def read_seen(
@@ -54,7 +54,7 @@ def read_seen(
     answers = sheet.answers(columns["accepted"]) if "accepted" in columns else [None] * len(weights)
     decided: dict[int, tuple[bool, float]] = {}
     waiting: list[int] = []
-    extra_load = 0.0
+    extras = []
     for row, label, answer, seen in zip(
         sheet.rows, sheet.names(name), answers, weights.tolist(), strict=True
     ):
@@ -71,14 +71,14 @@ def read_seen(
         if item is not None:
             decided[item] = accepted, seen
         elif accepted:
-            extra_load += seen
+            extras.append(seen)
         if item is None:
             _warn_of_unlisted(sheet.place(row, name), label, names, accepted)
     is_list_start = max(decided, default=0) < len(decided)
     # Where the order tells nothing, the list's own spares the law from being reordered.
     done = sorted(decided) if is_list_start and not is_timed else list(decided)
     order = list(dict.fromkeys([*done, *waiting, *range(len(names))]))
-    return Day(order, [decided[k][0] for k in done], [decided[k][1] for k in done], extra_load)
+    return Day(order, [decided[k][0] for k in done], [decided[k][1] for k in done], extras)
 
 
 def _has_weights(titles: list[str], rows: list[Row]) -> int:

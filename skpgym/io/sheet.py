@@ -1,5 +1,6 @@
 """A table under its header, which knows where each cell was."""
 
+import itertools
 import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -9,12 +10,22 @@ import numpy as np
 from skpgym._checks import MAX_MAGNITUDE
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
-from skpgym.io.cells import Percent, Uncomputed, is_missing, keyword, minutes_of, text_of
+from skpgym.io.cells import (
+    DAY,
+    Percent,
+    ShownWhole,
+    Uncomputed,
+    is_missing,
+    keyword,
+    minutes_of,
+    text_of,
+)
 from skpgym.io.numbers import readings
 from skpgym.io.units import MINUTES, Unit, split_unit
 
 EMPTY = "the cell is empty, but must hold a number"
 _PLAIN, _PERCENT, _TIME = range(3)
+_ROWS_SAMPLED = 500
 _ANSWERS = {
     **dict.fromkeys(("1", "yes", "y", "true", "accept", "accepted", "x", "done"), True),
     **dict.fromkeys(("0", "no", "n", "false", "reject", "rejected", "skipped", "cancelled"), False),
@@ -53,7 +64,7 @@ class Sheet:
         self.header = header
         self.rows = rows
         self.titles = [text_of(cell) for cell in header.cells]
-        self.moments: dict[tuple[int, bool], Floats] = {}  # Columns of dates, once they are read.
+        self.moments: dict[tuple[int, bool, bool], Floats] = {}  # Columns of dates, once read.
         self._decimal = decimal
         self._usual_marks = usual_marks
 
@@ -107,6 +118,15 @@ class Sheet:
     def cells(self, column: int) -> list[Any]:
         return [cells[column] if column < len(cells) else None for _, cells in self.rows]
 
+    def sample(self, column: int) -> list[Any]:
+        """Some of the cells that are not empty."""
+        cells = (row.cell(column) for row in self.rows[:: len(self.rows) // _ROWS_SAMPLED + 1])
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def keep(self, kept: Bools) -> None:
+        """Forget the other rows."""
+        self.rows, self.moments = list(itertools.compress(self.rows, kept)), {}
+
     def texts(self, column: int) -> list[str]:
         return list(map(text_of, self.cells(column)))
 
@@ -126,8 +146,9 @@ class Sheet:
     def answers(self, column: int) -> list[bool | None]:
         """Yes or no; None for an empty cell."""
         texts = [text.casefold().removeprefix("'") for text in self.texts(column)]
-        valid = [text in _ANSWERS or is_missing(text) for text in texts]
-        self.require(column, np.array(valid, np.bool_), "{!r} is neither yes nor no")
+        self.require(
+            column, np.array([*map(is_answer, texts)], np.bool_), "{!r} is neither yes nor no"
+        )
         return list(map(_ANSWERS.get, texts))
 
     def read(self, columns: Sequence[int], *, optional: Iterable[int] = ()) -> list[Column]:
@@ -168,6 +189,8 @@ class Sheet:
         self.require(column, ~(np.abs(values) > MAX_MAGNITUDE), "{!r:.60} is too large")
         title = text_of(self.header.cell(column))
         unit, is_time = split_unit(title)[1], kinds == _TIME
+        if unit is None and _are_days(cells):
+            values, is_time = values * DAY, ~np.isnan(values)
         if is_time.any():
             unit = unit or MINUTES
             self.require(
@@ -200,6 +223,16 @@ class Sheet:
             options = " or ".join(f"{number:.12g}" for number in found.values())
             raise self.error(row, column, f"{text!r} could be {options}: state the decimal mark")
         return next(iter(found.values())), _PERCENT if "%" in text else _PLAIN
+
+
+def is_answer(text: str) -> bool:
+    return text.casefold().removeprefix("'") in _ANSWERS or is_missing(text)
+
+
+def _are_days(cells: list[Any]) -> bool:
+    """No person would show many numbers below 1 without their decimals."""
+    some = [cell for cell in cells[:_ROWS_SAMPLED] if cell]
+    return 4 * sum(type(cell) is ShownWhole and cell < 1 for cell in some) > len(some)
 
 
 def words_of(titles: Iterable[str]) -> list[str]:

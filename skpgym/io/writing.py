@@ -3,22 +3,31 @@
 import csv
 import datetime
 import io
+import itertools
 import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from skpgym import _checks
 from skpgym._files import PathLike, atomic_write
-from skpgym._text import printable
+from skpgym._text import figure, printable
 from skpgym.io.cells import Percent
 
 JSON_VERSION = 1
 
 _CELL_TYPES = (str, int, float, datetime.date, datetime.time, datetime.timedelta, type(None))
 
+_NARROWEST, _WIDEST, _LINE_HEIGHT = 13, 60, 16
+
 Table = Sequence[Sequence[Any]]
+
+
+class Worksheet(NamedTuple):
+    table: Table
+    is_front_page: bool = False  # It holds sentences, and the workbook opens on it.
+    is_hidden: bool = False
 
 
 def document(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
@@ -35,13 +44,13 @@ def table_format(path: PathLike) -> str:
     )
 
 
-def write_result(path: PathLike, data: Any, tables: dict[str, Table]) -> None:
-    """JSON gets `data`; xlsx gets a sheet for each table; CSV gets the first table."""
+def write_result(path: PathLike, data: Any, sheets: dict[str, Worksheet]) -> None:
+    """JSON gets `data`; xlsx gets the sheets; CSV gets the first one's table."""
     kind = table_format(path)
     if kind == "json":
         content = f"{json_text(data)}\n".encode()
     else:
-        content = _csv(next(iter(tables.values()))) if kind == "csv" else _xlsx(tables)
+        content = _csv(next(iter(sheets.values())).table) if kind == "csv" else _xlsx(sheets)
     with atomic_write(path) as file:
         file.write(content)
 
@@ -64,26 +73,64 @@ def _csv(table: Table) -> bytes:
     return content.encode("ascii" if content.isascii() else "utf-8-sig", "backslashreplace")
 
 
-def _xlsx(tables: dict[str, Table]) -> bytes:
+def _xlsx(sheets: dict[str, Worksheet]) -> bytes:
     import openpyxl
 
     book = openpyxl.Workbook()
     content = io.BytesIO()
     book.remove(book.active)
-    for title, table in tables.items():
+    for title, (table, is_front_page, is_hidden) in sheets.items():
         sheet = book.create_sheet(title)
-        sheet.column_dimensions["A"].width = 32
         for i, row in enumerate(_without_infinities(table), 1):
             for j, value in enumerate(row, 1):
-                if not isinstance(value, _CELL_TYPES) or getattr(value, "tzinfo", None):
-                    value = str(value)
-                cell = sheet.cell(i, j, printable(value) if isinstance(value, str) else value)
-                if isinstance(value, Percent):
-                    cell.number_format = "0.0%"
-                if isinstance(value, str):
-                    cell.data_type, cell.quotePrefix = "s", cell.data_type != "s"
+                _fill(sheet.cell(i, j), value)
+        _lay_out(sheet, table, is_front_page)
+        sheet.sheet_state = "hidden" if is_hidden else "visible"
+        book.active = sheet if is_front_page else book.active
+    for sheet in book:
+        sheet.sheet_view.tabSelected = sheet is book.active
     book.save(content)
     return content.getvalue()
+
+
+def _fill(cell: Any, value: Any) -> None:
+    if not isinstance(value, _CELL_TYPES) or getattr(value, "tzinfo", None):
+        value = str(value)
+    cell.value = printable(value) if isinstance(value, str) else value
+    if isinstance(value, str):
+        cell.data_type, cell.quotePrefix = "s", cell.data_type != "s"
+    elif isinstance(value, Percent):
+        cell.number_format = "0.0%" if round(100 * value, 9) % 1 else "0%"
+    elif isinstance(value, float) and "e" not in (shown := figure(value)):
+        decimals = len(shown.partition(".")[2])
+        cell.number_format = f"#,##0.{'0' * decimals}".removesuffix(".")
+
+
+def _lay_out(sheet: Any, table: Table, is_front_page: bool) -> None:
+    """A table gets a frozen header. On a front page, a sentence spans the columns."""
+    from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
+
+    columns = list(itertools.zip_longest(*(row for row in table if len(row) > 1), fillvalue=""))
+    lengths = [
+        max(len(figure(one) if isinstance(one, float) else str(one)) for one in own)
+        for own in columns
+    ]
+    widths = [min(max(length + 3, _NARROWEST), _WIDEST) for length in lengths]
+    for j, width in enumerate(widths, 1):
+        sheet.column_dimensions[get_column_letter(j)].width = width
+    for cell in sheet[1]:
+        cell.font = Font(name="Calibri", size=11, bold=True)
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+    if not is_front_page:
+        sheet.freeze_panes = "A2"
+        return
+    sheet.sheet_view.showGridLines = False
+    for i, row in enumerate(table, 1):
+        if len(row) == 1:
+            sheet.merge_cells(start_row=i, end_row=i, start_column=1, end_column=len(widths))
+            sheet.cell(i, 1).alignment = Alignment(wrap_text=True, vertical="top")
+            sheet.row_dimensions[i].height = _LINE_HEIGHT * (len(row[0]) // sum(widths) + 1)
 
 
 def _without_infinities(value: Any) -> Any:

@@ -63,7 +63,7 @@ class Instance(Frozen):
     salvage_value: float
     capacity_std: float
     capacity_price: float | None
-    origin: Any = None  # What `load` knows about the tables that it came from. It is only shown.
+    origin: Any = None  # What `load` knows about its tables. It only gives words and warnings.
     _names: tuple[str, ...] | None
     _tags: dict[str, Tag]
     _must_include: tuple[str, ...] | None = None

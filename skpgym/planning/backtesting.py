@@ -10,17 +10,19 @@ import numpy as np
 
 from skpgym import _checks
 from skpgym._files import PathLike
-from skpgym._text import chance, figure, printable, some_of, table
+from skpgym._text import chance, figure, printable, printable_lines, some_of, table
 from skpgym._types import Floats
 from skpgym.errors import InputError
-from skpgym.io.history import Cases
+from skpgym.io.cases import Cases
 from skpgym.io.writing import document
 from skpgym.model.estimates import Estimate, Interval
 from skpgym.model.instance import Instance
 from skpgym.model.numerics.atoms import rounding_margin
 from skpgym.planning import replay
+from skpgym.planning.fits.walk import power_of_estimates
 from skpgym.planning.item_list import ItemList
 from skpgym.planning.loading import Source, load_all, read_list
+from skpgym.planning.origin import origin_of
 from skpgym.planning.period import Period
 from skpgym.solvers.static.methods import solve
 from skpgym.solvers.static.solution import Solution
@@ -53,6 +55,7 @@ class Backtest:
     realised_overflow: Estimate
     stated_profit: float
     realised_profit: Estimate
+    _notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         realised, profit = self.realised_overflow, self.realised_profit
@@ -95,7 +98,7 @@ class Backtest:
             f"{realised.ci.high:.1%}). {verdict}\n"
             f"The stated profit was {figure(self.stated_profit)}, and the realised one "
             f"{figure(profit.mean)} ({figure(profit.ci.low)} to {figure(profit.ci.high)}).\n\n"
-            f"{table(header, rows)}"
+            f"{table(header, rows)}\n\n{printable_lines(self._notes)}".rstrip()
         )
 
     def to_frame(self) -> "pandas.DataFrame":
@@ -107,7 +110,9 @@ class Backtest:
         ).rename_axis("period")
 
     def to_document(self) -> dict[str, Any]:
-        whole = {name: value for name, value in vars(self).items() if name != "periods"}
+        whole = {
+            name: value for name, value in vars(self).items() if name not in ("periods", "_notes")
+        }
         return document("backtest", {**_flat(whole), "periods": list(map(_fields, self.periods))})
 
     def plot(self, path: PathLike | None = None) -> "Figure":
@@ -148,12 +153,12 @@ def backtest(
         if name in options
     }
     items, costs = read_list(source, {**reading, "history": history})
-    assert items.history is not None
-    cases = items.history.cases
+    assert items.past is not None
+    cases = items.past.history.cases
     if periods is None:
         typical = (
-            np.median(np.bincount(cases.kinds)[items.kinds[items.kinds >= 0]])
-            if items.kinds.max() >= 0
+            np.median(np.bincount(cases.kinds)[items.past.kinds[items.past.kinds >= 0]])
+            if items.past.kinds.max() >= 0
             else 0
         )
         periods = int(np.clip(typical * (1 - fit_share) // _CASES_A_PERIOD, 1, _MOST_PERIODS))
@@ -175,7 +180,7 @@ def backtest(
     risk, value = np.mean(
         [(one.stated_overflow, one.stated_profit) for one in results], axis=0
     ).tolist()
-    return Backtest(results, risk, overflow, value, profit)
+    return Backtest(results, risk, overflow, value, profit, origin_of(instance).notes)
 
 
 def _cuts(cases: Cases, fit_share: float, periods: int) -> list[int]:
@@ -195,11 +200,10 @@ def _cuts(cases: Cases, fit_share: float, periods: int) -> list[int]:
 
 
 def _require_cases(items: ItemList, earlier: Cases) -> None:
-    assert items.history is not None
-    counts = np.bincount(earlier.kinds, minlength=len(items.history.keys))
-    if thin := [
-        items.history.keys[kind] for kind in sorted(set(items.kinds) - {-1}) if counts[kind] < 2
-    ]:
+    assert items.past is not None
+    counts = np.bincount(earlier.kinds, minlength=len(items.past.history.keys))
+    needed = set(items.past.kinds[np.isnan(items.past.estimates)]) - {-1}
+    if thin := [items.past.history.keys[kind] for kind in sorted(needed) if counts[kind] < 2]:
         raise InputError(
             f"the earlier part of the history has under two cases of {printable(some_of(thin))}: "
             "raise the share that is fitted, or take those items off the list"
@@ -210,22 +214,23 @@ def _replayed(
     items: ItemList, instance: Instance, solution: Solution, later: Cases, rng: np.random.Generator
 ) -> Floats:
     """The share that overflows and the mean profit, and then the same for each bootstrap sample."""
-    assert items.history is not None
+    assert items.past is not None
     selection, objective = solution.selection, instance.objective
-    is_replayed = selection & np.isin(items.kinds, later.kinds)
+    is_replayed = selection & np.isin(items.past.kinds, later.kinds)
     if (selection & ~is_replayed).any():
         names = some_of(np.array(instance.names)[selection & ~is_replayed].tolist())
         warnings.warn(
             f"there are no later cases of {names}, so their weights are drawn as the plan assumed",
             stacklevel=3,
         )
-    kinds = items.kinds[is_replayed]
-    if len(later.weights) > _MOST_CASES and items.history.is_log:
+    kinds, shows = items.past.kinds[is_replayed], items.show_chances(later)[is_replayed]
+    estimates, power = items.past.estimates[is_replayed], power_of_estimates(later)
+    if len(later.weights) > _MOST_CASES and items.past.history.is_log:
         later = later.among(np.isin(later.kinds, kinds) | (not len(kinds)))
         later = later.among(slice(None, None, len(later.weights) // _MOST_CASES + 1))
     assumed = objective.load_law.sample(_DRAWS, rng)
     rows = None
-    if not items.history.is_log and len(set(kinds)) == len(kinds):
+    if not items.past.history.is_log and len(set(kinds)) == len(kinds):
         rows = replay.whole_occasions(later, kinds)
     figures = []
     for turn in range(_RESAMPLES + 1):
@@ -235,12 +240,11 @@ def _replayed(
             days = np.tile(days, (max(count // len(days), 1), 1))[:_DRAWS]
         else:
             sample = replay.resampled(later, rng) if turn else later
-            days = replay.drawn_days(
-                sample if np.isin(kinds, sample.kinds).all() else later, kinds, count, rng
-            )
+            sample = sample if np.isin(kinds, sample.kinds).all() else later
+            days = replay.drawn_days(sample, kinds, estimates, power, count, rng)
         weights = assumed[: len(days)].copy()
-        weights[:, np.flatnonzero(is_replayed)] = days * (
-            rng.random(days.shape) < items.shows[is_replayed]
+        weights[:, np.flatnonzero(is_replayed)] = (days + items.turnovers[is_replayed]) * (
+            rng.random(days.shape) < shows
         )
         chosen, capacity = (
             weights[:, objective.with_shock(selection)],

@@ -1,26 +1,31 @@
 """From an item table, and the tables that go with it, to an instance."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from skpgym._text import some_of
+from skpgym import _checks
+from skpgym._text import figure, some_of
 from skpgym._types import Floats, Ints
 from skpgym.errors import InputError, blamed_on
 from skpgym.io import units
+from skpgym.io.cases import Cases, History, Reading
 from skpgym.io.cells import text_of
 from skpgym.io.grids import Dialect, label_of
-from skpgym.io.history import Cases, History, read_history
+from skpgym.io.history import read_history
 from skpgym.io.items import ItemTable
 from skpgym.io.matrices import read_matrix
 from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, WeightLaw
 from skpgym.model.laws.gaussian.normal import check_dense_size
 from skpgym.model.laws.marginals.no_shows import NoShows
-from skpgym.planning import laws, suspects
+from skpgym.model.laws.shifting import shifted
+from skpgym.planning import laws
+from skpgym.planning import turnover as turnovers
 from skpgym.planning.origin import Origin
+from skpgym.planning.past import Past
 
 _SHOWN_ANYWAY = ("name", "value", "mean", "std")
 
@@ -29,9 +34,8 @@ class ItemList:
     """The tables, read and checked. A row with a quantity is that many items.
 
     Attributes:
-        history: in the common unit, and without the cases that are left out; or None.
-        kinds: each item's key in the history; −1 for one that uses its own estimate.
-        shows: each item's chance of turning up.
+        past: the history, in the common unit; or None.
+        turnovers: what is added to each item's weight as it is fitted or typed.
     """
 
     def __init__(
@@ -44,103 +48,138 @@ class ItemList:
         history: Any = None,
         history_key: str | None = None,
         history_weight: str | Sequence[str] | None = None,
+        history_estimate: str | None = None,
+        history_where: Mapping[str, Any] | None = None,
         history_sheet: str | None = None,
+        turnover: float | str | None = None,
         fit: str | None = None,
-        fit_error: bool = True,
+        fit_error: bool | str = True,
     ) -> None:
         self._table = table = ItemTable(source, dialect)
         self._matrix, self._is_correlation = (
             (covariance, False) if correlation is None else (correlation, True)
         )
-        self._dialect, self._fit, self._fit_error = dialect._replace(sheet=None), fit, fit_error
+        self._dialect = dialect._replace(sheet=None)
         table.read(needs_mean=history is None, takes_spread=covariance is None)
         quantities, required, shows = table.quantities(), table.required(), table.show_chances()
         self._rows = rows = np.repeat(np.arange(len(quantities)), quantities)
-        self._required, self.shows = required[rows], shows[rows]
+        self._required, self._shows = required[rows], shows[rows]
         self._names = _names(table.names, quantities)
-        past = None
+        read = None
         if history is not None:
-            past = read_history(
-                history, table, dialect._replace(sheet=history_sheet), history_key, history_weight
+            estimate = "" if fit == "empirical" else history_estimate
+            reading = Reading(
+                history_key, history_weight, estimate, history_where, fit_error is True
             )
-        self._unit = _common_unit(table, past)
-        self.history, kinds = None, np.full(len(quantities), -1)
-        if past is not None:
-            weights = past.cases.weights * units.factor(past.unit, self._unit)
-            past = past._replace(cases=past.cases._replace(weights=weights))
-            self.history = suspects.screened(
-                past, past.item_kinds[rows], drops_negatives=fit_error or past.is_log
-            )
-            kinds = self._fitted_kinds(self.history, quantities)
-        needed = (kinds < 0) & (quantities > 0)
+            read = read_history(history, table, dialect._replace(sheet=history_sheet), reading)
+        self._unit = _common_unit(table, read)
+        read, self._turnover = self._in_common_unit(read, turnover)
+        self.past = read and Past(read, table, rows, fit, fit_error)
+        is_fitted = np.zeros(len(rows), np.bool_) if self.past is None else self.past.kinds >= 0
+        has_it = is_fitted & (turnover == turnovers.FROM_THE_LOG)
+        self.turnovers = np.where(has_it, 0.0, self._turnover)
+        may_not_show = not np.isnan(shows).all() or (
+            read is not None and read.attendance is not None
+        )
         self._estimates = table.estimates(
-            self._unit, needed, needs_spread=covariance is None
+            self._unit,
+            np.isin(np.arange(len(quantities)), rows[~is_fitted]),
+            needs_spread=covariance is None and (table.has_spread or not may_not_show),
         ).of_rows(rows)
-        self.kinds = kinds[rows]
         self._warn_of_unused()
         given = (source, history, correlation, covariance)
-        self._files = tuple(
-            str(one) for one in given if one is not None and not hasattr(one, "columns")
+        files = tuple(str(one) for one in given if one is not None and not hasattr(one, "columns"))
+        settings = {"fit_error": None if history is None else fit_error, "turnover": turnover}
+        self._origin = Origin(
+            files,
+            self._unit,
+            (),
+            self._other_columns(),
+            tuple(settings.items()),
+            self._notes(turnover),
         )
 
     def instance(self, costs: dict[str, Any], cases: Cases | None = None) -> Instance:
         """`cases` are those to fit; by default all of the history's."""
-        tags: dict[str, Any] = {}
-        sources: tuple[str, ...] = ()
-        may_not_show = bool((self.shows < 1).any())
-        if self.history is not None:
-            cases = self.history.cases if cases is None else cases
-            fit = laws.Fit(
-                self.kinds, len(self.history.keys), self.history.is_log, self._fit, self._fit_error
+        tags: dict[str, Any] = {turnovers.TAG: self._turnover} if self._turnover else {}
+        costs = {
+            **costs,
+            "capacity": _checks.number("capacity", costs["capacity"]) + self._turnover,
+        }
+        origin, shows = self._origin, self.show_chances(cases)
+        may_not_show = bool((shows < 1).any())
+        if self.past is not None:
+            history = self.past.history
+            room = costs["capacity"] if costs.get("capacity_price") is None else np.inf
+            law, tags["fitted"], sources, record = self.past.fitted(
+                history.cases if cases is None else cases, self._estimates, room, may_not_show
             )
-            with blamed_on(self.history.sheet.source):
-                law, tags["fitted"] = laws.fitted(cases, fit, self._estimates, may_not_show)
-            counts = np.bincount(cases.kinds, minlength=fit.keys)[self.kinds].tolist()
-            sources = tuple(
-                f"{count:,} past case{'s' * (count != 1)}" if kind >= 0 else "its estimate"
-                for kind, count in zip(self.kinds, counts, strict=True)
+            tags |= {"read": history.account} if history.is_log else {}
+            origin = origin._replace(
+                sources=sources, track_record=record if cases is None else None
             )
         elif self._matrix is not None:
             law = self._correlated()
         else:
             law = laws.estimated(self._estimates, "gamma" if may_not_show else "normal")
+        keyword, earnings = self._table.earnings
+        earnings = earnings[self._rows]
+        if keyword == "unit_values" and self._turnover:  # Nothing is earned between items.
+            own_means = law.mean + self.turnovers - self._turnover
+            keyword, earnings = "values", earnings * shows * own_means
+        law = shifted(law, self.turnovers)
         if may_not_show:
             with blamed_on(self._table.sheet.source):
-                law = NoShows(law, self.shows)
-        keyword, earnings = self._table.earnings
-        arguments: dict[str, Any] = {keyword: earnings[self._rows], **costs}
+                law = NoShows(law, shows)
+        arguments: dict[str, Any] = {keyword: earnings, **costs}
         arguments |= {"names": self._names, "must_include": np.flatnonzero(self._required)}
-        settings = () if self.history is None else (("fit_error", self._fit_error),)
-        origin = Origin(self._files, self._unit, sources, self._other_columns(), settings)
         return Instance(weights=law, tags=tags, **arguments).coming_from(origin)
 
-    def _fitted_kinds(self, history: History, quantities: Ints) -> Ints:
-        """One case is enough if others can lend it a spread, and the table has no estimate."""
-        table, kinds = self._table, history.item_kinds
-        by_key = np.bincount(history.cases.kinds, minlength=len(history.keys))
-        counts = np.where(kinds >= 0, by_key[kinds], 0)
-        has_estimate = table.has_estimate
-        can_borrow = self._fit_error and by_key.max(initial=0) > 2
-        is_fitted = (counts > 1) | ((counts == 1) & can_borrow & ~has_estimate)
-        keys = table.sheet.texts(table.used["key"])
-        for row in np.flatnonzero(~is_fitted & ~has_estimate & (quantities > 0))[:1]:
-            raise table.sheet.error(
-                table.sheet.rows[row],
-                table.used["key"],
-                f"a fit needs two past cases, and {history.sheet.source} has {counts[row]} of "
-                f"{keys[row]!r}: give the item a mean and a std of its own",
-            )
-        is_fitted &= quantities > 0
-        suspects.warn_of_thin(
-            keys, counts * is_fitted, self._fit_error and self._fit not in ("poisson", "empirical")
+    def show_chances(self, cases: Cases | None = None) -> Floats:
+        """Each item's chance of turning up: the table's own, or else that among these cases."""
+        if self.past is None:
+            return np.nan_to_num(self._shows, nan=1)
+        fitted = self.past.show_chances(self.past.history.cases if cases is None else cases)
+        return np.where(np.isnan(self._shows), fitted, self._shows)
+
+    def _in_common_unit(
+        self, history: History | None, turnover: float | str | None
+    ) -> tuple[History | None, float]:
+        """With the turnover as a number."""
+        if history is not None:
+            weights = history.cases.weights * units.factor(history.unit, self._unit)
+            history = history._replace(cases=history.cases._replace(weights=weights))
+            if turnover is None:
+                turnovers.warn_of_gaps(history, self._unit)
+        if turnover == turnovers.FROM_THE_LOG:
+            return turnovers.with_gaps(history, self._unit)
+        return history, float(turnover or 0)
+
+    def _notes(self, turnover: float | str | None) -> tuple[str, ...]:
+        """Which columns, rows and units were used."""
+        sheet, unit = self._table.sheet, f" {self._unit.name}" if self._unit else ""
+        titles = [repr(sheet.titles[c]) for c in sorted(set(self._table.used.values()))]
+        count = len(sheet.rows)
+        notes = [
+            f"From {sheet.source}: {count:,} row{'s' * (count > 1)}, with {some_of(titles, most=20)}."
+        ]
+        if self.past is not None:
+            history = self.past.history
+            notes.append(f"From {history.sheet.source}: {history.account}.")
+            if not history.has_weights and (self.past.kinds >= 0).any():
+                notes.append("An item without a mean weighs 1 if it turns up.")
+        notes.append(
+            f"Weights are in{unit}."
+            if unit
+            else "No unit is stated, so all weights are taken to be in that of the capacity."
         )
-        if overridden := [keys[row] for row in np.flatnonzero(is_fitted & has_estimate)]:
-            warnings.warn(
-                f"{table.sheet.source}: the past cases are used, and not the typed estimates, "
-                f"for {some_of(list(dict.fromkeys(overridden)))}",
-                stacklevel=2,
-            )
-        return np.where(is_fitted, kinds, -1)
+        if self._turnover:
+            amount = f"{figure(self._turnover, 3)}{unit}"
+            amount = f"about {amount}, as in the log" if isinstance(turnover, str) else amount
+            notes.append(f"Each weight includes a turnover of {amount}. The last needs none.")
+            if self._table.earnings[0] == "unit_values":
+                notes.append("Each item earns its unit value for its mean weight.")
+        return tuple(notes)
 
     def _correlated(self) -> WeightLaw:
         kind, estimates = "correlation" if self._is_correlation else "covariance", self._estimates
@@ -180,12 +219,12 @@ class ItemList:
         columns = []
         for column, title in enumerate(sheet.titles):
             role, cells = roles.get(column, "key"), sheet.cells(column)
-            if role not in _SHOWN_ANYWAY[: 4 if self.history is None else 2] and any(
+            if role not in _SHOWN_ANYWAY[: 4 if self.past is None else 2] and any(
                 map(text_of, cells)
             ):
                 columns.append(
                     (
-                        title if role == "key" else f"given {title}",
+                        title if role in ("key", "estimate") else f"given {title}",
                         [cells[row] for row in self._rows],
                     )
                 )

@@ -1,20 +1,24 @@
 """The law of a list's weights, from its past cases and from its own estimates."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skpgym import _checks
-from skpgym._types import Floats, Ints
+from skpgym._text import some_of
+from skpgym._types import Bools, Floats, Ints
 from skpgym.errors import InputError
-from skpgym.io.history import Cases
+from skpgym.io.cases import Cases
 from skpgym.io.items import Estimates
 from skpgym.model.laws import Empirical, HiddenFactor, Independent, MultivariateNormal, WeightLaw
 from skpgym.model.laws.gaussian.normal import check_dense_size
 from skpgym.model.laws.marginals.by_family import MARGINALS, marginal_law, scipy_law
-from skpgym.planning import fitting
+from skpgym.planning.fits import moments
+from skpgym.planning.fits.learned import LearnedFit
 
 FITS = ("correlated", *MARGINALS, "empirical")
+_LEAST_CV, _MOST_CV = 1e-6, 10  # Outside those, rounding or a wild fit would be refused.
 _BY_POINTS = ("pert", "triangular")
 
 
@@ -26,6 +30,8 @@ class Fit(NamedTuple):
     is_log: bool
     method: str | None
     allows_for_error: bool
+    learned: Sequence[tuple[Bools, LearnedFit]] = ()  # With the items that each is for.
+    capacity: float = np.inf
 
 
 def estimated(estimates: Estimates, usual: str) -> WeightLaw:
@@ -65,7 +71,8 @@ def fitted(
     source = f"{occasions} past occasions" + (
         f" with {missing} cell{'s' * (missing > 1)} missing" if missing else ""
     )
-    source = f"{np.isin(cases.kinds, fit.kinds).sum():,} past cases" if fit.is_log else source
+    used = np.isin(cases.kinds, fit.kinds).sum() or len(cases.kinds)
+    source = f"{used:,} past cases" if fit.is_log else source
     if method == "empirical":
         return _empirical(cases, fit, source)
     family = method if method != "correlated" else "lognormal" if fit.is_log else "normal"
@@ -74,7 +81,7 @@ def fitted(
         own if own and (not has_cases or (fit.method is None and own in MARGINALS)) else family
         for own, has_cases in zip(estimates.families, is_fitted, strict=True)
     ]
-    mean, variance, shared = _moments(cases, fit, fit.is_log and family == "lognormal")
+    mean, variance, shared = item_moments(cases, fit)
     mean, std = (
         np.where(is_fitted, mean, estimates.mean),
         np.where(is_fitted, np.sqrt(variance + shared), estimates.std),
@@ -82,6 +89,10 @@ def fitted(
     allowance = ", allowing for the fit's own error" * (
         fit.allows_for_error and set(families) != {"poisson"}
     )
+    if fit.learned and allowance:
+        main = fit.learned[0][1]
+        allowance = ", with the spread of its own past errors" if main.is_long else allowance
+        allowance += f", and following {some_of(main.words)}" * bool(main.words)
     if method == "correlated" and not fit.is_log:
         if set(families) != {"normal"}:
             raise InputError(
@@ -96,7 +107,9 @@ def fitted(
     law = estimated(Estimates(mean, std, estimates.points, families), family)
     names = " and ".join(sorted(set(families)))
     if fit.is_log and fit.method in (None, "correlated") and not independent and not law.has_atoms:
-        share, is_clear = fitting.share_of_days(cases)
+        share, is_clear = (
+            fit.learned[0][1].share_of_days() if fit.learned else moments.share_of_days(cases)
+        )
         if is_clear or method == "correlated":
             words = (
                 f"{names} weights from {source}, of whose variation the day explains {share:.0%}"
@@ -106,22 +119,31 @@ def fitted(
     return law, f"independent {names} weights {basis} {source}{allowance}"
 
 
-def _moments(cases: Cases, fit: Fit, on_logs: bool) -> tuple[Floats, Floats, Floats]:
-    """For each item. The last is its covariance with the other items of its key, in all."""
+def item_moments(cases: Cases, fit: Fit) -> Floats:
+    """The mean, the variance, and the covariance with the other items of the same key, in all."""
     if fit.allows_for_error:
-        moments = fitting.predictive_moments(cases, fit.keys, on_logs=on_logs)
+        on_logs = fit.is_log and not fit.learned and fit.method in (None, "lognormal", "correlated")
+        by_key = moments.predictive_moments(cases, fit.keys, on_logs=on_logs)
     else:
-        moments = fitting.plain_moments(cases, fit.keys)
-    others = np.bincount(fit.kinds + 1)[fit.kinds + 1] - 1
-    return moments.mean[fit.kinds], moments.variance[fit.kinds], others * moments.shared[fit.kinds]
+        by_key = moments.plain_moments(cases, fit.keys)
+    found, others = np.array(by_key)[:, fit.kinds], np.bincount(fit.kinds + 1)[fit.kinds + 1] - 1.0
+    for items, learned in fit.learned:
+        mean, variance, shared = learned.item_moments()
+        variance = np.minimum(variance, (_MOST_CV * mean) ** 2) * (
+            variance > (_LEAST_CV * mean) ** 2
+        )
+        found[:, items] = mean, variance, np.minimum(shared, variance)
+        others[items] = np.minimum(others[items], max(fit.capacity, 0) / mean)  # No more fit.
+    found[2] *= others
+    return found
 
 
 def _correlations(cases: Cases, fit: Fit) -> tuple[Floats, float]:
     """Two items of one key share only the part of it that the other keys explain."""
     check_dense_size(len(fit.kinds))
-    _, mean, variance, _ = fitting.plain_moments(cases, fit.keys)
+    mean, variance, _ = moments.plain_moments(cases, fit.keys)
     scores = (cases.by_occasion(fit.keys) - mean) / np.sqrt(np.where(variance > 0, variance, 1))
-    by_key, share = fitting.shrunk_correlation(scores, towards_average=fit.allows_for_error)
+    by_key, share = moments.shrunk_correlation(scores, towards_average=fit.allows_for_error)
     np.fill_diagonal(by_key, 1 - 1 / np.linalg.inv(by_key).diagonal())
     matrix = np.pad(by_key, (0, 1))[np.ix_(fit.kinds, fit.kinds)]
     np.fill_diagonal(matrix, 1)

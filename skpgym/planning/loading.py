@@ -1,7 +1,8 @@
 """`load`: an instance from a file or a table."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -9,17 +10,19 @@ from skpgym import _checks
 from skpgym._files import PathLike
 from skpgym.errors import InputError
 from skpgym.io import documents
-from skpgym.io.grids import Dialect
+from skpgym.io.grids import Dialect, label_of
 from skpgym.model.instance import Instance
 from skpgym.planning.item_list import ItemList
 from skpgym.planning.origin import Origin
+from skpgym.planning.past import FIXED_ALLOWANCE
+from skpgym.planning.turnover import checked_turnover, turnover_of
 
 COSTS = ("capacity", "shortage_cost", "salvage_value", "capacity_std", "capacity_price")
 _TABLES = ("correlation", "covariance", "history")
 
 
 class Frame(Protocol):
-    """A pandas DataFrame."""
+    """A DataFrame of pandas or polars."""
 
     @property
     def columns(self) -> Iterable[object]: ...
@@ -57,14 +60,17 @@ def load_all(
     history: Source | None = None,
     history_key: str | None = None,
     history_weight: str | Sequence[str] | None = None,
+    history_estimate: str | None = None,
+    history_where: Mapping[str, Any] | None = None,
+    turnover: float | str | None = None,
     fit: str | None = None,
-    fit_error: bool = True,
+    fit_error: bool | str = True,
     sheet: str | None = None,
     history_sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> list[Instance]:
-    """Read an item table (CSV, TSV, xlsx or a DataFrame), or the instances in a JSON file.
+    """Read an item table (such as CSV, xlsx or a DataFrame), or the instances in a JSON file.
 
     Args:
         source: the path of a file, or a DataFrame.
@@ -75,9 +81,16 @@ def load_all(
             or a table with a column for each item. The instance's tag "fitted" says how.
         history_key: the title of the column that says which item a case is of, such as "procedure".
         history_weight: the title of a log's column of weights, or those of a start and an end.
+        history_estimate: the title of a column in both tables that holds each case's own forecast,
+            such as a booked time. One that is plainly so is used by default, and "" uses none.
+        history_where: only the rows with these entries are used, as in {"status": "done"}. A list
+            allows several entries.
+        turnover: the time between two accepted items; or "log" for the gaps between a day's cases.
+            Each weight then includes one turnover, and the instance's capacity does too.
         fit: "correlated", "normal", "gamma", "lognormal", "poisson" or "empirical". By default a
             table's is the first. A log's is lognormal, with a hidden factor if its dates show one.
-        fit_error: whether the weights' spread allows for the error of the fit itself.
+        fit_error: whether the weights' spread allows for the error of the fit itself. With "fixed",
+            a log gets the fixed allowance of release 0.2.0 in place of one from its own errors.
         sheet, history_sheet: the sheet to read, where a workbook has several such tables.
         encoding, decimal: for text files that do not show them; `decimal` is "." or ",".
     """
@@ -85,10 +98,15 @@ def load_all(
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".json":
         if extra := next((name for name in _TABLES if options[name] is not None), None):
             raise InputError(f"{source} has its own weights: a {extra} goes with an item table")
+        if turnover is not None:
+            raise InputError(f"{source} has its own weights: a turnover goes with an item table")
         instances = documents.read(Path(source), _costs(_checked(source, options)), encoding)
+        if capacity is not None:
+            instances = [one.replace(capacity=one.capacity + turnover_of(one)) for one in instances]
         return [one.coming_from(Origin((str(source),))) for one in instances]
     items, costs = read_list(source, options)
-    return [items.instance(costs)]
+    with _enough_memory(source, history):
+        return [items.instance(costs)]
 
 
 def read_list(source: Source, options: dict[str, Any]) -> tuple[ItemList, dict[str, Any]]:
@@ -98,7 +116,10 @@ def read_list(source: Source, options: dict[str, Any]) -> tuple[ItemList, dict[s
     decimal = given.pop("decimal", None)
     decimal = decimal and _checks.choice("decimal mark", decimal, (".", ","))
     dialect = Dialect(given.pop("encoding", None), decimal, given.pop("sheet", None))
-    items = ItemList(source, dialect, **{name: given[name] for name in given.keys() - costs.keys()})
+    with _enough_memory(source, given.get("history")):
+        items = ItemList(
+            source, dialect, **{name: given[name] for name in given.keys() - costs.keys()}
+        )
     if "capacity" not in costs:
         raise InputError("an item table does not say the capacity: give it as an option")
     return items, costs
@@ -108,6 +129,18 @@ def checked_table(name: str, table: Source) -> Source:
     if not isinstance(table, str | os.PathLike) and not hasattr(table, "columns"):
         raise InputError(f"{name} must be a path or a DataFrame, not {type(table).__name__}")
     return table
+
+
+@contextmanager
+def _enough_memory(source: Source, history: Source | None) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        error.__traceback__ = None  # It holds on to the rows.
+        raise InputError(
+            f"{label_of(source if history is None else history)}: there is not enough memory to "
+            "read it: keep only the columns and the recent rows that you need"
+        ) from None
 
 
 def _costs(given: dict[str, Any]) -> dict[str, Any]:
@@ -122,8 +155,17 @@ def _checked(source: Source, options: dict[str, Any]) -> dict[str, Any]:
         checked_table(name, table)
     if len(tables) > 1:
         raise InputError(f"give only one of {' and '.join(tables)}")
-    for name in ("fit", "history_key", "history_weight", "history_sheet"):
-        if name in given and "history" not in tables:
+    for name in given:
+        if (name == "fit" or name.startswith("history_")) and "history" not in tables:
             raise InputError(f"a {name.replace('_', ' ')} needs a history")
-    _checks.choice("fit_error", given.get("fit_error", True), (False, True))
-    return given
+    fit_error = _checks.choice(
+        "fit_error", given.get("fit_error", True), (False, True, FIXED_ALLOWANCE)
+    )
+    given["fit_error"] = fit_error if isinstance(fit_error, str) else bool(fit_error)
+    if given.get("history_estimate") and (
+        given["fit_error"] is not True or given.get("fit") == "empirical"
+    ):
+        raise InputError(
+            "a history estimate needs the fit that learns its own error, and not this one"
+        )
+    return {**given, "turnover": checked_turnover(given.get("turnover"))}

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from skpgym.io.units import Unit
 from skpgym.model.instance import Instance
+from skpgym.planning.track_record import TrackRecord
 
 
 class Origin(NamedTuple):
@@ -12,6 +13,8 @@ class Origin(NamedTuple):
     sources: tuple[str, ...] = ()  # Of each item's weight, where there was a history.
     columns: tuple[tuple[str, list[Any]], ...] = ()  # The user's others, with a cell for each item.
     settings: tuple[tuple[str, Any], ...] = ()
+    notes: tuple[str, ...] = ()  # Which columns, rows and units were used.
+    track_record: TrackRecord | None = None
 
 
 def origin_of(instance: Instance) -> Origin:
@@ -21,3 +24,9 @@ def origin_of(instance: Instance) -> Origin:
 def unit_suffix(instance: Instance) -> str:
     unit = origin_of(instance).unit
     return "" if unit is None else f" {unit.name}"
+
+
+def account_of(instance: Instance) -> list[str]:
+    """Sentences on what was read and fitted."""
+    fitted = instance.tags.get("fitted")
+    return [*origin_of(instance).notes, *[f"Fitted {fitted}."] * (fitted is not None)]

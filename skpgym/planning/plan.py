@@ -6,21 +6,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skpgym._files import PathLike, refuse_inputs
+from skpgym._text import figure
 from skpgym._version import __version__
 from skpgym.errors import InputError
-from skpgym.io.writing import document, write_result
+from skpgym.io.cells import Percent
+from skpgym.io.writing import Table, Worksheet, document, write_result
 from skpgym.model.estimates import Estimate
 from skpgym.model.instance import Instance
 from skpgym.model.laws import Normal
 from skpgym.planning.loading import COSTS
 from skpgym.planning.origin import origin_of
 from skpgym.planning.plan_data import PlanData
-from skpgym.planning.risk import risk_of
+from skpgym.planning.risk import LEVELS, risk_of
+from skpgym.planning.turnover import turnover_of
 from skpgym.solvers.static.methods import solve
+from skpgym.solvers.static.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LEAST_PROMISE = 0.01  # A log is too short to speak of smaller chances.
 _KEPT_ON_MEANS = ("time_limit", "include", "exclude", "max_overflow_probability")
 
 
@@ -41,8 +46,27 @@ class Plan(PlanData):
 
     def save(self, path: PathLike) -> None:
         """Write .json, .xlsx, or .csv, which holds the items alone. No input is ever replaced."""
-        instance, origin = self.instance, origin_of(self.instance)
+        origin = origin_of(self.instance)
         refuse_inputs(path, origin.files)
+        figures = [("figure", "value", "low", "high"), *self._plain_figures().items()]
+        settings = [("setting", "value"), *self._settings().items()]
+        sheets = {
+            "items": Worksheet(self._item_rows()),
+            "plan": Worksheet(self._plan_rows(), is_front_page=True),
+            # For programs, which know the figures by these names.
+            "summary": Worksheet(
+                [
+                    *figures,
+                    *((label, one.mean, *one.ci) for label, one in self._estimates().items()),
+                ],
+                is_hidden=True,
+            ),
+            "settings": Worksheet([*settings, *(("input", one) for one in origin.files)]),
+        }
+        write_result(path, self.to_document(), sheets)
+
+    def _item_rows(self) -> Table:
+        instance, origin = self.instance, origin_of(self.instance)
         columns = [
             ("name", instance.names),
             ("selected", np.where(self.solution.selection, "yes", "no").tolist()),
@@ -52,20 +76,25 @@ class Plan(PlanData):
             *[("based on", origin.sources)] * bool(origin.sources),
             *origin.columns,
         ]
-        items = list(zip(*([title, *cells] for title, cells in columns), strict=True))
-        figures: list[tuple[Any, ...]] = [
-            ("figure", "value", "low", "high"),
-            *self._plain_figures().items(),
+        return list(zip(*([title, *cells] for title, cells in columns), strict=True))
+
+    def _plan_rows(self) -> Table:
+        """The printed plan, without its table of items."""
+        spreads = {"total weight": self.load_quantiles, "profit": self.profit_quantiles}
+        return [
+            *([line] for line in self._answer()),
+            [],
+            ["with a chance of", *map(Percent, LEVELS)],
+            *(
+                [
+                    f"{name} is at most",
+                    *(float(figure(one.mean, 3).replace(",", "")) for one in own.values()),
+                ]
+                for name, own in spreads.items()
+            ),
+            [],
+            *([line] for line in self._footnotes()),
         ]
-        figures += [(label, one.mean, *one.ci) for label, one in self._estimates().items()]
-        settings = [
-            ("setting", "value"),
-            *self._settings().items(),
-            *(("input", one) for one in origin.files),
-        ]
-        write_result(
-            path, self.to_document(), {"items": items, "summary": figures, "settings": settings}
-        )
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the selected items, and the spread of their load against the capacity."""
@@ -77,6 +106,7 @@ class Plan(PlanData):
         origin = origin_of(self.instance)
         settings = {name: getattr(self.instance, name) for name in COSTS}
         settings |= {
+            "capacity": self.instance.capacity - turnover_of(self.instance),
             "unit": origin.unit and origin.unit.name,
             **dict(origin.settings),
             **dict(self._options),
@@ -116,7 +146,9 @@ class Plan(PlanData):
             **figures,
             "intervals": intervals,
         }
-        return document("solution", {**fields, "sources": sources, "settings": self._settings()})
+        notes = [*origin_of(self.instance).notes, *filter(None, [self._track_record])]
+        fields |= {"sources": sources, "settings": self._settings(), "notes": notes}
+        return document("solution", fields)
 
 
 def plan(instance: Instance, method: str = "auto", **options: Any) -> Plan:
@@ -146,15 +178,30 @@ def plan(instance: Instance, method: str = "auto", **options: Any) -> Plan:
     too_risky = False
     if limit is not None and not same:
         too_risky = objective.overflow_probability(on_means.selection, on_means.purchase) > limit
+    risk = risk_of(instance, solution, seed=0)
     return Plan(
         instance,
         solution,
-        *risk_of(instance, solution, seed=0),
+        *risk,
         objective.expected_overflow(solution.selection, solution.purchase),
         0.0 if same else loss,
         too_risky,
         tuple((name, _plain(value)) for name, value in {"method": method, **options}.items()),
+        _track_record(instance, solution, limit, risk.overflow_probability.mean),
     )
+
+
+def _track_record(
+    instance: Instance, solution: Solution, limit: float | None, stated: float
+) -> str:
+    record = origin_of(instance).track_record
+    promised = max(stated, _LEAST_PROMISE) if limit is None else limit
+    if record is None or (replayed := record.replayed(instance, solution, promised)) is None:
+        return ""
+    if limit is None:  # With one, `solve` has warned.
+        record.warn_if_broken(instance, solution, promised)
+    verdict = " So the stated chance will not hold." * replayed.breaks(promised)
+    return f"{str(replayed).capitalize()}.{verdict}"
 
 
 def _plain(option: Any) -> Any:

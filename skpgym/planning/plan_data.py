@@ -1,15 +1,19 @@
 """A plan as plain data, and in words."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from skpgym._text import chance, figure, printable, some_of, table
+from skpgym._text import chance, figure, printable_lines, some_of, table
+from skpgym._types import Bools
 from skpgym.model.estimates import Estimate
 from skpgym.model.instance import Instance
-from skpgym.planning.origin import origin_of, unit_suffix
+from skpgym.planning.origin import account_of, origin_of, unit_suffix
 from skpgym.planning.risk import LEVELS
+from skpgym.planning.turnover import turnover_of
 from skpgym.solvers.static.solution import Solution
 
 _MOST_NAMES_IN_A_SENTENCE = 12
@@ -26,6 +30,7 @@ class PlanData:
     mean_plan_loss: float
     _mean_plan_too_risky: bool = field(repr=False)
     _options: tuple[tuple[str, Any], ...] = field(default=(), repr=False)
+    _track_record: str = field(default="", repr=False)
 
     @property
     def selected(self) -> list[str]:
@@ -36,20 +41,18 @@ class PlanData:
         return [self.instance.names[k] for k in np.flatnonzero(~self.solution.selection)]
 
     def __str__(self) -> str:
-        parts = [self._answer(), self._items(), self._spreads(), self._footnotes()]
-        return "\n\n".join(parts)
+        answer, footnotes = map(printable_lines, (self._answer(), self._footnotes()))
+        return "\n\n".join([answer, self._items(), self._spreads(), footnotes])
 
-    def _answer(self) -> str:
+    def _answer(self) -> list[str]:
         instance, solution, unit = self.instance, self.solution, unit_suffix(self.instance)
-        names = printable(some_of(self.selected, most=_MOST_NAMES_IN_A_SENTENCE))
-        count = f"{len(self.selected) or 'none'} of the {instance.n:,} items"
-        lines = [f"Accept {count}: {names}." if names else f"Accept {count}."]
+        lines = [_what_to_accept(instance.names, solution.selection)]
         if solution.purchase:
             lines.append(f"Buy {figure(solution.purchase)}{unit or ' units'} of extra capacity.")
         ends = solution.value_ci
         interval = "" if ends is None else f" (from {figure(ends.low)} to {figure(ends.high)})"
         lines.append(f"The expected profit is {figure(solution.value)}{interval}.")
-        capacity = figure(instance.capacity + solution.purchase)
+        capacity = figure(instance.capacity - turnover_of(instance) + solution.purchase)
         capacity += f" ± {figure(instance.capacity_std)}" if instance.capacity_std else ""
         risk = self.overflow_probability
         interval = (
@@ -60,20 +63,21 @@ class PlanData:
         if risk.mean >= 0.0005:
             size = figure(self.expected_overflow / risk.mean, 2)
             lines.append(f"When that happens, it is by {size}{unit} on average.")
-        return "\n".join(lines)
+        return [*lines, *[self._track_record] * bool(self._track_record)]
 
     def _items(self) -> str:
         instance, sources = self.instance, origin_of(self.instance).sources
         law, selection = instance.weights, self.solution.selection
         rows = [
             [
-                instance.names[k],
+                label,
                 "accept" if selection[k] else "leave out",
                 *(figure(column[k]) for column in (instance.values, law.mean)),
                 figure(law.std[k], 3),
                 *sources[k : k + 1],
             ]
-            for k in np.argsort(~selection, kind="stable")
+            for chosen in (selection, ~selection)
+            for label, k in labels_of(instance.names, chosen)
         ]
         return table(
             ["item", "decision", "value", "mean", "std", *["based on"] * bool(sources)], rows
@@ -87,7 +91,7 @@ class PlanData:
             [[f"{row[0]} is at most", *row[1:]] for row in rows],
         )
 
-    def _footnotes(self) -> str:
+    def _footnotes(self) -> list[str]:
         solution, loss = self.solution, self.mean_plan_loss
         if solution.status == "optimal":
             proof = "No other choice is expected to earn noticeably more: that is proved."
@@ -104,9 +108,51 @@ class PlanData:
                 ", and break the limit on the chance of going over" * self._mean_plan_too_risky
             )
             lines.append(f"Planning on mean weights alone would {on_means}.")
-        if "fitted" in self.instance.tags:
-            lines.append(f"Fitted {printable(str(self.instance.tags['fitted']))}.")
-        return "\n".join(lines)
+        return [*lines, *account_of(self.instance)]
+
+
+def labels_of(names: Sequence[str], chosen: Bools) -> list[tuple[str, int]]:
+    """With an item for each. The chosen copies of one row share a label."""
+    return [
+        (f"{row} × {len(own):,}" if len(own) > 1 else names[own[0]], own[0])
+        for row, copies in _copies(names).items()
+        if (own := [k for k in copies if chosen[k]])
+    ]
+
+
+def _copies(names: Sequence[str]) -> dict[str, list[int]]:
+    """The items of each row with a quantity. Any other item stands alone."""
+    rows: dict[str, list[int]] = {}
+    for k, name in enumerate(names):
+        row, _, number = name.rpartition(" #")
+        is_next = row in rows and number == str(len(rows[row]) + 1) and rows[row][-1] == k - 1
+        is_first = number == "1" and row not in rows and names[k + 1 : k + 2] == (f"{row} #2",)
+        rows.setdefault(row if is_next or is_first else name, []).append(k)
+    return rows
+
+
+def _what_to_accept(names: Sequence[str], selection: Bools) -> str:
+    def how_many(copies: Sequence[int], noun: str) -> str:
+        count = int(selection[copies].sum())
+        return f"{f'{count:,}' if count else 'none'} of the {len(copies):,} {noun}"
+
+    rows = _copies(names)
+    parts = [
+        how_many(copies, _plural(row)) if len(copies) > 1 else row
+        for row, copies in rows.items()
+        if selection[copies].any()
+    ]
+    if len(rows) == 1 < len(names) and parts:
+        return f"Accept {parts[0]}."
+    listed = f": {some_of(parts, most=_MOST_NAMES_IN_A_SENTENCE)}" * bool(parts)
+    return f"Accept {how_many(range(len(names)), 'items')}{listed}."
+
+
+def _plural(name: str) -> str:
+    """A name that may not take a plain s is left as it is."""
+    if re.fullmatch(r"[A-Za-z ]*[a-z][^\W\dhsxyz_]", name, re.ASCII):
+        return f"{name}s"
+    return name if name.endswith("s") else f"of {name}"
 
 
 def _with_margin(estimate: Estimate) -> str:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from skpgym._types import Floats, Ints
-from skpgym.io.history import Cases
-from skpgym.planning.fitting import ranks_within_keys
+from skpgym.io.cases import Cases
+from skpgym.planning.fits.moments import ranks_within_keys
+
+_FEWEST_ALIKE = 20
 
 
 def whole_occasions(cases: Cases, kinds: Ints) -> Floats:
@@ -13,14 +15,20 @@ def whole_occasions(cases: Cases, kinds: Ints) -> Floats:
     return table[~np.isnan(table).any(axis=1)]
 
 
-def drawn_days(cases: Cases, kinds: Ints, count: int, rng: np.random.Generator) -> Floats:
+def drawn_days(
+    cases: Cases, kinds: Ints, estimates: Floats, power: float, count: int, rng: np.random.Generator
+) -> Floats:
     """Days made up of these cases, with a column for each entry of `kinds`.
 
     No real day need have had this list. So each item takes the rank that another case of one real
     day had among its own key, and gets the weight of that rank among its cases. That keeps a slow
     day slow. A day with too few cases is filled up from other days.
+
+    Weights grow as this power of their estimates, where the items have those.
     """
-    ranks = ranks_within_keys(cases)
+    is_scaled = np.isfinite(estimates).any() and np.isfinite(cases.estimates).all()
+    scales = cases.estimates**power if is_scaled else 1
+    ranks = ranks_within_keys(cases._replace(weights=cases.weights / scales))
     shuffled = np.lexsort((rng.random(len(ranks)), cases.occasions))
     days, firsts, sizes = np.unique(
         cases.occasions[shuffled], return_index=True, return_counts=True
@@ -37,11 +45,19 @@ def drawn_days(cases: Cases, kinds: Ints, count: int, rng: np.random.Generator) 
     )
     weights = np.empty(shares.shape)
     for column, kind in enumerate(kinds.tolist()):
-        ascending = np.sort(cases.weights[cases.kinds == kind])
+        ascending = np.sort(_like(cases.among(cases.kinds == kind), estimates[column], power))
         weights[:, column] = ascending[
             (shares[:, column] * len(ascending)).astype(int).clip(0, len(ascending) - 1)
         ]
     return weights
+
+
+def _like(cases: Cases, estimate: float, power: float) -> Floats:
+    """The weights of the cases with the most similar estimates, had they had this one."""
+    ratios = estimate / cases.estimates
+    count = min(max(len(ratios) // 3, _FEWEST_ALIKE), np.isfinite(ratios).sum())
+    nearest = np.argsort(np.abs(np.log(ratios)), kind="stable")[:count]
+    return (cases.weights * ratios**power)[nearest] if count else cases.weights
 
 
 def resampled(cases: Cases, rng: np.random.Generator) -> Cases:

@@ -11,6 +11,7 @@ from skpgym.model.instance import Instance
 from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.structures import is_normal, is_scenarios
 from skpgym.model.subproblems import with_built_in_law
+from skpgym.planning.turnover import turnover_of
 from skpgym.solvers.static.solution import Solution
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -44,7 +45,7 @@ def outcomes(instance: Instance, solution: Solution, seed: int) -> Outcomes:
     capacity = instance.capacity + solution.purchase
     parts = [
         (
-            weights[:, : instance.n] @ solution.selection,
+            _less_a_turnover(weights[:, : instance.n] @ solution.selection, instance),
             capacity - weights @ objective.with_shock(solution.selection),
             objective.realised_profits(solution.selection, weights, solution.purchase),
         )
@@ -63,10 +64,11 @@ def risk_of(instance: Instance, solution: Solution, seed: int) -> Risk:
     if not is_normal(law):
         loads, rooms, profits = outcomes(instance, solution, seed)
         if not (law.structure or (law.defines("overflow_probability") and whole is law)):
-            chance = _share(int((rooms < 0).sum()), len(rooms))
+            chance = counted_share(int((rooms < 0).sum()), len(rooms))
         exact = _listed_scenarios(whole) is not None
         return Risk(chance, _quantiles(loads, exact), _quantiles(profits, exact))
-    spread = {level: _exact(law.load_exceeded(solution.selection, 1 - level)) for level in LEVELS}
+    loads = np.array([law.load_exceeded(solution.selection, 1 - level) for level in LEVELS])
+    spread = dict(zip(LEVELS, map(_exact, _less_a_turnover(loads, instance)), strict=True))
     if instance.unit_values is not None or instance.salvage_value < 0:
         return Risk(chance, spread, _quantiles(outcomes(instance, solution, seed).profits, False))
     # Profit grows with the room left, so it has the same quantiles.
@@ -76,6 +78,10 @@ def risk_of(instance: Instance, solution: Solution, seed: int) -> Risk:
     )
     profits = certain + rooms * np.where(rooms < 0, instance.shortage_cost, instance.salvage_value)
     return Risk(chance, spread, dict(zip(LEVELS, map(_exact, profits), strict=True)))
+
+
+def _less_a_turnover(loads: Floats, instance: Instance) -> Floats:
+    return loads - turnover_of(instance) * (loads != 0)
 
 
 def _exact(value: float) -> Estimate:
@@ -89,7 +95,7 @@ def _listed_scenarios(law: WeightLaw) -> Floats | None:
     return None
 
 
-def _share(hits: int, count: int) -> Estimate:
+def counted_share(hits: float, count: int) -> Estimate:
     """With Clopper and Pearson's interval, which holds for rare events too."""
     low = float(betaincinv(hits, count - hits + 1, 0.025)) if hits else 0.0
     high = float(betaincinv(hits + 1, count - hits, 0.975)) if hits < count else 1.0

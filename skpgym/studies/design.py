@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from skpgym import _checks
 from skpgym.errors import InputError, blamed_on
 from skpgym.io.text import decode, read_bytes
+from skpgym.planning.past import FIXED_ALLOWANCE
 from skpgym.studies import own_code
 from skpgym.studies.cases import all_tags, law_sources, matching, read_cases, sampled
 from skpgym.studies.entries import SETTINGS, checked_settings, read_entry, rehearse
@@ -25,8 +26,11 @@ class Design(NamedTuple):
     sources: dict[str, str]  # The user's modules, by their paths in the folder.
 
 
-def read_design(path: Path, full: bool) -> Design:
-    """With `full`, samples are whole and the table [full] overrides every other setting."""
+def read_design(path: Path, full: bool, fixed_allowance: bool = False) -> Design:
+    """With `full`, samples are whole and the table [full] overrides every other setting.
+
+    With `fixed_allowance`, that is what `fit_error = true` means.
+    """
     text = decode(read_bytes(path), str(path), None)
     folder = path.resolve().parent
     with blamed_on(path), own_code.importing_from(folder):
@@ -34,6 +38,9 @@ def read_design(path: Path, full: bool) -> Design:
             document = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"not valid TOML: {error}") from None
+        for table in listed("instances", document.get("instances", {})) if fixed_allowance else ():
+            if isinstance(table, dict) and table.get("fit_error") is True:
+                table["fit_error"] = FIXED_ALLOWANCE
         return _design(document, folder, full)
 
 

@@ -49,8 +49,8 @@ def study(
     if jobs is not None and scheduler is not None:
         raise InputError("give jobs or a scheduler, not both")
     lanes = _cores() if jobs in (None, -1) else _checks.integer("jobs", jobs, low=1, high=1024)
-    design = read_design(Path(file), full)
     folder = Path(out)
+    design = read_design(Path(file), full, store.has_fixed_allowance(folder))
     with store.held(folder):
         records = store.read_records(folder, design.tasks)
         settled = {DONE} if retry else {DONE, FAILED, TIMEOUT}

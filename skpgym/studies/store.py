@@ -46,6 +46,12 @@ def held(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def has_fixed_allowance(folder: Path) -> bool:
+    """Whether release 0.2.0 worked on this folder, whose logs must then keep its fit."""
+    paths = (folder / "tasks").glob("[!.]*.json")
+    return any(_read(path).get("versions", {}).get("skpgym") == "0.2.0" for path in paths)
+
+
 def write_record(folder: Path, task: StudyTask, record: Record) -> Record:
     """Returns the record as a later run will read it."""
     text = json_text({"format": FORMAT, "version": VERSION, **task.description(), **record})

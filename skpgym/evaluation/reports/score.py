@@ -8,7 +8,7 @@ import numpy as np
 from skpgym._files import PathLike
 from skpgym._version import __version__
 from skpgym.evaluation.reports.score_data import ScoreData, score_table
-from skpgym.io.writing import document, write_result
+from skpgym.io.writing import Worksheet, document, write_result
 
 if TYPE_CHECKING:
     import pandas
@@ -46,7 +46,7 @@ class Score(ScoreData):
 
     def save(self, path: PathLike) -> None:
         """Write .json, or the table by instance as .csv or .xlsx."""
-        write_result(path, self.to_document(), {"instances": [_COLUMNS, *self._rows()]})
+        write_result(path, self.to_document(), {"instances": Worksheet([_COLUMNS, *self._rows()])})
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the gap and its interval, over the gap on each instance."""

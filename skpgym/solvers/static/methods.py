@@ -67,6 +67,8 @@ def solve(
         value = instance.expected_profit(solution.selection, purchase=solution.purchase)
         bound = solution.upper_bound if solution.upper_bound > solution.value else value
         solution = dataclasses.replace(solution, value=value, upper_bound=max(bound, value))
+    if constraints.limit is not None and (record := getattr(instance.origin, "track_record", None)):
+        record.warn_if_broken(instance, solution, constraints.limit)
     if instance.objective.load_law.has_exact_overflow:
         return solution
     # The sample that chose the selection flatters it, so a new one values it.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import digamma, fdtrc, ndtri, polygamma
 
 from skpgym._types import Floats, Ints
-from skpgym.io.history import Cases
+from skpgym.io.cases import Cases
 
 _PRIOR_CASES = 6  # A key's own spread counts as much as the common one after this many more.
 _UNLIKE = 2.5  # The variance of the keys' log variances, past which they have little in common.
@@ -14,6 +14,7 @@ _UNLIKE = 2.5  # The variance of the keys' log variances, past which they have l
 # The figure was chosen on real operations.
 _ERROR_WEIGHT = 3
 _FEWEST_KEYS_TO_SHRINK = 4
+MAD_TO_STD = 1.4826
 _SIGNIFICANCE = 0.01
 _LEAST_SHARE, _MOST_SHARE = 0.02, 0.95
 
@@ -21,15 +22,14 @@ _LEAST_SHARE, _MOST_SHARE = 0.02, 0.95
 class Moments(NamedTuple):
     """Of each key's next case. NaN for a key without cases."""
 
-    counts: Ints
     mean: Floats
     variance: Floats
     shared: Floats  # The part of the variance that is the mean's own error, and so is common.
 
 
 def plain_moments(cases: Cases, keys: int) -> Moments:
-    counts, mean, variance = _by_key(cases.weights, cases.kinds, keys)
-    return Moments(counts, mean, variance, np.zeros(keys))
+    _, mean, variance = by_key(cases.weights, cases.kinds, keys)
+    return Moments(mean, variance, np.zeros(keys))
 
 
 def predictive_moments(cases: Cases, keys: int, *, on_logs: bool) -> Moments:
@@ -39,33 +39,47 @@ def predictive_moments(cases: Cases, keys: int, *, on_logs: bool) -> Moments:
     could be noise, and the variance is that of a new case given what remains uncertain.
     """
     on_logs &= bool((cases.weights > 0).all())
-    counts, mean, variance = _by_key(
+    counts, mean, variance = by_key(
         np.log(cases.weights) if on_logs else cases.weights, cases.kinds, keys
     )
     scales = np.ones(keys) if on_logs else np.where(mean > 0, mean**2, np.nan)
     # A key whose cases are all alike is certain, or is too coarsely recorded to tell.
     freedom = np.where(variance / scales > 0, counts - 1, 0)
-    common, weight = _common_variance((variance / scales)[freedom > 0], freedom[freedom > 0])
+    common, weight = common_variance((variance / scales)[freedom > 0], freedom[freedom > 0])
     prior = np.minimum(weight, freedom.sum() - freedom) * (np.isfinite(scales) & (variance != 0))
     own = (counts - 1).clip(0)
     total = np.nan_to_num(own * variance) + prior * common * np.nan_to_num(scales)
     pooled = total / np.maximum(own + prior, 1)
     error = pooled / np.maximum(counts, 1)
     known = counts > 0
-    if on_logs and known.sum() >= _FEWEST_KEYS_TO_SHRINK:
-        between = max(np.var(mean[known], ddof=1) - error[known].mean(), error[known].mean())
-        mean = mean + (mean[known].mean() - mean) * error / (error + between + 1e-300)
+    if on_logs:
+        mean[known] = drawn_together(mean[known], error[known])
     # Student's law has this much more variance than the normal one.
     degrees = np.maximum(own + prior, 3)
     pooled, error = (part * degrees / (degrees - 2) for part in (pooled, error))
     variance = pooled + _ERROR_WEIGHT * error
     if not on_logs:
-        return Moments(counts, mean, variance, error)
+        return Moments(mean, variance, error)
     mean = np.exp(mean + variance / 2)
-    return Moments(counts, mean, mean**2 * np.expm1(variance), mean**2 * np.expm1(error))
+    return Moments(mean, mean**2 * np.expm1(variance), mean**2 * np.expm1(error))
 
 
-def _common_variance(variances: Floats, freedom: Ints) -> tuple[float, float]:
+def drawn_together(means: Floats, errors: Floats) -> Floats:
+    """As far as their differences could be noise. `errors` are variances."""
+    if not len(means):
+        return means
+    pull = errors / (errors + variance_between(means, errors) + 1e-300)
+    return means + (means.mean() - means) * pull
+
+
+def variance_between(means: Floats, errors: Floats) -> float:
+    """Of the keys' true means, given the variances of their errors. Infinite for too few keys."""
+    if len(means) < _FEWEST_KEYS_TO_SHRINK:
+        return np.inf
+    return float(max(np.var(means, ddof=1) - errors.mean(), errors.mean()))
+
+
+def common_variance(variances: Floats, freedom: Ints) -> tuple[float, float]:
     """With how many cases it counts for, which is few if the keys differ greatly.
 
     These are the moment estimates of Smyth (2004), for a scaled inverse chi-squared prior.
@@ -84,7 +98,7 @@ def _common_variance(variances: Floats, freedom: Ints) -> tuple[float, float]:
     return float(np.exp(logs.mean() + digamma(half) - np.log(half))), 2 * half
 
 
-def _by_key(values: Floats, kinds: Ints, keys: int) -> tuple[Ints, Floats, Floats]:
+def by_key(values: Floats, kinds: Ints, keys: int) -> tuple[Ints, Floats, Floats]:
     """The count, the mean and the variance. A key with equal values has no variance at all."""
     counts, lowest = np.bincount(kinds, minlength=keys), np.full(keys, np.inf)
     np.minimum.at(lowest, kinds, values)
@@ -114,7 +128,7 @@ def share_of_days(cases: Cases) -> tuple[float, bool]:
     if count < 3 or total <= count + 2:
         return 0.0, False
     scores = ndtri(ranks_within_keys(dated))
-    sizes, means, variances = _by_key(scores, days, count)
+    sizes, means, variances = by_key(scores, days, count)
     within = np.nansum((sizes - 1) * variances) / (total - count) + 1e-12
     between = sizes @ (means - scores.mean()) ** 2 / (count - 1)
     typical = (total - sizes @ sizes / total) / (count - 1)

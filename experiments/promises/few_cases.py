@@ -1,7 +1,6 @@
-"""The figures of docs/promises.md: whether plans from few real cases keep their word."""
+"""Whether plans from a few real cases keep their word."""
 
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import skpgym
-from experiments import runner
 from experiments.pages import DOCS, Tables
+from experiments.promises.logs import DATA, LIMIT, percent
 from skpgym.model.estimates import estimate
 
-_DATA = Path(__file__).parents[2] / "shared" / "data"
 _FIRST_SEED = 10_000  # The fit was tuned on seeds below this.
 _COSTS = {"capacity": 600, "shortage_cost": 120}
-_LIMIT = 0.05
 _FEWEST_CASES = 30  # Of a procedure, so that some are left to replay.
 _FITS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -45,7 +42,7 @@ def trial(log: pd.DataFrame, cases: int, repeats: bool, seed: int) -> dict[str, 
     for label, options in _FITS.items():
         instance = skpgym.load(items, history=past, **_COSTS, **options)
         free, limited = (
-            skpgym.solve(instance, max_overflow_probability=one) for one in (None, _LIMIT)
+            skpgym.solve(instance, max_overflow_probability=one) for one in (None, LIMIT)
         )
         earned = [
             instance.objective.realised_profits(one.selection, days).mean()
@@ -56,16 +53,12 @@ def trial(log: pd.DataFrame, cases: int, repeats: bool, seed: int) -> dict[str, 
     return figures
 
 
-def _percent(share: skpgym.Estimate) -> str:
-    return f"{share.mean:.1%} [{share.ci.low:.1%}, {share.ci.high:.1%}]"
-
-
 def _overstated(stated: np.ndarray, realised: np.ndarray) -> str:
-    return _percent(estimate((stated - realised) / realised.mean(), 0.95))
+    return percent(estimate((stated - realised) / realised.mean(), 0.95))
 
 
 def surgery(quick: bool) -> Tables:
-    log, rows = pd.read_csv(_DATA / "surgery_minutes.csv"), []
+    log, rows = pd.read_csv(DATA / "surgery_minutes.csv"), []
     for cases, repeats in ((4, False), (8, False), (20, False), (8, True)):
         seeds = range(_FIRST_SEED, _FIRST_SEED + (10 if quick else 200))
         trials = Parallel(-1)(delayed(trial)(log, cases, repeats, seed) for seed in seeds)
@@ -78,7 +71,7 @@ def surgery(quick: bool) -> Tables:
                 {
                     "cases of each": f"{cases}, with repeats" if repeats else cases,
                     "fit": label,
-                    "overran a 5% limit": _percent(share),
+                    "overran a 5% limit": percent(share),
                     "profit overstated": _overstated(stated_limited, realised_limited),
                     "and with no limit": _overstated(stated, realised),
                     "realised profit, no limit": realised.mean(),
@@ -89,14 +82,14 @@ def surgery(quick: bool) -> Tables:
 
 def planetlab(quick: bool) -> Tables:
     warnings.simplefilter("ignore")
-    history = pd.read_csv(_DATA / "planetlab_cpu.csv")
+    history = pd.read_csv(DATA / "planetlab_cpu.csv")
     items = pd.DataFrame(
         {"name": history.columns, "value": 10 + history[: len(history) // 2].mean()}
     ).reset_index(drop=True)
     options: dict[str, Any] = {
         "capacity": 400,
         "shortage_cost": 10,
-        "max_overflow_probability": _LIMIT,
+        "max_overflow_probability": LIMIT,
     }
     shuffled = history.sample(frac=1, random_state=0).reset_index(drop=True)
     rows = []
@@ -111,7 +104,7 @@ def planetlab(quick: bool) -> Tables:
                     "first fit on": f"{share:.0%} of them",
                     "plans": periods,
                     "stated chance": f"{result.stated_overflow:.1%}",
-                    "realised": _percent(result.realised_overflow),
+                    "realised": percent(result.realised_overflow),
                     "stated profit": result.stated_profit,
                     "realised profit": result.realised_profit.mean,
                 }
@@ -119,10 +112,3 @@ def planetlab(quick: bool) -> Tables:
             if (order, periods, quick) == ("as recorded", 5, False):
                 result.plot(DOCS / "images" / "backtest.png")
     return {"planetlab": rows}
-
-
-if __name__ == "__main__":
-    if not _DATA.exists():
-        raise SystemExit(f"this needs the public data sets in {_DATA}")
-    parts = {"surgery": surgery, "planetlab": planetlab}
-    runner.run(parts, runner.RESULTS / "promises", ["promises.md"])

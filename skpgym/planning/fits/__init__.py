@@ -1,0 +1,1 @@
+"""From past cases to the law of a list's weights."""
