@@ -22,11 +22,11 @@ test-quick: compiled
 test-slow: compiled
 	$(BIN)/pytest -q -n 2 -m slow
 
-# Lines in machine code cannot be traced, so the second run has compiling switched off. Its kernels
-# are then a hundred times slower: a test is stopped after a few seconds, and its result is ignored.
+# Lines in machine code cannot be traced, so the second run has compiling switched off.
+# There a test is stopped after a few seconds, and its result is ignored.
 coverage: compiled
 	$(BIN)/pytest -q -n 2 --cov --cov-report=
-	-NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --cov --cov-report= --cov-append --timeout=3 --tb=native \
+	-NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --cov --cov-report= --cov-append --tb=native \
 		-W ignore::RuntimeWarning tests/model tests/envs tests/solvers tests/policies > /dev/null
 	$(BIN)/coverage report
 

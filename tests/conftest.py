@@ -1,4 +1,5 @@
 import os
+import signal
 
 # Test workers run side by side, one on each core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -18,6 +19,19 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """With compiling switched off, kernels are a hundred times slower, so a test is cut short."""
+    if not os.environ.get("NUMBA_DISABLE_JIT"):
+        return (yield)
+    signal.signal(signal.SIGALRM, lambda *_: pytest.skip("too slow without compiling"))
+    signal.setitimer(signal.ITIMER_REAL, 3, 1)
+    try:
+        return (yield)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 @pytest.fixture

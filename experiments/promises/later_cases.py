@@ -26,7 +26,7 @@ _SEED = 2  # The constants were chosen on another.
 def _replayed(
     name: str, first: int, fit_error: bool | str, setting: dict[str, float]
 ) -> list[float]:
-    """Whether it overran, its stated chance, its profit over the capacity, and whether it warned."""
+    """Whether it overran, its stated chance, its profit over the capacity, and any warning."""
     table, (_, key, weight, _) = table_of(name), LOGS[name]
     trial = trial_at(name, first, np.random.default_rng([_SEED, first]))
     listed = table.loc[trial.rows]

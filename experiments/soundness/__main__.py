@@ -8,7 +8,7 @@ from experiments.runner import RESULTS, run
 from experiments.soundness.cases import LAWS, VARIANTS, random_case
 from experiments.soundness.checking import claims
 
-_FIRST_SEED = 50_000  # The tests' seeds, and those on which faults were sought, are below this.
+_FIRST_SEED = 60_000  # The tests' seeds, and those on which faults were sought, are below this.
 _INSTANCES = 3_000
 _SECONDS = 0.1
 

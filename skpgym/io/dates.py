@@ -20,7 +20,7 @@ _CLOCK = re.compile(
     re.I,
 )
 _BEFORE_A_CLOCK = re.compile(
-    r"(?:(?<=\d)T|,?\s+(?:at )?|(?<=\d{4}):)(?=\d\d?(?:[:.h]\d|\s*[AaPp]))"
+    r"(?:(?<=\d)T|,?\s+(?:at )?|(?<=\d{4}):)(?=\d\d?(?:[:.h]\d|\s*[AaPp]\.?[Mm]))"
 )
 _OCCASION = re.compile("^(session|shift)(id|no|nr|number)?$")
 

@@ -2,6 +2,7 @@
 
 import importlib.util
 import io
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -60,7 +61,8 @@ def read_by_library(content: bytes) -> dict[str, Iterator[Any]] | None:
             read = pandas.read_parquet if start == b"PAR1" else pandas.read_feather
             return {"": _pandas_rows(read(io.BytesIO(content)))}
         options = {"engine": library.removeprefix("python_"), "header": None, "dtype": object}
-        sheets = pandas.read_excel(io.BytesIO(content), None, keep_default_na=False, **options)
+        with warnings.catch_warnings(action="ignore"):  # About the library, and not the file.
+            sheets = pandas.read_excel(io.BytesIO(content), None, keep_default_na=False, **options)
     except MemoryError:
         raise
     except Exception as error:  # Each library has exception types of its own.

@@ -11,7 +11,7 @@ _ROOM = re.compile(
     "room|suite|theat(re|er)|^or(id|no)?$|machine|host|node|station|^(bay|lane|line)$|resource"
     "|doctor|surgeon|provider"
 )
-_MOST_OVERLAPS = 1 / 3  # Past this share, the cases are not those of one room.
+_MOST_OVERLAPS = 0.1  # Past this share, the cases are not those of one room.
 _IDLE = 4  # Times the median gap. A longer one is a break, or a wait for work.
 
 
@@ -28,6 +28,7 @@ def gaps_after(sheet: Sheet, starts: Floats, lengths: Floats, days: Ints) -> Flo
     for room, times in (*((one, by_time) for one in (*rooms, one_room)), (one_room, in_file)):
         order = timed[np.lexsort((times[timed], days[timed], room[timed]))]
         follows = (np.diff(room[order]) == 0) & (np.diff(days[order]) == 0)
+        follows &= np.diff(starts[order]) >= 0  # In a file's order, another room or day begins.
         earlier, later = order[:-1][follows], order[1:][follows]
         found = np.round(starts[later] - starts[earlier] - lengths[earlier], 6)
         if len(found) and np.mean(found < 0) <= _MOST_OVERLAPS:

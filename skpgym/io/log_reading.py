@@ -27,7 +27,7 @@ def read_log(
     key, items.used["key"] = case_log.key_columns(sheet, items, labels, reading.key)
     stated = [case_log.column_called(title, sheet) for title in reading.where or ()]
     outcomes = _without_those_not_done(rows, outcomes_of(sheet, [key, *stated]), reading)
-    taken = [key, *stated, *outcomes.columns]
+    taken = [key, *outcomes.columns]
     named = [case_log.column_called(reading.estimate, sheet)] if reading.estimate else []
     columns = case_log.weight_columns(sheet, taken + named, reading.weight)
     absent = outcomes.absent if reading.is_thorough or not columns else None

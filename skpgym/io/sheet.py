@@ -25,7 +25,7 @@ from skpgym.io.units import MINUTES, Unit, split_unit
 
 EMPTY = "the cell is empty, but must hold a number"
 _PLAIN, _PERCENT, _TIME = range(3)
-_ROWS_SAMPLED = 500
+_ROWS_SAMPLED, _CELLS_SAMPLED = 500, 100
 _ANSWERS = {
     **dict.fromkeys(("1", "yes", "y", "true", "accept", "accepted", "x", "done"), True),
     **dict.fromkeys(("0", "no", "n", "false", "reject", "rejected", "skipped", "cancelled"), False),
@@ -121,7 +121,8 @@ class Sheet:
     def sample(self, column: int) -> list[Any]:
         """Some of the cells that are not empty."""
         cells = (row.cell(column) for row in self.rows[:: len(self.rows) // _ROWS_SAMPLED + 1])
-        return [cell for cell in cells if not is_missing(cell)]
+        filled = [cell for cell in cells if not is_missing(cell)]
+        return filled[:: len(filled) // _CELLS_SAMPLED + 1]
 
     def keep(self, kept: Bools) -> None:
         """Forget the other rows."""

@@ -159,10 +159,8 @@ class ItemList:
         """Which columns, rows and units were used."""
         sheet, unit = self._table.sheet, f" {self._unit.name}" if self._unit else ""
         titles = [repr(sheet.titles[c]) for c in sorted(set(self._table.used.values()))]
-        count = len(sheet.rows)
-        notes = [
-            f"From {sheet.source}: {count:,} row{'s' * (count > 1)}, with {some_of(titles, most=20)}."
-        ]
+        rows = f"{len(sheet.rows):,} row{'s' * (len(sheet.rows) > 1)}"
+        notes = [f"From {sheet.source}: {rows}, with {some_of(titles, most=20)}."]
         if self.past is not None:
             history = self.past.history
             notes.append(f"From {history.sheet.source}: {history.account}.")
@@ -176,7 +174,7 @@ class ItemList:
         if self._turnover:
             amount = f"{figure(self._turnover, 3)}{unit}"
             amount = f"about {amount}, as in the log" if isinstance(turnover, str) else amount
-            notes.append(f"Each weight includes a turnover of {amount}. The last needs none.")
+            notes.append(f"Each weight includes a turnover of {amount}. The last has none.")
             if self._table.earnings[0] == "unit_values":
                 notes.append("Each item earns its unit value for its mean weight.")
         return tuple(notes)

@@ -68,7 +68,7 @@ class Past:
         with blamed_on(history.sheet.source):
             law, words = laws.fitted(cases, fit, own, independent)
         counts = np.bincount(cases.kinds, minlength=fit.keys)[kinds] * (kinds >= 0)
-        if history.has_weights and cases is history.cases:
+        if history.is_log and history.has_weights and cases is history.cases:
             suspects.warn_of_spreads([history.keys[k] for k in kinds], counts, law.mean, law.std)
         sources = tuple(
             f"{count:,} past case{'s' * (count != 1)}" if count else "its estimate"

@@ -42,7 +42,7 @@ def limit_left(state: State, limit: float) -> float:
             with_it, without = (_least(state, k, room, accepts).chance for accepts in (True, False))
             spent += with_it - without
         room -= state.seen[k]
-    if spent > limit + _ROUNDING:  # The day has not followed this advice, so it starts afresh.
+    if spent > limit + instance.n * _ROUNDING:  # The day has not followed this advice.
         return limit
     now = _least(state, state.item, state.remaining_capacity, False).chance
     return min(now + limit - spent, limit)
@@ -60,7 +60,12 @@ def outlook(state: State, accepts: bool, limit: float) -> Outlook:
     rest = remainder(state.instance, known, room)
     choice = {"include" if accepts else "exclude": [0]} if len(known) == k else {}
     try:
-        plan: Solution = solve(rest, max_overflow_probability=limit, time_limit=_SECONDS, **choice)  # type: ignore[arg-type]
+        plan: Solution = solve(
+            rest,
+            max_overflow_probability=min(limit + _ROUNDING, 0.5),
+            time_limit=_SECONDS,
+            **choice,
+        )  # type: ignore[arg-type]
     except InputError as error:
         if "found no selection" not in str(error):
             raise

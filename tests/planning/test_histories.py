@@ -72,12 +72,12 @@ def test_logs_as_they_are_kept(history):
 
 
 def test_an_unclear_log_lists_the_candidates_and_can_be_told():
-    history = log("procedure,booked as,planned,actual", lambda key, m: f"{key},Hip,99,{m}")
+    history = log("procedure,booked as,anaesthesia,surgery", lambda key, m: f"{key},Hip,99,{m}")
     with pytest.raises(skpgym.InputError, match="key could be 'procedure' or 'booked as'"):
         load(history)
-    with pytest.raises(skpgym.InputError, match="weight could be 'planned' or 'actual'"):
+    with pytest.raises(skpgym.InputError, match="weight could be 'anaesthesia' or 'surgery'"):
         load(history, history_key="procedure")
-    assert_moments(load(history, history_key="procedure", history_weight="actual"))
+    assert_moments(load(history, history_key="procedure", history_weight="surgery"))
     with pytest.raises(skpgym.InputError, match="no column 'real': it has 'procedure'"):
         load(history, history_key="procedure", history_weight="real")
 

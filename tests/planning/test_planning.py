@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from support import all_selections, normal_law, normal_profits, realised_profits
 
@@ -85,3 +86,47 @@ def test_a_plan_on_means_that_breaks_the_limit_is_called_so():
     assert plan.overflow_probability.mean <= 0.001
     assert plan.mean_plan_loss < 0
     assert "more, and break the limit" in str(plan)
+
+
+@pytest.mark.parametrize(
+    ("rows", "sentence"),
+    [
+        ([("ticket", 40)], "Accept 33 of the 40 tickets."),
+        ([("Flowers", 40)], "Accept 33 of the 40 Flowers."),
+        ([("Box", 40)], "Accept 33 of the 40 of Box."),
+        (
+            [("seat", 30), ("ticket #7", 1)],
+            "Accept 31 of the 31 items: 30 of the 30 seats and ticket #7.",
+        ),
+    ],
+)
+def test_copies_are_counted_and_need_no_spread(rows, sentence):
+    items = pd.DataFrame(rows, columns=["name", "quantity"]).assign(value=100, mean=1, show="90%")
+    plan = skpgym.plan(skpgym.load(items, capacity=30, shortage_cost=300))
+    assert str(plan).startswith(sentence)
+    assert len(str(plan).splitlines()) < 22
+
+
+def test_a_workbook_opens_on_the_printed_plan(tmp_path):
+    plan = skpgym.plan(BASE.replace(weights=skpgym.LogNormal(MEAN / 3, STD / 3), capacity=32))
+    plan.save(tmp_path / "a.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    sentences = [line for line in str(plan).splitlines() if line.endswith(".")]
+    assert [row[0] for row in book.active.values if row[0] and row[1] is None] == sentences
+    assert [sheet.title for sheet in book if sheet.sheet_state == "visible"] == [
+        "items",
+        "plan",
+        "settings",
+    ]
+    assert (book["items"].freeze_panes, book["items"]["D2"].number_format) == ("A2", "#,##0.00")
+    assert dict(row[:2] for row in book["summary"].values)["mean_plan_loss"] == plan.mean_plan_loss
+
+
+def test_a_plot_of_very_skewed_weights_shows_quantiles():
+    law = skpgym.LogNormal([3, 30], [9, 120])
+    items, loads = skpgym.plan(skpgym.Instance([50, 200], law, 150, 1)).plot().axes
+    ranges = np.array([line.get_xdata() for line in items.lines])
+    assert ranges == pytest.approx(
+        law.from_scores(np.outer([-1.645, 1.645], [1, 1])).T[::-1], rel=0.1
+    )
+    assert 0 <= items.get_xlim()[0] < loads.get_xlim()[1] < 300

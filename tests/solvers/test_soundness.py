@@ -35,6 +35,36 @@ def test_envelopes_with_negative_weights_under_a_limit(seed):
     assert_sound("binomial", "no cost", seed)
 
 
+def test_an_exact_fit_of_weights_that_cancel():
+    assert_sound("certain", "limit", 50_033)
+
+
+@pytest.mark.parametrize("kind", ["certain", "normal", "AR(1)", "mixed", "scenarios"])
+@settings(max_examples=40)
+@given(seed=st.integers(0, 9_999))
+def test_decimals_that_fit_exactly_keep_to_a_limit(kind, seed):
+    """Whole tenths give the right answer with no rounding. The last item is never worth taking."""
+    rng = np.random.default_rng(seed)
+    tenths = np.append(rng.integers(-60 * rng.integers(2), 90, 11), 50)
+    capacity = rng.choice([0, tenths[:3].clip(0).sum()])
+    values = np.append(tenths[:11] + rng.uniform(0, 3, 11), -1e3)
+    mean, std = tenths / 10, np.eye(12)[-1]
+    law = {
+        "certain": skpgym.Normal(mean, 0 * std),
+        "normal": skpgym.Normal(mean, std),
+        "AR(1)": skpgym.AR1Normal(mean, std, 0.5),
+        "mixed": skpgym.Independent([*mean[:11], stats.gamma(5)]),
+        "scenarios": skpgym.Empirical([mean, mean + std]),
+    }[kind]
+    selections = all_selections(12)
+    best = (selections @ values)[selections @ tenths <= capacity].max()
+    solution = skpgym.solve(
+        skpgym.Instance(values, law, capacity / 10, 5), max_overflow_probability=0.3
+    )
+    assert solution.upper_bound >= best - 1e-9
+    assert solution.value == pytest.approx(best, rel=1e-4, abs=1e-9)
+
+
 @pytest.mark.parametrize("law", ["AR(1)", "binomial", "lognormal", "scenarios"])
 def test_the_shortlist_holds_the_best_of_all_selections(law):
     instance, limit = random_case(law, "limit", 1, most_items=10)

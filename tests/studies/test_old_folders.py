@@ -105,3 +105,14 @@ def test_a_fingerprint_tells_the_order_of_items_but_not_their_tags():
     for changes, same in (({"tags": {"a": 1}}, True), ({"values": instance.values[::-1]}, False)):
         changed = fingerprints.fingerprint(fingerprints.stated_fields(instance.replace(**changes)))
         assert fingerprints.agree(original, changed) == same
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_only_a_folder_of_0_2_0_keeps_the_fixed_allowance(tmp_path):
+    stored = ROOT / "tests" / "release" / "stored" / "0.2.0-more" / "study"
+    folder = shutil.copytree(stored, tmp_path / "study")
+    for out, fit_error in (("results", "fixed"), ("new", True)):
+        rows = skpgym.study(folder / "study.toml", folder / out, jobs=1)
+        options = {"history": folder / "log.csv", "capacity": 100, "shortage_cost": 10}
+        instance = skpgym.load(folder / "list.csv", fit_error=fit_error, **options)
+        assert rows["value"][0] == pytest.approx(skpgym.solve(instance).value, rel=1e-9)

@@ -12,7 +12,7 @@ _PRIOR_CASES = 6  # A key's own spread counts as much as the common one after th
 _UNLIKE = 2.5  # The variance of the keys' log variances, past which they have little in common.
 # A solver favours the items whose means came out low, so a mean's error counts more than once.
 # The figure was chosen on real operations.
-_ERROR_WEIGHT = 3
+SHORT_ERROR_WEIGHT = 3
 _FEWEST_KEYS_TO_SHRINK = 4
 MAD_TO_STD = 1.4826
 _SIGNIFICANCE = 0.01
@@ -57,7 +57,7 @@ def predictive_moments(cases: Cases, keys: int, *, on_logs: bool) -> Moments:
     # Student's law has this much more variance than the normal one.
     degrees = np.maximum(own + prior, 3)
     pooled, error = (part * degrees / (degrees - 2) for part in (pooled, error))
-    variance = pooled + _ERROR_WEIGHT * error
+    variance = pooled + SHORT_ERROR_WEIGHT * error
     if not on_logs:
         return Moments(mean, variance, error)
     mean = np.exp(mean + variance / 2)

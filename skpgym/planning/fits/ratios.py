@@ -18,6 +18,7 @@ FEWEST_RATIOS = 200  # With fewer, the tail would rest on under ten of them.
 _RECENT = 4  # Times the number of neighbours: the cases among which those are sought.
 _UNLIKE = 0.5  # Another key, or the oldest case, is as far away as this log ratio of forecasts.
 _STRAYS = 0.005  # The share of the highest ratios that count for at most twice the next one.
+_MOST_RAISED = 0.1  # On the log scale, so that a mean stays near what the data shows.
 _MOST_AT_ONCE = 256
 
 
@@ -57,21 +58,23 @@ def _by_ratios(cases: Cases, walk: Walk, wanted: Ints, pool: Ints) -> Moments:
     ratios = np.exp(np.minimum(logs, np.log(2) + logs[:, [-strays - 1]]).clip(-30, 30))
     # A lognormal law with the deviation σ has the share Φ(σ + Φ⁻¹(p)) of its mean in its top p.
     share = ratios[:, -tail:].sum(axis=1) / ratios.sum(axis=1)
-    sigma = (ndtri(share.clip(max=0.999)) - ndtri(tail / count)).clip(0)
+    by_tail = (ndtri(share.clip(max=0.999)) - ndtri(tail / count)).clip(0) ** 2
+    # A short tail must not hide the spread of the rest, which adds up over a list.
+    log_variance = np.maximum(by_tail, np.log1p(ratios.var(axis=1) / ratios.mean(axis=1) ** 2))
     mean, error = np.exp(walk.centres[wanted]) * ratios.mean(axis=1), spreads**2 * errors
-    variance = mean**2 * np.expm1(sigma**2 + (ERROR_WEIGHT - 1) * error)
+    variance = mean**2 * np.expm1(log_variance + (ERROR_WEIGHT - 1) * error)
     return Moments(mean, variance, mean**2 * np.expm1(error))
 
 
 def _by_pooling(cases: Cases, walk: Walk, wanted: Ints, end: int) -> Moments:
-    """The keys' own means, which the data always supports, after the estimates and the drift."""
+    """From the keys' own means, after the estimates and the drift. An unsure one is raised."""
     scales, keys = np.exp(walk.bases), cases.kinds.max() + 1
     relative = cases._replace(weights=cases.weights / scales).among(slice(end))
     mean, variance, shared = moments.predictive_moments(relative, keys, on_logs=False)
-    known = mean > 0
-    factors = np.ones(keys)
-    logs = np.log(mean[known])
-    factors[known] = np.exp(moments.drawn_together(logs, (shared / mean**2)[known]) - logs)
+    known, factors = mean > 0, np.ones(keys)
+    logs, errors = np.log(mean[known]), shared[known] / mean[known] ** 2
+    raised = np.minimum(moments.SHORT_ERROR_WEIGHT * errors, _MOST_RAISED)
+    factors[known] = np.exp(moments.drawn_together(logs, errors) - logs + raised)
     by_key = np.array([mean * factors, variance * factors**2, shared * factors**2])
     # A key without cases is taken to be like any case of the log.
     as_one = relative._replace(kinds=0 * relative.kinds)

@@ -129,8 +129,9 @@ def _common_level(counts: Ints, means: Floats, variances: Floats) -> tuple[float
     seen = counts > 0
     within = np.nansum((counts - 1) * variances) / max((counts[seen] - 1).sum(), 1)
     between = moments.variance_between(means[seen], within / counts[seen])
-    # With too few keys to tell, they are taken to differ more than their cases do.
-    return float(means[seen].mean()), max(within / (between or math.inf), 1e-2)
+    if between == math.inf:  # Too few keys to tell. They differ at least as their cases do.
+        between = max(float(np.var(means[seen])), within)
+    return float(means[seen].mean()), max(within / (between or math.inf), 1e-9)
 
 
 def _spreads(misses: Floats, kinds: Ints, keys: int) -> Floats:

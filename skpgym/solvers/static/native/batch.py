@@ -220,14 +220,27 @@ def _advance(
             queue.heap[slot] = slot
     for row in range(counters[_ROW], rows):
         counters[_ROW], room, attainable = row, results[row, ROOM], 0.0
+        size = abs(room)
         for i in range(n):
             item = earnings.shape[1] - n + i
             reward[i] = earnings[0, item] + (earnings[1, item] - salvage) * means[row, i]
             attainable += max(reward[i], 0.0)
-        limit = Limit(limit_score, multiplier, ROUNDING * abs(room), can_buy)
+            size -= min(means[row, i], 0.0)
+        # A limit's multiplier would blow up the rounding of an exact fit, so the bounds get room.
+        margin = ROUNDING * size if limit_score > -np.inf and not can_buy else 0.0
+        limit = Limit(limit_score, multiplier, margin, can_buy)
         steepest, rounding = cut_at(steepest_t, limit), 1e-14 * attainable
         knapsack = Knapsack(
-            reward, means[row], room, salvage * room, cost, gap, rounding, steepest, limit, s[14]
+            reward,
+            means[row],
+            room + margin,
+            salvage * room,
+            cost,
+            gap,
+            rounding,
+            steepest,
+            limit,
+            s[14],
         )
         best = Incumbent(selections[row], results[row])
         if queue.length[0] == 0:

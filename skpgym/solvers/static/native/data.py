@@ -24,7 +24,7 @@ class Limit(NamedTuple):
 
     score: float
     multiplier: float  # A small multiplier of the limit, in units of the cost: see `cuts`.
-    margin: float  # A certain load may pass the capacity by this much, which is rounding.
+    margin: float  # What was added to the capacity for the rounding of a certain load.
     can_buy: bool
 
 

@@ -100,7 +100,7 @@ def trial_overflow(
     steepest, limit = node.steepest, node.limit
     if limit.can_buy and excess + max(steepest.t, limit.score) * std > 0:
         return steepest.tail * excess + steepest.density * std
-    if limit.score > -np.inf and excess + limit.score * std > (0.0 if std else limit.margin):
+    if limit.score > -np.inf and excess + limit.score * std > (-limit.margin if std else 0.0):
         return np.inf
     return loss(excess, std)
 

@@ -14,7 +14,7 @@ from skpgym._types import Floats
 from skpgym.model.instance import Instance
 from skpgym.model.lattices.events import MOST_ITEMS
 from skpgym.model.laws.structures import normal_form
-from skpgym.model.numerics.atoms import ROUNDING, common_step
+from skpgym.model.numerics.atoms import ROUNDING, common_step, rounding_margin
 from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.request import Request
 from skpgym.solvers.static.native import by_load
@@ -77,7 +77,8 @@ def penalty_of_mean_load(request: Request) -> by_load.Penalty | None:
     law, objective, capacity = instance.weights, instance.objective, instance.capacity
     if not law.std.any():
         if limit is not None and instance.capacity_price is None:
-            return by_load.certain_penalty(capacity + ROUNDING * abs(capacity), math.inf)
+            margin = float(rounding_margin(law.mean.clip(max=0), capacity))
+            return by_load.certain_penalty(capacity + margin, math.inf)
         cost = objective.net_cost * objective.break_even_chance
         return by_load.certain_penalty(capacity, cost if limit is None else objective.net_price)
     if not law.is_poisson or instance.capacity_price is not None or capacity < 0:
