@@ -183,6 +183,8 @@ class Sheet:
                 and "%" not in cell
             ):
                 (values[k], *_) = own.values()
+            elif type(cell) in (int, float) and abs(cell) <= MAX_MAGNITUDE:
+                values[k] = cell
             elif may_be_empty and is_missing(cell):
                 values[k] = np.nan
             else:

@@ -12,7 +12,7 @@ from skpgym.planning.fits.walk import Walk
 # `experiments.promises constants` chooses these three, one log left out at a time.
 NEIGHBOURS = 800  # The past cases whose ratios make an item's law.
 TAIL = 0.05  # The share of the highest ratios, whose mean a lognormal law is given too.
-ERROR_WEIGHT = 3  # A solver favours forecasts that came out low, so their error counts more.
+ERROR_WEIGHT = 1  # How many times a forecast's own error counts in its variance.
 
 FEWEST_RATIOS = 200  # With fewer, the tail would rest on under ten of them.
 _RECENT = 4  # Times the number of neighbours: the cases among which those are sought.
