@@ -49,9 +49,14 @@ def is_header(titles: list[str], rows: list[Row], keys: set[str], item_titles: l
     if following and sum(map(bool, following[0])) > len(words) + 1:  # A title above the header.
         return 0
     has_numbers = [any(re.search(r"\d", text) for text in texts) for texts in following]
-    if not (rows and speaks_of_showing_up(titles, rows)) and (
-        not any(has_numbers) or (not has_numbers[0] and all(following[0][: len(words) + 1]))
-    ):
+    is_second_header = not any(has_numbers) or (
+        not has_numbers[0] and all(following[0][: len(words) + 1])
+    )
+    # A first case may lack its weight, and a log of no-shows needs no number at all.
+    is_case = bool(rows) and (
+        not keys.isdisjoint(map(loose, following[0])) or speaks_of_showing_up(titles, rows)
+    )
+    if is_second_header and not is_case:
         return 0
     shared = set(words_of(words)) & set(words_of(item_titles)) - {""}
     return bool(shared) or any(loose(text_of(cell)) in keys for row in rows for cell in row.cells)
@@ -197,6 +202,9 @@ def spans_of(sheet: Sheet, columns: list[int]) -> tuple[Floats, Column]:
     times = np.array([start.values, end.values])
     if end.unit is None and _are_dotted_clocks(times):
         times = 60 * (times // 1) + np.rint(100 * (times % 1))
+    elif end.unit is None and _are_serial_dates(times):
+        starts, ends = np.round(times * DAY, 3)
+        return starts, Column(ends - starts, end.is_percent, MINUTES, True)
     elif not start.has_times:
         return times[0], end._replace(values=times[1] - times[0])
     # Times of day, which can pass midnight.
@@ -264,6 +272,12 @@ def _holds_times(sheet: Sheet, column: int) -> bool:
 def _has_time_unit(sheet: Sheet, column: int) -> bool:
     unit = split_unit(sheet.titles[column])[1]
     return unit is not None and unit.dimension == "time"
+
+
+def _are_serial_dates(times: Floats) -> bool:
+    """A spreadsheet's days since 1900, here from 1968 to 2064, with a time of day."""
+    known = times[np.isfinite(times)]
+    return bool(((known > 25_000) & (known < 60_000)).all() and (known % 1).any())
 
 
 def _are_dotted_clocks(times: Floats) -> bool:

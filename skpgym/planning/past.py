@@ -115,6 +115,12 @@ class Past:
         is_fitted &= is_listed
         allowed_for = bool(self._fit_error) and self._fit not in ("poisson", "empirical")
         suspects.warn_of_thin(keys, counts * is_fitted * history.has_weights, allowed_for)
+        if new := [keys[row] for row in np.flatnonzero(is_fitted & (counts == 0))]:
+            warnings.warn(
+                f"{history.sheet.source} has no case of {some_of(list(dict.fromkeys(new)))}, so "
+                "those estimates are taken to be as far off as the other keys' were",
+                stacklevel=2,
+            )
         if overridden := [keys[row] for row in np.flatnonzero(is_fitted & has_mean)]:
             warnings.warn(
                 f"{table.sheet.source}: the past cases are used, and not the typed estimates, "

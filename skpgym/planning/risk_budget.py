@@ -7,7 +7,7 @@ most the limit on every day, the chance of an overflow over all days is within i
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,14 +58,14 @@ def outlook(state: State, accepts: bool, limit: float) -> Outlook:
     if len(known) == state.instance.n or limit < _SMALLEST_LIMIT:
         return least
     rest = remainder(state.instance, known, room)
-    choice = {"include" if accepts else "exclude": [0]} if len(known) == k else {}
+    choice: dict[str, Any] = {"include" if accepts else "exclude": [0]} if len(known) == k else {}
     try:
         plan: Solution = solve(
             rest,
             max_overflow_probability=min(limit + _ROUNDING, 0.5),
             time_limit=_SECONDS,
             **choice,
-        )  # type: ignore[arg-type]
+        )
     except InputError as error:
         if "found no selection" not in str(error):
             raise

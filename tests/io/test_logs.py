@@ -180,6 +180,19 @@ def test_a_length_allows_for_zones_and_an_unread_date_is_named():
         load(log(start=STARTS, end=[*map(str, ENDS[:2]), "soon", *map(str, ENDS[3:])]))
 
 
+def test_a_spreadsheets_serial_dates():
+    start, end = (
+        (one - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1) for one in (STARTS, ENDS)
+    )
+    assert_actual(log(start=start, end=end))
+
+
+def test_the_first_cases_may_lack_their_weights():
+    unknown = pd.DataFrame({"procedure": "hip", "minutes": ["n/a", "n/a"]})
+    with pytest.warns(UserWarning, match="rows 2 and 3: left out"):
+        assert_actual(pd.concat([unknown, log(minutes=MINUTES)]))
+
+
 def test_decimal_hours_are_not_clocks():
     history = log(start=8.75, end=8.75 + MINUTES / 100)
     assert load(history, fit_error=False).weights.mean == pytest.approx([1.5, 1.2])

@@ -136,7 +136,8 @@ def test_each_case_has_its_own_estimate(count):
         {"kind": ["bug", "bug", "new", "bug"], "estimate": [1, 16, 4, None], "value": 1}
     )
     history = estimated_log(count)
-    instance = load(history, items)
+    with pytest.warns(UserWarning, match="has no case of new"):
+        instance = load(history, items)
     law, average = instance.weights, history["actual"].mean()
     assert law.mean[:3] == pytest.approx(1.5 * np.array([1, 16, 4]) ** 0.8, rel=0.1)
     assert law.mean[3] == pytest.approx(average, rel=0.25)

@@ -15,7 +15,9 @@ from skpgym.planning.fits import moments
 
 _CASES_A_LIST = 10  # Without dates, so many are taken to have been planned together.
 _MEMORIES = (1000, 300, 100, 30, 10)  # In cases. They are tried, and so is never forgetting.
-_CLEARLY = 2  # Standard errors by which forgetting must forecast better.
+# Forgetting must forecast better by so many standard errors. On synthetic logs, two missed half of
+# the slow drifts, and one found next to none that were not there.
+_CLEARLY = 1
 _STRAY = math.log(3)  # A case pulls no further than this, or than three deviations.
 _POWER_STD = (
     0.3  # Before any case, weights are taken to grow as the estimates to the power 1 ± this.
