@@ -124,6 +124,8 @@ def _lay_out(sheet: Any, table: Table, is_front_page: bool) -> None:
     sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
     if not is_front_page:
         sheet.freeze_panes = "A2"
+        for cell in itertools.chain(*sheet.iter_rows(min_col=2)):  # Titles stand over numbers.
+            cell.alignment = Alignment(horizontal="right")
         return
     sheet.sheet_view.showGridLines = False
     for i, row in enumerate(table, 1):

@@ -73,6 +73,8 @@ def fitted(
     )
     used = np.isin(cases.kinds, fit.kinds).sum() or len(cases.kinds)
     source = f"{used:,} past cases" if fit.is_log else source
+    if too_old := sum(learned.too_old for _, learned in fit.learned[:1]):
+        source = f"the latest {used - too_old:,} of {source}"
     if method == "empirical":
         return _empirical(cases, fit, source)
     family = method if method != "correlated" else "lognormal" if fit.is_log else "normal"

@@ -63,12 +63,12 @@ def _draw_items(axes: Axes, law: WeightLaw, shown: list[int]) -> None:
     axes.barh(range(len(shown)), law.mean[shown], color=GREEN)
     for row, ends in enumerate(np.quantile(weights, [0.05, 0.95], axis=0).T):
         axes.plot(ends, [row, row], "|-", color="black", linewidth=0.8)
-    axes.invert_yaxis()
+    axes.set_ylim(max(len(shown), 3) - 0.4, -0.6)  # One item should not fill the panel.
 
 
 def _draw_loads(axes: Axes, loads: Floats, capacity: float) -> None:
     """A long tail is gathered in the last bar."""
-    low, middle, high = np.quantile(loads, [0.001, 0.9, 0.995])
+    low, middle, high = np.quantile(loads, [0.001, 0.9, 1])
     high = min(high, max(middle, capacity) + (middle - low))
     high = max(high, min(loads.max(), capacity + 0.05 * (high - low)))  # An overflow stays red.
     beyond, loads = (loads > high).any(), loads.clip(min(low, capacity), high)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import skpgym
+from skpgym.planning.fits import walk
 
 ITEMS = pd.DataFrame({"kind": ["bug", "feature"], "value": [5, 20]})
 BUGS, FEATURES = [2, 3, 2.5, 3.5, 3, 2, 4, 3, 2.5], [6, 7, 8, 7, 9, 6, 8, 7, 6, 8]
@@ -253,3 +254,20 @@ def test_a_backtest_does_not_know_the_later_no_shows():
     items = pd.DataFrame({"kind": ["seat"], "value": 10, "quantity": 20})
     result = skpgym.backtest(items, history=history, capacity=18, shortage_cost=1, periods=1)
     assert result.stated_overflow < 0.001 < 0.99 < result.realised_overflow.mean
+
+
+def test_a_very_long_log_says_how_much_of_it_counts():
+    instance = load(long_log(np.tile(NOISE, 5), dated=False), FIVE)
+    assert "the latest 10,000 of 15,000 past cases" in instance.tags["fitted"]
+    assert instance.weights.mean == pytest.approx(np.arange(2, 7), rel=0.04)
+
+
+@pytest.mark.parametrize("memory", [3, 40, np.inf])
+def test_fading_sums_against_a_loop(memory):
+    rng = np.random.default_rng(0)
+    groups, values, known = rng.integers(3, size=50), rng.normal(size=45), np.arange(50) // 4 * 4
+    found = walk._Recall(groups, known.clip(max=45), 45)(values, memory)
+    for case, sums in enumerate(np.transpose(found)):
+        own = values[: known[case]][groups[: min(known[case], 45)] == groups[case]]
+        weights = (1 - 1 / memory) ** np.arange(len(own))[::-1]
+        assert sums == pytest.approx([weights @ own, weights.sum(), weights @ weights])

@@ -20,6 +20,7 @@ class LearnedFit:
 
     Attributes:
         words: what the fit follows.
+        too_old: the number of the items' past cases that it leaves out.
     """
 
     def __init__(self, cases: Cases, kinds: Ints, estimates: Floats) -> None:
@@ -28,8 +29,10 @@ class LearnedFit:
             cases = cases.among(cases.estimates > 0)
         else:
             cases = cases._replace(estimates=np.full(len(cases.kinds), np.nan))
+        listed = np.isin(cases.kinds, kinds).sum()
         cases = _in_order_of_time(_recent(cases, kinds))
         self._past = past = len(cases.kinds)
+        self.too_old = int(listed - np.isin(cases.kinds, kinds).sum())
         distinct, places = np.unique([kinds, np.nan_to_num(estimates)], axis=1, return_inverse=True)
         unknown = np.full(distinct.shape[1], -1)
         own = np.where(has_estimates, distinct[1], np.nan)

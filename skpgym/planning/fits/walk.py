@@ -15,9 +15,9 @@ from skpgym.planning.fits import moments
 
 _CASES_A_LIST = 10  # Without dates, so many are taken to have been planned together.
 _MEMORIES = (1000, 300, 100, 30, 10)  # In cases. They are tried, and so is never forgetting.
-# Forgetting must forecast better by so many standard errors. On synthetic logs, two missed half of
-# the slow drifts, and one found next to none that were not there.
-_CLEARLY = 1
+# The standard errors by which forgetting must forecast better, for the drift and for a key's level.
+# On synthetic logs, two missed half of the slow drifts. A level rests on far fewer cases.
+_CLEARLY = (1, 2)
 _STRAY = math.log(3)  # A case pulls no further than this, or than three deviations.
 _POWER_STD = (
     0.3  # Before any case, weights are taken to grow as the estimates to the power 1 ± this.
@@ -62,12 +62,12 @@ def walk_through(cases: Cases, past: int) -> Walk:
         return np.nan_to_num(logs - forecast(*memories)[1][:past]) ** 2
 
     memories = math.inf, math.inf
-    for part in range(2):
+    for part, clearly in enumerate(_CLEARLY):
         tried = [(one, memories[1]) if part == 0 else (memories[0], one) for one in _MEMORIES]
         before = losses(memories)
         gains = {one: np.bincount(known[:past], before - losses(one)) for one in tried}
         best = max(gains, key=lambda one: gains[one].sum())
-        memories = best if gains[best].sum() > _CLEARLY * np.linalg.norm(gains[best]) else memories
+        memories = best if gains[best].sum() > clearly * np.linalg.norm(gains[best]) else memories
     drift, centres, errors = forecast(*memories)
     misses = (logs - centres[:past]) / np.sqrt(1 + errors[:past])
     spreads, varies = _spreads(misses, own, len(counts))[kinds], (variances != 0)[kinds]
@@ -86,15 +86,17 @@ class _Recall:
 
     def __call__(self, values: Floats, memory: float) -> tuple[Floats, Floats, Floats]:
         """The weighted sum of the values, the sum of the weights, and that of their squares."""
-        from scipy.signal import lfilter
+        import pandas
 
-        keep, counts = 1 - 1 / memory, (self._end - self._first).astype(np.float64)
-        running = np.append(0, lfilter([1], [1, -keep], values[self._order]))
+        counts, ordered = (self._end - self._first).astype(np.float64), values[self._order]
+        if memory == math.inf:
+            running = np.append(0, np.cumsum(ordered))
+            return running[self._end] - running[self._first], counts, counts
+        fading = pandas.Series(np.append(0, ordered)).ewm(alpha=1 / memory, adjust=False)
+        running, keep = memory * fading.mean().to_numpy(), 1 - 1 / memory
         faded = keep**counts
         total = running[self._end] - faded * running[self._first]
-        if keep == 1:
-            return total, counts, counts
-        return total, (1 - faded) / (1 - keep), (1 - faded**2) / (1 - keep**2)
+        return total, (1 - faded) * memory, (1 - faded**2) / (1 - keep**2)
 
 
 def _first_of_day(occasions: Ints) -> Ints:
