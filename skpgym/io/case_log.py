@@ -19,7 +19,7 @@ from skpgym.io.units import MINUTES, split_unit
 
 _ROWS_FOR_KEYS = 50_000
 _WEIGHT_WORDS = re.compile("duration|weight|minutes|hours|elapsed")
-_ACTUAL = re.compile("actual|^real|spent|taken")
+_ACTUAL = re.compile("actual|^real|spent|taken|took")
 _ESTIMATE = re.compile(
     "estimat|^est(time|dur.*)?$|booked|^plan(time|duration)?$|planned|schedul|expected|forecast"
     "|predicted|quoted|requested|allocated|allotted|budget|target|timelimit|^(story)?points$"
@@ -35,7 +35,7 @@ _ENDS = [
     for start, end in (
         ("(wheels|room|patient|clock)in|^inroom", "(wheels|room|patient|clock)out|^out(of)?room"),
         ("start|begin|^in$|timein", "end(time|ed|at|date|datetime)?$|finish|stop|^out$|timeout"),
-        ("pickup|checkin|^intime|^from$|depart", "dropoff|checkout|^outtime|^(to|until)$|arriv"),
+        ("pickup|checkin|^intime|^from$", "dropoff|checkout|^outtime|^(to|until)$"),
     )
 ]
 
@@ -79,7 +79,7 @@ def key_columns(
     labels = {
         c: texts
         for c, texts in labels.items()
-        if key or not is_estimate(keyword(items.sheet.titles[c]))
+        if key or not (is_estimate(keyword(items.sheet.titles[c])) and _is_numeric(items.sheet, c))
     } or labels
     own_words = dict(zip(labels, words_of(items.sheet.titles[c] for c in labels), strict=True))
     shared = {
@@ -144,8 +144,10 @@ def weight_columns(sheet: Sheet, taken: list[int], given: str | Sequence[str] | 
             return choice
     if pair and not named:
         return pair
-    if len(actual or real) == 1 and not named:
-        return actual or real
+    if not named and len(actual) == 1:
+        return actual
+    if len(numeric) == 1 and real:
+        return real
     if len(numeric) == 1:
         warnings.warn(
             f"{sheet.source}: its only weights are in {sheet.titles[numeric[0]]!r}, which may not "
@@ -153,7 +155,7 @@ def weight_columns(sheet: Sheet, taken: list[int], given: str | Sequence[str] | 
             stacklevel=2,
         )
         return numeric
-    choices = [[c] for c in named or real or numeric] + [pair] * bool(pair)
+    choices = [[c] for c in named or actual or numeric] + [pair] * bool(pair)
     if choices:
         raise unclear_weight(sheet, choices)
     return []

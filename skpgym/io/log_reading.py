@@ -145,18 +145,23 @@ def _gaps(
     sheet: Sheet, taken: list[int], starts: Floats | None, read: Column, days: Ints
 ) -> Floats | None:
     """In the weights' unit. `days` is −2 for a row that is no case."""
-    unit = read.unit
-    if unit is not None and unit.dimension != "time":
+    spans = read
+    if read.unit is not None and read.unit.dimension != "time":
         return None
     if starts is None and (pair := case_log.start_and_end(sheet, taken)):
         try:
-            starts, read = case_log.spans_of(sheet, pair)
+            starts, spans = case_log.spans_of(sheet, pair)
         except InputError:  # The weights do not need these columns.
             return None
     if starts is None:
         return None
-    gaps = gaps_after(sheet, starts, np.where(days > -2, read.values, np.nan), days)
-    return None if gaps is None else gaps * factor(read.unit, unit)
+    gaps = gaps_after(sheet, starts, np.where(days > -2, spans.values, np.nan), days)
+    if gaps is None or read.unit == spans.unit:
+        return gaps
+    if read.unit and spans.unit:
+        return gaps * factor(spans.unit, read.unit)
+    timed = (days > -2) & (spans.values > 0)  # One of them states no unit, so their ratio tells.
+    return gaps * float(np.median(read.values[timed] / spans.values[timed]))
 
 
 def _warn_of_left_out(sheet: Sheet, rows: Bools) -> None:

@@ -1,5 +1,6 @@
 """A plan as plain data, and in words."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -46,7 +47,7 @@ class PlanData:
 
     def _answer(self) -> list[str]:
         instance, solution, unit = self.instance, self.solution, unit_suffix(self.instance)
-        lines = [_what_to_accept(instance.names, solution.selection)]
+        lines = [_what_to_accept(instance, solution.selection)]
         if solution.purchase:
             lines.append(f"Buy {figure(solution.purchase)}{unit or ' units'} of extra capacity.")
         ends = solution.value_ci
@@ -77,7 +78,7 @@ class PlanData:
                 *sources[k : k + 1],
             ]
             for chosen in (selection, ~selection)
-            for label, k in labels_of(instance.names, chosen)
+            for label, k in labels_of(instance, chosen)
         ]
         return table(
             ["item", "decision", "value", "mean", "std", *["based on"] * bool(sources)], rows
@@ -111,32 +112,37 @@ class PlanData:
         return [*lines, *account_of(self.instance)]
 
 
-def labels_of(names: Sequence[str], chosen: Bools) -> list[tuple[str, int]]:
+def labels_of(instance: Instance, chosen: Bools) -> list[tuple[str, int]]:
     """With an item for each. The chosen copies of one row share a label."""
     return [
-        (f"{row} × {len(own):,}" if len(own) > 1 else names[own[0]], own[0])
-        for row, copies in _copies(names).items()
+        (f"{row} × {len(own):,}" if len(own) > 1 else instance.names[own[0]], own[0])
+        for row, copies in _copies(instance).items()
         if (own := [k for k in copies if chosen[k]])
     ]
 
 
-def _copies(names: Sequence[str]) -> dict[str, list[int]]:
+def _copies(instance: Instance) -> dict[str, list[int]]:
     """The items of each row with a quantity. Any other item stands alone."""
+    names, law = instance.names, instance.weights
+    figures = np.array([instance.values, law.mean, law.std]).T.tolist()
     rows: dict[str, list[int]] = {}
-    for k, name in enumerate(names):
-        row, _, number = name.rpartition(" #")
-        is_next = row in rows and number == str(len(rows[row]) + 1) and rows[row][-1] == k - 1
-        is_first = number == "1" and row not in rows and names[k + 1 : k + 2] == (f"{row} #2",)
-        rows.setdefault(row if is_next or is_first else name, []).append(k)
+    for name, own in itertools.groupby(range(instance.n), lambda k: names[k].rpartition(" #")[0]):
+        copies = list(own)
+        are_alike = all(
+            (names[k], figures[k]) == (f"{name} #{number}", figures[copies[0]])
+            for number, k in enumerate(copies, 1)
+        )
+        is_row = are_alike and len(copies) > 1 and name not in names
+        rows |= {name: copies} if is_row else {names[k]: [k] for k in copies}
     return rows
 
 
-def _what_to_accept(names: Sequence[str], selection: Bools) -> str:
+def _what_to_accept(instance: Instance, selection: Bools) -> str:
     def how_many(copies: Sequence[int], noun: str) -> str:
         count = int(selection[copies].sum())
         return f"{f'{count:,}' if count else 'none'} of the {len(copies):,} {noun}"
 
-    rows = _copies(names)
+    names, rows = instance.names, _copies(instance)
     parts = [
         how_many(copies, _plural(row)) if len(copies) > 1 else row
         for row, copies in rows.items()

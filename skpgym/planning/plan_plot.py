@@ -28,9 +28,7 @@ def plot_plan(plan: PlanData, path: PathLike | None) -> Figure:
     if path is not None:
         refuse_inputs(path, origin.files)
     unit = "" if origin.unit is None else f", {origin.unit.name}"
-    chosen = sorted(
-        labels_of(instance.names, selection), key=lambda one: -instance.weights.mean[one[1]]
-    )
+    chosen = sorted(labels_of(instance, selection), key=lambda one: -instance.weights.mean[one[1]])
     shown = [k for _, k in chosen[:_MOST_ITEMS]]
     names, fonts = drawable(
         [label for label, _ in chosen[:_MOST_ITEMS]], [f"item {k + 1}" for k in shown]

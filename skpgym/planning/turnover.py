@@ -1,7 +1,7 @@
 """The time between two accepted items.
 
-Each weight includes one turnover, and the capacity gains one, since none follows the last item. The
-instance's tag "turnover" keeps that amount, so that what is shown is in the user's terms.
+Each weight includes one turnover, and the capacity gains one, since none follows the last item. A tag
+of the instance keeps that amount, so that what is shown is in the user's terms.
 """
 
 import warnings
@@ -15,7 +15,7 @@ from skpgym.io import units
 from skpgym.io.cases import History
 from skpgym.model.instance import Instance
 
-TAG = "turnover"
+TAG = "turnover in the capacity"
 FROM_THE_LOG = "log"
 _FEWEST_GAPS = 3
 _NOTICEABLE = 0.02  # Of a typical case.

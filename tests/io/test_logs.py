@@ -98,6 +98,19 @@ def test_an_unclear_log_gives_the_line_to_type(run):
     assert run(f"solve {FLAGS} --history-weight start --history-weight end")[0] == 0
 
 
+def test_a_planned_time_beside_any_other_number_is_unclear():
+    with pytest.raises(skpgym.InputError, match="could be 'Planned duration' or 'score'"):
+        load(log(Planned_duration=120, score=MINUTES))
+
+
+def test_a_key_may_be_called_planned():
+    history, items = (
+        table.rename(columns={"procedure": "planned procedure"})
+        for table in (log(minutes=MINUTES), ITEMS)
+    )
+    assert_actual(history, items=items)
+
+
 def with_cancelled(**cancelled):
     ((title, (usual, entry)),) = cancelled.items()
     extra = pd.DataFrame({"procedure": "hip", "minutes": [0, 0], title: entry})

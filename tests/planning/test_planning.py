@@ -130,3 +130,8 @@ def test_a_plot_of_very_skewed_weights_shows_quantiles():
         law.from_scores(np.outer([-1.645, 1.645], [1, 1])).T[::-1], rel=0.1
     )
     assert 0 <= items.get_xlim()[0] < loads.get_xlim()[1] < 300
+
+
+def test_numbered_items_that_differ_are_not_copies():
+    plan = skpgym.plan(BASE.replace(capacity=500, names=[f"Room #{k}" for k in (1, 2, 3, 4)]))
+    assert str(plan).startswith("Accept 4 of the 4 items: Room #1, Room #2, Room #3 and Room #4.")

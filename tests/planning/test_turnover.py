@@ -129,8 +129,13 @@ def test_a_logs_gaps_are_warned_of_and_can_be_used(history):
         load(HIPS, history=history)
     assert chance(load(HIPS, 460, history=history, turnover=0)) < 0.01
     instance = load(HIPS, 460, history=history, turnover="log")
-    assert instance.tags["turnover"] == 40
+    assert instance.tags["turnover in the capacity"] == 40
     assert chance(instance) == pytest.approx(stats.gamma.sf(460 - 80, 150, scale=2.4), abs=0.1)
+
+
+def test_gaps_take_the_unit_of_a_weight_that_states_none():
+    history = theatre().assign(duration=lambda log: (log["end"] - log["start"]).dt.seconds / 3600)
+    assert load(HIPS, 8, history=history, turnover="log").capacity == pytest.approx(8 + 40 / 60)
 
 
 def test_a_backtest_counts_it():
