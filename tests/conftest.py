@@ -27,7 +27,7 @@ def pytest_runtest_call():
     if not os.environ.get("NUMBA_DISABLE_JIT"):
         return (yield)
     signal.signal(signal.SIGALRM, lambda *_: pytest.skip("too slow without compiling"))
-    signal.setitimer(signal.ITIMER_REAL, 3, 1)
+    signal.setitimer(signal.ITIMER_REAL, 2, 1)
     try:
         return (yield)
     finally:

@@ -15,8 +15,13 @@ _MOST_OVERLAPS = 0.1  # Past this share, the cases are not those of one room.
 _IDLE = 4  # Times the median gap. A longer one is a break, or a wait for work.
 
 
-def gaps_after(sheet: Sheet, starts: Floats, lengths: Floats, days: Ints) -> Floats | None:
-    """For each row; NaN for a day's last case. None where the cases do not follow each other."""
+def gaps_after(
+    sheet: Sheet, starts: Floats, lengths: Floats, days: Ints, night: float
+) -> Floats | None:
+    """For each row; NaN for a day's last case. None where the cases do not follow each other.
+
+    A gap of at least `night` ends a day, even where the days are not known.
+    """
     rooms = [
         np.unique(sheet.texts(c), return_inverse=True)[1]
         for c, word in enumerate(words_of(sheet.titles))
@@ -31,6 +36,7 @@ def gaps_after(sheet: Sheet, starts: Floats, lengths: Floats, days: Ints) -> Flo
         follows &= np.diff(starts[order]) >= 0  # In a file's order, another room or day begins.
         earlier, later = order[:-1][follows], order[1:][follows]
         found = np.round(starts[later] - starts[earlier] - lengths[earlier], 6)
+        earlier, found = earlier[found < night], found[found < night]
         if len(found) and np.mean(found < 0) <= _MOST_OVERLAPS:
             usual = (found >= 0) & (found <= _IDLE * np.median(found[found >= 0]))
             gaps = np.full(len(days), np.nan)

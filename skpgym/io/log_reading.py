@@ -16,7 +16,9 @@ from skpgym.io.items import ItemTable
 from skpgym.io.outcomes import Outcomes, outcomes_of
 from skpgym.io.sheet import Column, Sheet
 from skpgym.io.tally import Tally
-from skpgym.io.units import common_unit, factor
+from skpgym.io.units import MINUTES, common_unit, factor
+
+_NIGHT = 480  # Minutes.
 
 
 def read_log(
@@ -155,7 +157,8 @@ def _gaps(
             return None
     if starts is None:
         return None
-    gaps = gaps_after(sheet, starts, np.where(days > -2, spans.values, np.nan), days)
+    night = _NIGHT * factor(MINUTES, spans.unit) if spans.unit else np.inf
+    gaps = gaps_after(sheet, starts, np.where(days > -2, spans.values, np.nan), days, night)
     if gaps is None or read.unit == spans.unit:
         return gaps
     if read.unit and spans.unit:

@@ -1,7 +1,7 @@
 """The time between two accepted items.
 
-Each weight includes one turnover, and the capacity gains one, since none follows the last item. A tag
-of the instance keeps that amount, so that what is shown is in the user's terms.
+Each weight includes one turnover, and the capacity gains one, since none follows the last item.
+A tag of the instance keeps that amount, so that what is shown is in the user's terms.
 """
 
 import warnings

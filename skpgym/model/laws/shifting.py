@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 
 from skpgym._types import Floats
-from skpgym.errors import NotApplicableError
 from skpgym.model.laws.gaussian.multivariate import MultivariateNormal
 from skpgym.model.laws.gaussian.normal import Normal
 from skpgym.model.laws.interface.base import WeightLaw
 from skpgym.model.laws.joint.empirical import Empirical
 from skpgym.model.laws.joint.hidden_factor import HiddenFactor
-from skpgym.model.laws.marginals.by_family import MARGINALS, scipy_law
+from skpgym.model.laws.marginals.by_family import scipy_law
+from skpgym.model.laws.marginals.gamma import Gamma
 from skpgym.model.laws.marginals.independent import Independent
+from skpgym.model.laws.marginals.lognormal import LogNormal
+from skpgym.model.laws.marginals.poisson import Poisson
 
 
 def shifted(law: WeightLaw, amounts: Floats) -> WeightLaw:
@@ -27,8 +29,7 @@ def shifted(law: WeightLaw, amounts: Floats) -> WeightLaw:
         return Empirical(law.scenarios + amounts)
     if isinstance(law, Independent):
         return Independent(map(_moved, law.laws, amounts.tolist()))
-    if (family := type(law).__name__.lower()) not in MARGINALS:
-        raise NotApplicableError(f"{type(law).__name__} weights cannot be shifted")
+    family = {Gamma: "gamma", LogNormal: "lognormal", Poisson: "poisson"}[type(law)]
     laws = map(scipy_law, [family] * law.n, law.mean.tolist(), law.std.tolist())
     return Independent(map(_moved, laws, amounts.tolist()))
 
