@@ -27,7 +27,8 @@ test-slow: compiled
 coverage: compiled
 	$(BIN)/pytest -q -n 2 --cov --cov-report=
 	-NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --cov --cov-report= --cov-append --tb=native \
-		-W ignore::RuntimeWarning tests/model tests/envs tests/solvers tests/policies > /dev/null
+		-W ignore::RuntimeWarning tests/model tests/envs tests/solvers tests/policies \
+		tests/evaluation/test_penalised_bound.py > /dev/null
 	$(BIN)/coverage report
 
 # Otherwise both test workers would compile the same solvers, and each subprocess the same modules.

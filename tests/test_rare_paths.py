@@ -1,7 +1,11 @@
 """Ways through the code that ordinary instances never take, each against a plainer way."""
 
+import contextlib
+import errno
 import importlib
+import os
 import pickle
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -261,3 +265,133 @@ def test_no_shows_in_another_order():
     assert skpgym.decide(ours, seen=seen).margin == pytest.approx(
         skpgym.decide(theirs, [1], [4]).margin
     )
+
+
+CHAIN = skpgym.AR1Normal(MEAN, 1e-3 * STD, 0.5)
+TWO_POINTS = skpgym.Independent(
+    stats.rv_discrete(values=([0, w + 0.1**0.5], [0.3, 0.7])) for w in MEAN
+)
+
+
+@pytest.mark.filterwarnings("ignore:the dynamic programme reached its size limit")
+@pytest.mark.parametrize(
+    ("limit", "changes", "reveal"),
+    [
+        ("independent_grid._MOST_WEIGHT_FIRST_ROOMS", {}, "before"),
+        ("traced_independent._MOST_READINGS", {"weights": TWO_POINTS, "shortage_cost": 500}, "all"),
+        ("traced_markov._MOST_SUBSETS", {"weights": CHAIN, "capacity": 70}, "all"),
+        ("traced_markov._MOST_NODES", {"weights": CHAIN, "capacity": 70}, "all"),
+    ],
+    ids=["weight first", "readings", "subsets", "nodes"],
+)
+def test_past_one_programmes_limit_another_answers(limit, changes, reveal, monkeypatch):
+    instance = ONE.replace(**changes)
+    usual = policies.OptimalPolicy(instance, reveal=reveal)
+    monkeypatch.setattr(f"skpgym.solvers.sequential.programmes.{limit}", 0)
+    other = policies.OptimalPolicy(instance, reveal=reveal)
+    assert other.value == pytest.approx(usual.value, abs=usual.error + other.error)
+
+
+def test_rho_one_before_any_weight_and_after_an_unseen_one():
+    instance = ONE.replace(weights=skpgym.AR1Normal(MEAN, STD, 1))
+    near = instance.replace(weights=skpgym.AR1Normal(MEAN, STD, 0.9999))
+    ours, theirs = (skpgym.decide(one, [0], [None], reveal="accepted") for one in (instance, near))
+    assert ours.margin == pytest.approx(theirs.margin, abs=0.3)
+
+
+def test_receding_horizon_that_forgets_its_plans(monkeypatch):
+    def returns():
+        policy = policies.RecedingHorizon(ONE, method="pwl")
+        return skpgym.evaluate(ONE, {"it": policy}, episodes=3)["it"].returns
+
+    usual = returns()
+    monkeypatch.setattr("skpgym.policies.receding_horizon._MOST_REMEMBERED_BYTES", 0)
+    monkeypatch.setattr("skpgym.policies.receding_horizon._MOST_ITEMS_TO_CACHE", 0)
+    assert returns() == pytest.approx(usual)
+
+
+def test_many_whole_numbers_add_up_on_their_lattice(monkeypatch):
+    monkeypatch.setattr("skpgym.model.numerics.atoms._listed_sum", lambda _: None)
+    law = skpgym.Independent([stats.binom(9, 0.5)] * 3)
+    assert law.overflow_probability([1, 1, 1], 15) == pytest.approx(stats.binom.sf(15, 27, 0.5))
+
+
+def test_weights_without_a_table_are_drawn_as_they_are_defined():
+    scores = np.random.default_rng(0).normal(size=(3, 1001))
+    for law in (
+        skpgym.Gamma(np.full(1001, 9.0), np.ones(1001)),
+        skpgym.Independent([stats.poisson(1e13)]),
+    ):
+        assert law.draw(scores[:, : law.n]) == pytest.approx(
+            law.from_scores(scores[:, : law.n]), nan_ok=True
+        )
+
+
+def test_a_law_of_ones_own_has_its_twins_quantiles():
+    law = OwnIndependent()
+    assert law.load_exceeded(ALL, 0.1) == pytest.approx(
+        FACTOR.marginals.load_exceeded(ALL, 0.1), rel=1e-3
+    )
+    assert law.condition([]) is law
+
+
+def test_a_clone_without_symbolic_links_finds_its_policies():
+    from skpgym._checkout import _PoliciesFinder
+
+    finder = _PoliciesFinder()
+    assert Path(finder.find_spec("skpgym.policies").origin).samefile(policies.__file__)
+    assert finder.find_spec("skpgym.model") is None
+
+
+def test_no_picture_without_a_render_mode():
+    env = gymnasium.make("skpgym/DSKP-v0", instance=ONE).unwrapped
+    env.reset(seed=0)
+    assert env.render() is None
+
+
+@pytest.mark.parametrize(("code", "is_fatal"), [(errno.EPIPE, False), (errno.ENOSPC, True)])
+def test_output_that_cannot_be_written(code, is_fatal, tmp_path, monkeypatch):
+    from skpgym.cli import output
+
+    def fail(*_, **__):
+        raise OSError(code, "no more")
+
+    with (tmp_path / "out").open("w") as stream, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", stream)
+        patch.setattr("sys.stderr", None)
+        patch.setattr(output, "print", fail, raising=False)
+        output.note("to nowhere")
+        with pytest.raises(skpgym.InputError) if is_fatal else contextlib.nullcontext():
+            output.show("the answer")
+        assert Path(f"/dev/fd/{stream.fileno()}").samefile(os.devnull)
+
+
+def test_an_agent_with_tuples_for_observations():
+    def paired(env):
+        space = gymnasium.spaces.Tuple([env.observation_space] * 2)
+        return gymnasium.wrappers.TransformObservation(env, lambda seen: (seen, seen), space)
+
+    agents = {
+        "plain": skpgym.Agent(lambda seen: int(seen[skpgym.Feature.FIT] > 0)),
+        "paired": skpgym.Agent(lambda seen: int(seen[1][skpgym.Feature.FIT] > 0), wrap=paired),
+    }
+    report = skpgym.evaluate(ONE, agents, episodes=9)
+    assert report["paired"].returns == pytest.approx(report["plain"].returns)
+
+
+def test_a_log_under_a_title_with_unreadable_times(tmp_path):
+    rows = "".join(
+        f"a,{k},soon,2026-01-0{k} 9:00\na,{k},2026-01-01 8:00,2026-01-01 9:00\n" * 2
+        for k in (4, 5, 6)
+    )
+    rows += "a,5,2026-01-01 8:00,2026-01-01 9:00\n"
+    (tmp_path / "log.csv").write_text(f"Room,name\nname,actual (min),start,end\n{rows}")
+    items = pd.DataFrame({"name": ["a"], "value": 1})
+    law = skpgym.load(items, history=tmp_path / "log.csv", capacity=1, fit_error=False).weights
+    assert law.mean == pytest.approx([5])
+
+
+@pytest.mark.slow
+def test_the_mean_gap_over_all_tasks(run):
+    status, out, _ = run("benchmark --policy greedy --episodes 2")
+    assert (status, "The mean gap of greedy over all 7 tasks" in out) == (0, True)

@@ -1,6 +1,8 @@
 """Misuse that no other test meets, each with the words that must name its cause."""
 
 import json
+import runpy
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,6 +16,7 @@ from scipy import stats
 import skpgym
 from skpgym import policies
 from skpgym.envs.state import as_batch
+from skpgym.policies.learned import read_layers
 
 pytestmark = pytest.mark.usefixtures("empty_folder")
 
@@ -80,6 +83,20 @@ class Falling(Own):
         return self.mean - self.std * scores
 
 
+class OneRow(Own):
+    def from_scores(self, scores):
+        return self.mean[None]
+
+
+class Stalling(gymnasium.Wrapper):
+    def step(self, action):
+        return self.observation_space.sample(), 0.0, False, False, {}
+
+
+def resets(env):
+    return [env.reset(seed=seed) for seed in range(9)]
+
+
 def pwl_overflow(length, law):
     import cvxpy
 
@@ -103,6 +120,7 @@ REFUSALS = {
     "none of 3": lambda: LAW.condition(MEAN),
     "laws must be a list": lambda: skpgym.Independent("norm"),
     "invalid parameters": lambda: skpgym.Independent([stats.norm("a", 1)]),
+    "it was given": lambda: ONE.replace(weights=OneRow()).expected_profit([1, 1, 1]),
     "not an increasing function": lambda: skpgym.solve(ONE.replace(weights=Falling())),
     "must be a subclass": lambda: skpgym.register_law("a", int),
     "in lower case": lambda: skpgym.register_law("A", Own),
@@ -149,6 +167,9 @@ REFUSALS = {
     "is a batch": lambda: env().reset(options={"state": as_batch(START)}),
     "needs a decision for each item": lambda: env("SSKP", reveal="before"),
     "all items are chosen at once": lambda: env("SSKP").reset(options={"state": LATER}),
+    'observation="full"': lambda: resets(
+        env(instance=lambda rng: skpgym.generate(n=rng.integers(3, 9), seed=0), observation="full")
+    ),
     "must return a skpgym.Instance": lambda: env(instance=lambda rng: 1).reset(),
     # The harness.
     "a batched agent can have no wrappers": lambda: skpgym.Agent(np.sum, batched=True, wrap=int),
@@ -163,6 +184,13 @@ REFUSALS = {
     ),
     "wrap_vec must return": lambda: evaluate(
         ONE, {"it": skpgym.Agent(model(), wrap_vec=lambda _: 1)}
+    ),
+    "never let an episode reach": lambda: evaluate(
+        ONE, {"it": skpgym.Agent(lambda _: 0, wrap=Stalling)}
+    ),
+    "there is no policy": lambda: evaluate(ONE, {}),
+    "the model chooses all items at once": lambda: skpgym.benchmark(
+        model(action_space=spaces.MultiBinary(12)), "Basic"
     ),
     "gaps must be a dictionary": lambda: skpgym.Comparison([1]),
     "has the optimum 0": lambda: skpgym.compare(
@@ -283,6 +311,8 @@ def test_training_and_its_environments(run):
     ):
         with pytest.raises(skpgym.InputError, match=words):
             misuse()
+    train(ONE, "run", steps=1)
+    assert "did not train on a task" in run("benchmark --model run")[2]
     assert "has its own instances" in run("train Basic --out run --capacity 3")[2]
 
 
@@ -290,3 +320,35 @@ def test_several_instances_in_one_file(run):
     saved(json.dumps([ONE.to_dict()] * 2))
     assert run("solve a.json")[1].count("Accept 2 of") == 2
     assert "choose one with --instance" in run("solve a.json --out b.json")[2]
+
+
+def test_the_copies_of_an_sb3_environment_are_not_separate():
+    from skpgym.training.runs import _environment
+
+    copies = _environment(ONE, 2, "all", 0)
+    for misuse in (lambda: copies.set_attr("a", 1), lambda: copies.env_method("a")):
+        with pytest.raises(AttributeError, match="not separate"):
+            misuse()
+    copies.close()
+
+
+def test_an_agents_weights_that_are_not_numbers():
+    with np.load(Path(policies.__file__).with_name("learned.npz")) as shipped:
+        np.savez("a.npz", **{**shipped, "bias_0": shipped["bias_0"] * np.nan})
+    with pytest.raises(skpgym.InputError, match="NaN or infinity"):
+        read_layers("a.npz")
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    from skpgym.training.algorithms import class_of
+
+    Path("a.toml").write_text("methods = ['auto']\n[[instances]]\ngenerate = { n = 3 }")
+    for name in ("distributed", "sb3_contrib", "stable_baselines3"):
+        monkeypatch.setitem(sys.modules, name, None)
+    for misuse in (
+        lambda: skpgym.study("a.toml", "out", scheduler="tcp://127.0.0.1:1"),
+        lambda: class_of("recurrent-ppo"),
+        lambda: runpy.run_path(skpgym.training.__file__),
+    ):
+        with pytest.raises(ImportError, match="install"):
+            misuse()

@@ -24,19 +24,23 @@ _SEED = 2  # The constants were chosen on another.
 
 
 def _replayed(
-    name: str, first: int, fit_error: bool | str, setting: dict[str, float]
+    name: str, first: int, fit_error: bool | str, setting: dict[str, float], checks: bool
 ) -> list[float]:
     """Whether it overran, its stated chance, its profit over the capacity, and any warning."""
     table, (_, key, weight, _) = table_of(name), LOGS[name]
     trial = trial_at(name, first, np.random.default_rng([_SEED, first]))
     listed = table.loc[trial.rows]
     items = listed.filter([key, "estimate"]).assign(value=trial.values).reset_index(drop=True)
-    costs = {"capacity": trial.capacity, "shortage_cost": COST}
+    options = {"history": table[: trial.past], "capacity": trial.capacity, "shortage_cost": COST}
     with (
         warnings.catch_warnings(record=True, action="always") as caught,
         mock.patch.multiple(ratios, **setting),
     ):
-        instance = skpgym.load(items, history=table[: trial.past], fit_error=fit_error, **costs)
+        try:
+            instance = skpgym.load(items, fit_error=fit_error, **options)
+        except skpgym.InputError:  # The fixed allowance can give a spread that no law takes.
+            return [np.nan] * 4
+        instance = instance if checks else instance.coming_from(None)
         selection = skpgym.solve(instance, max_overflow_probability=LIMIT).selection
     over = max(listed[weight] @ selection - trial.capacity, 0)
     return [
@@ -54,25 +58,27 @@ def later(quick: bool) -> Tables:
     }
     shipped, rows = {name: getattr(ratios, name) for name in chosen["none"]}, []
     for name in LOGS:
-        fits = {"fixed allowance": ("fixed", shipped), "default": (True, shipped)}
-        if chosen[name] != shipped:
-            fits["default, with this log left out"] = True, chosen[name]
-        cuts = firsts(name, 6 if quick else 1000)
-        found = {
-            label: np.transpose(on_all_cores(_replayed, [(name, k, *fit) for k in cuts]))
-            for label, fit in fits.items()
+        fits = {
+            "fixed allowance": ("fixed", shipped, False),
+            "default": (True, shipped, True),
+            "constants from the other logs": (True, chosen[name], False),
         }
-        for label, (overran, stated, profits, warned) in found.items():
-            gain = profits - found["fixed allowance"][2]
+        cuts, found = firsts(name, 6 if quick else 1000), {}
+        for label, fit in fits.items():
+            found[label] = np.array(on_all_cores(_replayed, [(name, k, *fit) for k in cuts]))
+            overran, stated, profits, warned = found[label][np.isfinite(found[label][:, 0])].T
+            gains = (found[label] - found["fixed allowance"])[:, 2]
             rows.append(
                 {
                     "log": name,
                     "fit": label,
+                    "lists": len(overran),
                     "stated": f"{stated.mean():.1%}",
                     "overran a 5% limit": percent(batched(overran)),
-                    "warned": f"{warned.mean():.1%}" if gain.any() else "",
+                    "warned": f"{warned.mean():.1%}" if fit[2] else "",
                     "profit": f"{profits.mean():.1%}",
-                    "gain": percent(batched(gain)) if gain.any() else "",
+                    "gain": percent(batched(gains[np.isfinite(gains)])) if fit[0] is True else "",
                 }
             )
+            print(*rows[-1].values(), sep=" | ", flush=True)
     return {"later": rows}

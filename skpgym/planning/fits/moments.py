@@ -66,7 +66,7 @@ def predictive_moments(cases: Cases, keys: int, *, on_logs: bool) -> Moments:
 
 def drawn_together(means: Floats, errors: Floats) -> Floats:
     """As far as their differences could be noise. `errors` are variances."""
-    if not len(means):
+    if len(means) < _FEWEST_KEYS_TO_SHRINK:
         return means
     pull = errors / (errors + variance_between(means, errors) + 1e-300)
     return means + (means.mean() - means) * pull

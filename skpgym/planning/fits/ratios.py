@@ -10,7 +10,7 @@ from skpgym.planning.fits.moments import Moments
 from skpgym.planning.fits.walk import Walk
 
 # `experiments.promises constants` chooses these three, one log left out at a time.
-NEIGHBOURS = 800  # The past cases whose ratios make an item's law.
+NEIGHBOURS = 1600  # The past cases whose ratios make an item's law.
 TAIL = 0.05  # The share of the highest ratios, whose mean a lognormal law is given too.
 ERROR_WEIGHT = 1  # How many times a forecast's own error counts in its variance.
 
