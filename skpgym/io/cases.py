@@ -18,6 +18,7 @@ class Reading(NamedTuple):
     estimate: str | None = None
     where: Mapping[str, Any] | None = None
     is_thorough: bool = True  # Whether to use the estimates, statuses and sessions that it finds.
+    takes_no_shows: bool = True
 
 
 class Cases(NamedTuple):

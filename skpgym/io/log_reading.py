@@ -32,7 +32,7 @@ def read_log(
     taken = [key, *outcomes.columns]
     named = [case_log.column_called(reading.estimate, sheet)] if reading.estimate else []
     columns = case_log.weight_columns(sheet, taken + named, reading.weight)
-    absent = outcomes.absent if reading.is_thorough or not columns else None
+    absent = outcomes.absent if reading.takes_no_shows or not columns else None
     if not columns and absent is None:
         raise case_log.unclear_weight(sheet, [[c] for c in range(len(sheet.titles)) if c != key])
     starts, read = _weights(sheet, columns)
@@ -41,15 +41,19 @@ def read_log(
     estimates, item_estimates = (np.full(len(one.rows), np.nan) for one in (sheet, items.sheet))
     title = reading.estimate if reading.is_thorough else ""
     if columns and (pair := case_log.estimate_columns(sheet, items.sheet, taken + columns, title)):
-        estimates, item_estimates = _estimates(sheet, items, *pair)
-        words.append(f"each case's estimate {sheet.titles[pair[0]]!r}")
+        try:
+            estimates, item_estimates = _estimates(sheet, items, *pair)
+            words.append(f"each case's estimate {sheet.titles[pair[0]]!r}")
+        except InputError as error:
+            if title:
+                raise
+            warnings.warn(f"{error}, so no estimates are used", stacklevel=2)
     kinds, names, item_kinds = _keys(
         sheet.texts(key), items.sheet.texts(items.used["key"]), item_estimates
     )
     # A spreadsheet's subtotals have keys such as "Hip Total".
-    is_case = np.array([bool(name) and not re.search(r"\stotal$", name, re.I) for name in names])[
-        kinds
-    ]
+    is_key = [bool(name) and not re.search(r"\stotal$", name, re.I) for name in names]
+    is_case = np.array(is_key)[kinds]
     came = is_case if absent is None else is_case & ~absent
     usable = came & ~np.isnan(read.values)
     _warn_of_left_out(sheet, ~is_case | (came & ~usable))
@@ -106,8 +110,10 @@ def _weights(sheet: Sheet, columns: list[int]) -> tuple[Floats | None, Column]:
     """With the starts, if the weights come from those."""
     if len(columns) == 2:
         return case_log.spans_of(sheet, columns)
+    if columns:
+        return None, sheet.read(columns, optional=columns)[0]
     ones = np.ones(len(sheet.rows))
-    return None, (*sheet.read(columns, optional=columns), Column(ones, ones < 0, None, False))[0]
+    return None, Column(ones, ones < 0, None, False)
 
 
 def _weight_words(sheet: Sheet, columns: list[int]) -> str:

@@ -68,8 +68,10 @@ class ItemList:
         read = None
         if history is not None:
             estimate = "" if fit == "empirical" else history_estimate
+            learns = fit_error is True
+            no_shows = learns and fit not in ("normal", "correlated")  # Those laws can have none.
             reading = Reading(
-                history_key, history_weight, estimate, history_where, fit_error is True
+                history_key, history_weight, estimate, history_where, learns, no_shows
             )
             read = read_history(history, table, dialect._replace(sheet=history_sheet), reading)
         self._unit = _common_unit(table, read)

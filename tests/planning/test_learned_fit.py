@@ -160,6 +160,16 @@ def test_the_estimate_can_be_named_in_another_unit_or_not_used():
         load(history.assign(booked=1), items.assign(booked=1))
 
 
+def test_estimates_that_were_not_asked_for_need_not_be_numbers():
+    history = estimated_log(300).astype({"estimate": object})
+    history.loc[5, "estimate"] = "XL"
+    items = pd.DataFrame({"kind": ["bug"], "estimate": 16, "value": 1})
+    with pytest.warns(UserWarning, match="row 7.*'XL' is not a number, so no estimates are used"):
+        assert load(history, items).weights.mean < 8
+    with pytest.raises(skpgym.InputError, match="'XL' is not a number"):
+        load(history, items, history_estimate="estimate")
+
+
 def test_a_backtest_replays_the_items_own_estimates():
     items = pd.DataFrame({"kind": "bug", "estimate": [16, 16, 1], "value": 1000})
     result = skpgym.backtest(
@@ -241,6 +251,9 @@ def test_a_chance_of_showing_up_is_fitted(column):
     assert load(attendance(*column), sized).weights.mean == pytest.approx([3 * chances[0], 3.5])
     timed = load(attendance(*column, hours=[2.9, 3.1]))
     assert timed.weights.mean == pytest.approx(3 * chances, rel=0.01)
+    with warnings.catch_warnings(action="ignore"):  # Its zeros are then cases like any other.
+        normal = load(attendance(*column, hours=[2.9, 3.1]), fit="normal")
+    assert normal.weights.mean == pytest.approx(3 * chances, rel=0.1)
 
 
 def test_many_items_on_a_thin_chance_are_warned_of():

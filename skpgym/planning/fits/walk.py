@@ -19,9 +19,7 @@ _MEMORIES = (1000, 300, 100, 30, 10)  # In cases. They are tried, and so is neve
 # On synthetic logs, two missed half of the slow drifts. A level rests on far fewer cases.
 _CLEARLY = (1, 2)
 _STRAY = math.log(3)  # A case pulls no further than this, or than three deviations.
-_POWER_STD = (
-    0.3  # Before any case, weights are taken to grow as the estimates to the power 1 ± this.
-)
+_POWER_STD = 0.3  # Before any case, weights grow as the estimates to the power 1 ± this.
 
 
 class Walk(NamedTuple):
