@@ -222,6 +222,7 @@ def test_a_model_with_a_normalizer_of_its_own():
     assert report.difference("it", "it").ci == (0, 0)
 
 
+@pytest.mark.slow
 def test_random_selections_on_the_one_shot_task():
     rng = np.random.default_rng(0)
     own = skpgym.Agent(lambda seen: rng.integers(2, size=len(seen["mask"])))

@@ -300,6 +300,7 @@ def test_studies(text, words):
         skpgym.study("a.toml", "a.toml/out")
 
 
+@pytest.mark.slow
 def test_training_and_its_environments(run):
     from skpgym.training import GapCallback, train
 

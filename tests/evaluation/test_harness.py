@@ -24,6 +24,7 @@ def test_episodes_are_those_of_the_environment(report):
     assert report["$x_$ [red]"].returns[:70] == pytest.approx(returns)
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_batches_nor_workers(report):
     policies = {"rh": "rh", "random": "random", "$x_$ [red]": lambda state: fits(state)}
     other = skpgym.evaluate(INSTANCE, policies, episodes=700, seed=4, jobs=2)

@@ -61,6 +61,7 @@ def test_that_holds_for_any_purchase_and_any_realised_capacity(plain, spread, de
         assert bound >= (profits - penalty).max() - 1e-7 * profit_scale(plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["independent", "ar1", "factor", "singular", "lognormal"])
 def test_a_policy_pays_nothing_on_average(kind):
     instance = skpgym.generate("SC", 5, cv=0.5, distribution="lognormal", salvage_value=0.4, seed=0)

@@ -26,6 +26,7 @@ def weights_at(kind, scores, first=0):
     return np.column_stack([one.isf(own) for one, own in zip(marginals, chances, strict=True)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "share", "persistence"), LAWS)
 def test_samples_have_the_marginals_and_the_scores_correlations(kind, share, persistence):
     law = law_of(kind, share, persistence)

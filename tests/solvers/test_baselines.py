@@ -36,6 +36,7 @@ def test_an_impossible_chance_constraint_is_named():
         )
 
 
+@pytest.mark.slow
 def test_saa_sizes_its_sample_and_certifies_a_loose_gap():
     options = {"gap": 0.06, "time_limit": None}
     solution = skpgym.solve(appendix_instance(0.3), "saa", **options)

@@ -64,6 +64,7 @@ def test_six_decimal_weights_that_may_not_show(seed):
     assert OptimalPolicy(instance).value == pytest.approx(exact, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*MISLEADING, *range(2000, 2044)])
 def test_random_instances_against_an_independent_recursion(seed, monkeypatch):
     monkeypatch.setattr(passes, "TRACING_BUDGET", 2e8)

@@ -266,6 +266,7 @@ def test_a_study_in_which_everything_fails_still_reports(tmp_path, run):
     assert "warning: 1 of 1 tasks failed" in errors
 
 
+@pytest.mark.slow
 def test_trouble_is_recorded_and_the_rest_goes_on(tmp_path):
     methods = "".join(
         f'{kind} = {{ method = "mine:trouble", kind = "{kind}", timeout = {limit} }}\n'
