@@ -11,7 +11,8 @@ test: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
 # The files of each part that take seconds.
-QUICK := tests/model tests/io tests/planning tests/envs tests/cli tests/test_layers.py \
+QUICK := tests/model tests/io/test_json.py tests/io/test_tables.py tests/planning/test_planning.py \
+	tests/envs/test_envs.py tests/envs/test_tasks.py tests/cli tests/test_layers.py \
 	tests/solvers/test_native.py tests/solvers/test_explanations.py tests/solvers/test_scenario_tree.py \
 	tests/policies/test_pickles.py tests/evaluation/test_other_problems.py tests/evaluation/test_trust.py \
 	tests/studies/test_study_files.py
