@@ -98,13 +98,13 @@ def test_the_static_solve_finds_the_best_selection(changes):
     assert solution.upper_bound >= best - 1e-6
 
 
-def test_a_long_list_claims_no_bound_and_beats_the_normal_fit():
+def test_a_long_list_is_proved_and_beats_the_normal_fit():
     base = skpgym.generate("SC", 12, seed=1)
     marginals = skpgym.LogNormal(base.weights.mean, base.weights.mean)
     instance = base.replace(weights=skpgym.HiddenFactor(marginals, 0.5))
     solution = skpgym.solve(instance)
     fitted = skpgym.solve(instance.replace(weights=instance.weights.normal_approximation()))
-    assert (solution.status, solution.upper_bound) == ("feasible", np.inf)
+    assert solution.status == "optimal"
     assert solution.value >= instance.expected_profit(fitted.selection)
 
 

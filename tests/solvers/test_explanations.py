@@ -33,7 +33,8 @@ STATIC = {
     "static.native.markov": (normal(30, rho=0.7), {}),
     "static.native.dense": (DENSE, {}),
     "static.bounds.enumeration": (of(SKEWED), LIMIT),
-    "static.exchange.descents": (of(HiddenFactor(LogNormal(MEAN, MEAN / 4), 0.3)), {}),
+    "static.searches.cuts.search": (of(HiddenFactor(LogNormal(MEAN, MEAN / 4), 0.3)), {}),
+    "static.native.by_load": (of(skpgym.Normal(MEAN, 0 * MEAN)), {}),
     "static.mip.pwl": (normal(6), {"method": "pwl"}),
 }
 SEQUENTIAL = {

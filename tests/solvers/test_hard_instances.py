@@ -18,7 +18,7 @@ from skpgym.solvers.static.common.constraints import checked_constraints
 from skpgym.solvers.static.common.request import Request
 from skpgym.solvers.static.exchange import descents
 from skpgym.solvers.static.native.exact import NativeSearch
-from skpgym.solvers.static.searches import provers
+from skpgym.solvers.static.searches import mean_load, provers
 from skpgym.solvers.static.searches.envelopes import refinement
 
 SEEDS = st.integers(0, 2**32)
@@ -91,7 +91,7 @@ def test_the_programme_over_mean_loads(seed, limit, gap):
     note(instance.to_dict())
     request = request_for(instance, limit, include=[0] * (rng.random() < 0.3), gap=gap)
     best, optimum = Best(request), optimum_of(request)
-    list(provers.by_mean_load(request, best, provers.penalty_of_mean_load(request)))
+    list(mean_load.by_mean_load(request, best, mean_load.problem_of(request), seed % 2 == 0))
     assert_valid(best, optimum)
     allowed = max(gap, 1e-4) * (abs(optimum) + 1) + is_poisson * 2e-9 * cost
     assert optimum == -math.inf or best.bound <= optimum + allowed

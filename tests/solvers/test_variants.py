@@ -178,8 +178,8 @@ def test_items_are_fixed_by_name_or_index():
         ({"capacity_price": 1}, {"method": "kkt"}, "a capacity price.*exact, lc, pwl"),
         (
             {"capacity_price": 1, "weights": skpgym.Poisson(np.ones(10))},
-            {"method": "exact", "max_overflow_probability": 0.1},
-            "a capacity price with a limit.*use one of search",
+            {"method": "lc", "max_overflow_probability": 0.1},
+            "a capacity price with a limit.*use one of exact, search",
         ),
         ({"capacity_price": 0}, {}, "must be below capacity_price"),
         ({"capacity_std": -1}, {}, "capacity_std is -1"),

@@ -126,3 +126,15 @@ def covariance(chain: ScoreChain) -> Floats:
         with_state[k] = persistence * loading * variance + gain * noise
         variance = persistence**2 * variance + gain**2
     return matrix
+
+
+def total_responses(chain: ScoreChain, slopes: Floats) -> tuple[float, Floats]:
+    """How slopes·scores moves with the first state, and with each innovation."""
+    responses, later = [], 0.0
+    rows = np.column_stack(
+        [slopes * chain.noise, chain.gain, slopes * chain.loading, chain.persistence]
+    )
+    for own, gain, loading, persistence in rows[::-1].tolist():
+        responses.append(own + gain * later)
+        later = loading + persistence * later
+    return later, np.array(responses[::-1])

@@ -237,7 +237,7 @@ def _lattice_overflow(
             return np.nan, 0.0
         count = int(span)
         mean += first + step + losses(tables, item, first + step)[1]
-        _share_out(tables, item, first, step, own, count)
+        share_out(tables, item, first, step, own, count)
         for j in range(size + count):
             following[j] = 0.0
         for j in range(count):
@@ -264,7 +264,7 @@ def _lattice_overflow(
 
 
 @inner
-def _share_out(
+def share_out(
     tables: LossTables, item: int, first: float, step: float, chances: Floats, count: int
 ) -> None:
     """Weights on first, first + step, … that have the item's mean and variance.

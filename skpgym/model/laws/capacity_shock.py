@@ -5,7 +5,7 @@ A random capacity is its mean less such a weight, so solvers treat it as a compu
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from skpgym.model.laws.marginals.tabulated import STANDARD_NORMAL, TabulatedLaw
 from skpgym.model.laws.structures import is_factor, is_normal, is_tabulated, normal_form
 from skpgym.model.numerics.loss import normal_density, normal_loss, normal_survival
 from skpgym.model.numerics.marginal import Marginal
+
+if TYPE_CHECKING:
+    from skpgym.model.chains.factor_transform import Factor
 
 # The trapezoid rule for a mean over the shock.
 _SCORES = np.linspace(-5, 5, 41)
@@ -103,6 +106,13 @@ class FactorWithShock(_WithShock, FactorLaw):
         chain = ScoreChain(*map(np.append, law.score_chain, (0.0, 0.0, 1.0, 0.0, 0.0)))
         scores = np.linspace(CURVE_SCORES[0], CURVE_SCORES[-1], law.curves.shape[1])
         self._set(_curves=np.vstack([law.curves, std * scores]), _chain=chain)
+        self._set(_terms=law.factor_terms)
+
+    def _factor(self, items: Bools) -> "Factor":
+        factor = super()._factor(items)
+        if items[-1]:
+            factor.loading[-1], factor.noise[-1], factor.link[-1] = 0.0, 1.0, 1.0
+        return factor
 
 
 class ScenariosWithShock(_WithShock):

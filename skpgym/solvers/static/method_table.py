@@ -21,8 +21,8 @@ _KINDS = {
 _NORMAL = frozenset({_PLAIN_NORMAL, _CORRELATED_NORMAL})
 _INDEPENDENT = frozenset({_PLAIN_NORMAL, _KINDS["independent"]})
 _WITH_CUTS = _NORMAL | _INDEPENDENT | {_KINDS["scenarios"]}
-_WITHOUT_CUTS = frozenset({_KINDS["factor"], _KINDS[None]})
-_ANY = _WITH_CUTS | _WITHOUT_CUTS
+_STRUCTURED = _WITH_CUTS | {_KINDS["factor"]}
+_ANY = _STRUCTURED | {_KINDS[None]}
 _NOT_NORMAL = _ANY - _NORMAL
 _NONE: Kinds = frozenset()
 
@@ -47,7 +47,7 @@ class Abilities(NamedTuple):
 
 METHOD_TABLE = {
     "exact": Method("searches.portfolio", "the portfolio of searches"),
-    "search": Method("exchange.local_search", "a local search"),
+    "search": Method("searches.local_search", "a local search"),
     "lc": Method("mip.lazy_cuts", "lazy cuts"),
     "pwl": Method("mip.pwl", "the piecewise linear model"),
     "saa": Method("mip.saa", "sample average approximation"),
@@ -60,8 +60,8 @@ METHODS = ("auto", *METHOD_TABLE)
 # fmt: off
 _ABILITIES = {
     #                   weights       price          limit          both
-    "exact":  Abilities(_WITH_CUTS,   _WITH_CUTS,    _WITH_CUTS,    _NORMAL),
-    "search": Abilities(_NOT_NORMAL,  _WITHOUT_CUTS, _WITHOUT_CUTS, _NOT_NORMAL),
+    "exact":  Abilities(_STRUCTURED,  _STRUCTURED,   _STRUCTURED,   _STRUCTURED),
+    "search": Abilities(_NOT_NORMAL,  _NOT_NORMAL,   _NOT_NORMAL,   _NOT_NORMAL),
     "lc":     Abilities(_ANY,         _WITH_CUTS,    _WITH_CUTS,    _NORMAL),
     "pwl":    Abilities(_ANY,         _ANY,          _NONE,         _NONE),
     "saa":    Abilities(_ANY,         _NONE,         _NONE,         _NONE),

@@ -44,7 +44,7 @@ class NormalLaw(BuiltInLaw):
     @checks_load
     def expected_overflow(self, selection: Bools, capacity: float) -> float:
         mean, std = self._load_moments(selection)
-        return float(normal_loss(mean - capacity, std))
+        return float(normal_loss(mean - capacity, std)) if std else max(mean - capacity, 0.0)
 
     @checks_load
     def overflow_probability(self, selection: Bools, capacity: float) -> float:

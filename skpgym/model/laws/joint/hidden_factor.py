@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,28 +18,41 @@ from skpgym.model.laws.marginals.quantiles import QuantileLaw
 from skpgym.model.numerics.atoms import rounding_margin
 from skpgym.model.numerics.loss import normal_density
 
+if TYPE_CHECKING:
+    from skpgym.model.chains.factor_transform import Factor
+
 _HERMITE_TERMS = 40
 _HERMITE_SCORES = np.linspace(-8, 8, 513)
 
 
 class FactorLaw(BuiltInLaw):
-    """Weight k is read from `curves[k]` at score k of a chain: see `curves` and `score_chain`."""
+    """Weight k is read from `curves[k]` at score k of a chain: see `curves` and `score_chain`.
+
+    `factor_terms` are the share and the persistence of the hidden factor behind it, if it has one.
+    """
 
     structure = "factor"
     _curves: Floats
     _chain: ScoreChain
+    _terms: tuple[float, float] | None
 
-    def __init__(self, curves: Floats, chain: ScoreChain) -> None:
-        self._set(_curves=curves, _chain=chain, _lag_correlations=None)
+    def __init__(
+        self, curves: Floats, chain: ScoreChain, factor_terms: tuple[float, float] | None = None
+    ) -> None:
+        self._set(_curves=curves, _chain=chain, _terms=factor_terms, _lag_correlations=None)
         mean, std = self.forecast(np.empty((1, 0)))
         self._set(mean=mean[0], std=std[0])
 
     def arguments(self) -> dict[str, Any]:
-        return {"curves": self._curves, "chain": self._chain}
+        return {"curves": self._curves, "chain": self._chain, "factor_terms": self.factor_terms}
 
     @property
     def curves(self) -> Floats:
         return self._curves
+
+    @property
+    def factor_terms(self) -> tuple[float, float] | None:
+        return self._terms
 
     @property
     def score_chain(self) -> ScoreChain:
@@ -92,6 +105,7 @@ class FactorLaw(BuiltInLaw):
         law = FactorLaw(
             self.curves[rest],
             score_chain.restarted(chain, self.std[rest] > 0, belief, state_variance),
+            self.factor_terms,
         )
         return law if law.std.any() else Normal(law.mean, law.std)
 
@@ -150,6 +164,14 @@ class FactorLaw(BuiltInLaw):
     def load_exceeded(self, selection: Bools, chance: float) -> float:
         if self.stand_in is not self:
             return self.stand_in.load_exceeded(selection, chance)
+        return self._level(selection.tobytes(), chance)
+
+    @cached_property
+    def _level(self) -> Any:
+        return lru_cache(maxsize=256)(self._find_level)
+
+    def _find_level(self, key: bytes, chance: float) -> float:
+        selection = np.frombuffer(key, np.bool_)
         mean, std = float(self.mean[selection].sum()), float(self.std[selection].sum())
         if std == 0:
             return mean
@@ -175,17 +197,35 @@ class FactorLaw(BuiltInLaw):
         return tails
 
     def _tails_at(self, selection: Bools, levels: Floats) -> Floats:
-        from skpgym.model.chains.chain_overflow import load_tails
+        from skpgym.model.chains import factor_transform
 
         varying = selection & (self.std > 0)
         rooms = levels - self.mean[selection & ~varying].sum()
         if not varying.any():
             margin = rounding_margin(self.mean[selection], float(np.abs(levels).max()))
             return np.array([-rooms > margin, (-rooms).clip(0)])
+        curves, mean, std = self.curves[varying], self.mean[varying], self.std[varying]
+        if self.factor_terms is not None:
+            tails = factor_transform.load_tails(curves, self._factor(varying), mean, std, rooms)
+            if tails is not None:
+                return tails
+        from skpgym.model.chains.chain_overflow import load_tails
+
         chain = score_chain.part(score_chain.restarted(self._chain, varying, 0.0, 0.0), varying)
-        tails = load_tails(self.curves[varying], chain, float(self.std[varying].sum()), rooms)
-        tails[1] = np.maximum(tails[1], self.mean[varying].sum() - rooms)
-        return tails
+        tails = load_tails(curves, chain, float(std.sum()), rooms)
+        return np.array([tails[0], np.maximum(tails[1], mean.sum() - rooms)])
+
+    def _factor(self, items: Bools) -> "Factor":
+        """What the chain was made from, for these items."""
+        from skpgym.model.chains.factor_transform import Factor
+
+        assert self.factor_terms is not None
+        share, persistence = self.factor_terms
+        centres, spreads = (one[0, items] for one in self.score_forecasts(np.empty((1, 0)), self.n))
+        loadings = np.sqrt((spreads**2 - (1 - share)).clip(1e-30))
+        links = persistence ** np.diff(np.flatnonzero(items)) * loadings[:-1] / loadings[1:]
+        links = np.append(1, np.where(abs(links) > 1 - 1e-9, np.sign(links), links))
+        return Factor(centres, loadings, np.full(len(links), math.sqrt(1 - share)), links)
 
 
 class HiddenFactor(FactorLaw):
@@ -231,6 +271,10 @@ class HiddenFactor(FactorLaw):
 
     def arguments(self) -> dict[str, Any]:
         return {"marginals": self.marginals, "share": self.share, "persistence": self.persistence}
+
+    @property
+    def factor_terms(self) -> tuple[float, float]:
+        return self.share, self.persistence
 
     @property
     def stand_in(self) -> Any:

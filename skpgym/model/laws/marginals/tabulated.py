@@ -1,7 +1,8 @@
 """Independent weights that are not normal. A subclass only describes its marginals."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -122,20 +123,39 @@ class TabulatedLaw(IndependentLaw):
     @checks_load
     def overflow_probability(self, selection: Bools, capacity: float) -> float:
         """Where outcomes are too many to list, those too near the capacity to tell count too."""
-        from skpgym.model.lattices.load_tails import chance_above
-
-        (atoms, blur), smooth = self._split_load(selection)
+        total, smooth = self._split_load(selection)
         if len(smooth):
-            return chance_above(self.loss_tables, smooth, atoms, capacity - blur)
+            return self._survival(total, smooth, capacity)(capacity)
+        atoms, blur = total
         margin = rounding_margin(np.abs(self.mean[selection]) + self.std[selection], capacity)
         return min(float(atoms.chances[atoms.values + blur > capacity + margin].sum()), 1.0)
 
     def load_exceeded(self, selection: Bools, chance: float) -> float:
-        if self.has_atoms:
-            total, smooth = self._split_load(selection)
-            if not len(smooth):
-                return total.level_exceeded(chance)
-        return super().load_exceeded(selection, chance)
+        from scipy.optimize import brentq
+
+        total, smooth = self._split_load(selection)
+        if not len(smooth):
+            return total.level_exceeded(chance)
+        mean, std = float(self.mean[selection].sum()), float(np.linalg.norm(self.std[selection]))
+        odds = math.sqrt(chance / (1 - chance))  # Cantelli's inequality brackets the answer.
+        low, high = mean - 1.01 * std * odds, mean + 1.01 * std / odds + total.blur
+        for _ in range(2):  # The second lattice ends near the level, and so can be finer.
+            survival, leeway = self._survival(total, smooth, high), 1e-10 * (high - low)
+            if survival(high) >= chance:
+                break
+            level = brentq(lambda x, f=survival: f(x) - chance, low, high, xtol=leeway)
+            high = min(level + 1e-3 * (high - low), high)
+        else:
+            return float(level + leeway)
+        return high
+
+    def _survival(self, total: Sum, smooth: Ints, top: float) -> Callable[[float], float]:
+        """Up to `top`. The atoms only move the level that the others must pass, so stay sharp."""
+        from skpgym.model.lattices.load_tails import survival_up_to
+
+        shifts = total.atoms.values + total.blur
+        above = survival_up_to(self.loss_tables, smooth, top - shifts.min())
+        return lambda level: float(total.atoms.chances @ above(level - shifts))
 
     def item_tails(self, item: int, levels: Floats) -> Floats:
         """P(weight > level) and E max(weight − level, 0), for each level."""

@@ -11,11 +11,7 @@ from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import scenarios_of
 from skpgym.model.numerics.curves import weight_at
 from skpgym.solvers.sequential.common.hindsight import Hindsight
-from skpgym.solvers.static.exchange.tilting import (
-    telling_score,
-    tilted_innovations,
-    total_responses,
-)
+from skpgym.solvers.static.exchange.tilting import telling_score, tilted_innovations
 from skpgym.solvers.static.native.sampled import Sample, best_selection
 
 # Few, since there is a search for each state and only its first item is used.
@@ -39,7 +35,7 @@ class FactorPlans:
         assert law.score_chain is not None
         chain = score_chain.part(law.score_chain, slice(k, None))
         reach = chain.loading * np.cumprod(np.append(1, chain.persistence[:-1]))
-        to_state, to_innovations = total_responses(chain, law.std[k:])
+        to_state, to_innovations = score_chain.total_responses(chain, law.std[k:])
         beliefs, state_variances = law.beliefs(seen)
         rewards = objective.rewards_at(slice(k, None), law.forecast(seen)[0])
         required = objective.required[k:]

@@ -12,13 +12,12 @@ from skpgym.errors import NotApplicableError
 from skpgym.model.estimates import estimate
 from skpgym.model.instance import Instance
 from skpgym.model.laws.gaussian.normal import MAX_DENSE_ITEMS
-from skpgym.model.laws.structures import is_scenarios
+from skpgym.model.laws.structures import is_normal, is_scenarios, is_tabulated
 from skpgym.solvers.sequential.programmes.grid_programme import GridProgramme, grid_kind
 from skpgym.solvers.sequential.programmes.grids import MAX_CELLS
 from skpgym.solvers.sequential.programmes.refining import allowed_error
 from skpgym.solvers.sequential.programmes.rounded import RoundedProgramme
 from skpgym.solvers.sequential.programmes.sharpness import can_fill_exactly, is_sharp, lattice_step
-from skpgym.solvers.static.method_table import resolve_method
 from skpgym.solvers.static.methods import solve
 
 _MOST_ITEMS_WITHOUT_A_GRID = 200  # Tracing cannot finish more in its budget, so they are refused.
@@ -223,9 +222,9 @@ def _bracketed(instance: Instance, choice: Choice) -> Choice:
     hindsight = hindsight_bounds(instance, weights, capacities, 1e-6)
     upper = estimate(hindsight, _BRACKET_CONFIDENCE).ci.high
     static = instance.replace(capacity_price=None)
-    is_native = resolve_method(static, "auto") == "exact"
+    is_native = is_normal(static.weights) or is_tabulated(static.weights)
     options: dict[str, Any] = {"node_limit": _BRACKET_NODES} if is_native else {}
-    lower = solve(static, time_limit=None, **options).value
+    lower = solve(static, "exact" if is_native else "search", time_limit=None, **options).value
     programme.error = max(
         programme.error, abs(programme.value - lower), abs(upper - programme.value)
     )

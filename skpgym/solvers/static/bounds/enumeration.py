@@ -22,20 +22,17 @@ _FEW_CANDIDATES = 16  # Valuing so few is quicker than building bounds for them.
 _SECONDS_A_CANDIDATE, _SECONDS_A_VALUE = 3e-7, 3e-3
 
 
-def enumerated(request: Request, start: Bools | None = None) -> Outcome:
-    """A good selection to `start` from rules the poorer ones out sooner."""
+def enumerated(request: Request) -> Outcome:
     name = named("trying every selection of this short list", enumerated)
-    return _enumerated(request, start)._replace(found_by=name, bounded_by=name)
+    return _enumerated(request)._replace(found_by=name, bounded_by=name)
 
 
-def _enumerated(request: Request, start: Bools | None) -> Outcome:
-    best = request.constraints.required if start is None else start
+def _enumerated(request: Request) -> Outcome:
+    best = request.constraints.required
     value = request.value(best)
     for selection, bound in _candidates(request, _kinds(request)):
         if bound <= value:
             break
-        if start is not None and bound <= value + request.gap * abs(value):
-            return Outcome(best, value, bound, False, {})
         if _clock.now() >= request.deadline:
             return Outcome(best, value, bound, True, {})
         if (found := request.value(selection)) > value:
@@ -60,8 +57,8 @@ def by_counts(request: Request, best: Best) -> Iterator[float]:
         best.offer(None, best.value)
 
 
-def has_few_counts(request: Request, most_log: int = _MOST_CANDIDATES_LOG) -> bool:
-    return sum(math.log2(len(kind) + 1) for kind in _kinds(request)) <= most_log
+def has_few_counts(request: Request) -> bool:
+    return sum(math.log2(len(kind) + 1) for kind in _kinds(request)) <= _MOST_CANDIDATES_LOG
 
 
 def _kinds(request: Request) -> list[list[int]]:

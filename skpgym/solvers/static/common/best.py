@@ -23,22 +23,28 @@ class Best:
         self.selection = request.constraints.required
         self.value, self.bound = -math.inf, math.inf
         self.offering = self._found_by = self._bounded_by = ""
-        self._offered: set[bytes] = set()
+        self._offered: dict[bytes, float] = {}
         self.offer(self.selection)
         self.offer(_greedy(request))
         rewards = instance.objective.rewards
         self.bound = float(rewards.clip(0).sum()) + instance.salvage_value * instance.capacity
         self.noise = 1e-8 * float(np.abs(rewards).mean())  # Below the solvers' tolerances.
 
-    def offer(self, selection: Bools | None, bound: float = math.inf) -> None:
-        if selection is not None and (key := selection.tobytes()) not in self._offered:
-            self._offered.add(key)
-            value = self._request.value(selection)
+    def offer(self, selection: Bools | None, bound: float = math.inf) -> bool:
+        """Returns whether the selection is new, and so had to be valued."""
+        is_new = selection is not None and selection.tobytes() not in self._offered
+        if selection is not None and is_new:
+            value = self._offered[selection.tobytes()] = self._request.value(selection)
             if value > self.value:
                 self.selection, self.value = selection.copy(), value
                 self._found_by = self.offering
         if bound < self.bound:
             self.bound, self._bounded_by = bound, self.offering
+        return is_new
+
+    def is_allowed(self, selection: Bools) -> bool:
+        """Of one that was offered."""
+        return self._offered[selection.tobytes()] > -math.inf
 
     def cutoff(self, gap: float) -> float:
         """A bound that is at most this proves the selection."""

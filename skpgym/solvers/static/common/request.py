@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from skpgym._types import Bools
 from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import is_normal
+from skpgym.model.laws.structures import is_normal, is_scenarios
 from skpgym.solvers.static.common.constraints import Constraints
 
 Detail = float | int | bool | str
@@ -40,8 +40,18 @@ class Request(NamedTuple):
         limit = self.constraints.limit
         if not self.keeps_to_limit(selection):
             return -math.inf
-        purchase = instance.objective.best_purchase(selection, limit)
-        return instance.expected_profit(selection, purchase=purchase)
+        objective = instance.objective
+        return objective.expected_profit(selection, objective.best_purchase(selection, limit))
+
+    @property
+    def seconds_a_value(self) -> float:
+        """Nominal, so that the searches take turns alike on every machine."""
+        law = self.instance.weights
+        if is_scenarios(law):
+            return 1e-4 + 2e-9 * law.scenarios.size
+        if is_normal(law):
+            return 1e-4
+        return 2e-3 + law.n * (3e-4 if law.independent else 1e-4)
 
     def keeps_to_limit(self, selection: Bools) -> bool:
         """Any selection can, where capacity is for sale."""

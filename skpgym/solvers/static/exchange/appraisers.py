@@ -1,4 +1,4 @@
-"""Judging all exchanges at once: on a lattice for independent weights, or on the scenarios."""
+"""Judging all exchanges at once: on a lattice for independent weights, or on outcomes."""
 
 from typing import Protocol
 
@@ -7,12 +7,13 @@ from scipy import fft
 
 from skpgym._compile import kernel, vectorised
 from skpgym._types import Bools, Floats
+from skpgym.model.chains.score_chain import total_responses
 from skpgym.model.lattices import cells, rounding
-from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.marginals.tabulated import TabulatedLaw
-from skpgym.model.laws.structures import is_tabulated, scenarios_of
+from skpgym.model.laws.structures import is_factor, is_tabulated, scenarios_of
 from skpgym.model.numerics.atoms import ROUNDING
 from skpgym.solvers.static.common.request import Request
+from skpgym.solvers.static.exchange.tilting import telling_score, tilted_innovations
 
 _CELLS_TO_A_DEVIATION = 100  # Of the load. Sharing then adds far less than the gap to an overflow.
 _MOST_CELLS = 2**14  # It keeps the transform of each item under a millisecond.
@@ -33,7 +34,7 @@ def appraiser_for(request: Request, selection: Bools, capacity: float) -> Apprai
     law = request.instance.weights
     if is_tabulated(law):
         return _OnLattice(law, request.constraints.required, selection, capacity)
-    return _OnRows(law, capacity)
+    return _OnRows(*_sample(request, selection), capacity)
 
 
 class _OnLattice:
@@ -73,34 +74,44 @@ class _OnLattice:
         return np.array([(unused + excess).clip(0), (1 - fitting).clip(0, 1)])
 
 
+def _sample(request: Request, typical: Bools) -> tuple[Floats, Floats]:
+    """Outcomes of the weights, and their chances."""
+    law = request.instance.weights
+    if is_factor(law):
+        _, direction = total_responses(law.score_chain, law.std * (typical + 0.1))
+        score = telling_score(request.instance, request.constraints.limit)
+        innovations, chances = tilted_innovations(direction, score, _SAMPLED_ROWS)
+        return law.from_scores(innovations), chances
+    rows = (scenarios := scenarios_of(law)).scenarios
+    if scenarios.shock_std or len(rows) > 4 * _SAMPLED_ROWS:
+        rows = law.sample(_SAMPLED_ROWS, 0)
+    return rows, np.full(len(rows), 1 / len(rows))
+
+
 class _OnRows:
-    def __init__(self, law: WeightLaw, capacity: float) -> None:
-        scenarios = scenarios_of(law)
-        rows = scenarios.scenarios
-        if scenarios.shock_std or len(rows) > 4 * _SAMPLED_ROWS:
-            rows = law.sample(_SAMPLED_ROWS, 0)
+    def __init__(self, rows: Floats, chances: Floats, capacity: float) -> None:
         self._weights, self._capacity = np.ascontiguousarray(rows.T), capacity
-        self.seconds_a_pair = 4e-10 * len(rows)
+        self._chances, self.seconds_a_pair = chances, 5e-10 * len(rows)
 
     def risks(self, bases: Bools, additions: Bools) -> Floats:
-        excess = bases @ self._weights - self._capacity
-        return _risks(excess, additions @ self._weights, ROUNDING * abs(self._capacity))
+        excess, margin = bases @ self._weights - self._capacity, ROUNDING * abs(self._capacity)
+        return _risks(excess, additions @ self._weights, self._chances, margin)
 
 
 @kernel
-def _risks(excess: Floats, added: Floats, margin: float) -> Floats:
+def _risks(excess: Floats, added: Floats, chances: Floats, margin: float) -> Floats:
     risks = np.empty((2, len(excess), len(added)))
     for i in range(len(excess)):
         for j in range(len(added)):
-            risks[0, i, j], risks[1, i, j] = _risk(excess[i], added[j], margin)
+            risks[0, i, j], risks[1, i, j] = _risk(excess[i], added[j], chances, margin)
     return risks
 
 
 @vectorised
-def _risk(excess: Floats, added: Floats, margin: float) -> tuple[float, float]:
-    overflow = count = 0.0
+def _risk(excess: Floats, added: Floats, chances: Floats, margin: float) -> tuple[float, float]:
+    overflow = chance = 0.0
     for row in range(len(excess)):
-        total = excess[row] + added[row]
-        overflow += total if total > 0 else 0.0
-        count += 1.0 if total > margin else 0.0
-    return overflow / len(excess), count / len(excess)
+        total, own = excess[row] + added[row], chances[row]
+        overflow += own * (total if total > 0 else 0.0)
+        chance += own if total > margin else 0.0
+    return overflow, chance

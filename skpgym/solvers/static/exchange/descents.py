@@ -1,7 +1,7 @@
 """Descents by exchanges, which differ in how dear it is to value a selection.
 
-`by_groups` is for laws that can judge all exchanges at once, `by_screening` for a hidden factor,
-which is judged on a sample, and `by_exact_values` for any other law.
+`by_groups` is for laws with a structure, which can judge all exchanges at once, and
+`by_exact_values` for any other law.
 """
 
 import itertools
@@ -17,18 +17,12 @@ from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.request import Outcome, Request
 from skpgym.solvers.static.exchange.appraisers import Appraiser, appraiser_for
 from skpgym.solvers.static.exchange.neighbourhoods import neighbours, removals_and_additions
-from skpgym.solvers.static.exchange.screening import Screen
 from skpgym.solvers.static.native.exact import NativeSearch
 
-_KICKED_ITEMS = (
-    3  # As many as one exchange can take out, so that a kick seldom falls straight back.
-)
+_KICKED_ITEMS = 3  # As many as one exchange can take out, so a kick seldom falls straight back.
 _MOST_RESTARTS = 60  # In a row without a gain. The other searches then get its share of the work.
 _START_NODES = 2_000  # On the normal approximation, which is only a start and needs no proof.
-_MOST_SCREENED = 600  # Neighbours in one step, each of which takes a pass over the sample.
-_SHORTLIST = 4  # An exact value under a hidden factor costs as much as a whole step.
-_SCREEN_ERROR = 2e-3  # Of the profit. A selection that seems worse by more is not valued.
-_LIMIT_LEEWAY = 1.03  # The sample can overstate a chance near the limit by a few percent.
+_HEAD_START = 10  # Valuations, in which the other searches find a good selection to start from.
 
 
 def by_groups(request: Request, best: Best) -> Iterator[float]:
@@ -36,9 +30,11 @@ def by_groups(request: Request, best: Best) -> Iterator[float]:
     rng = np.random.default_rng(0)
     free, limit = request.constraints.free, request.constraints.limit
     appraiser, purchase, restarts = None, 0.0, 0
+    if not request.instance.weights.independent:
+        yield _HEAD_START * request.seconds_a_value
     while restarts < _MOST_RESTARTS and free.any():
         selection, before = best.selection.copy(), best.value
-        bought = request.instance.objective.best_purchase(selection, limit)
+        bought = request.instance.objective.best_purchase(selection, request.constraints.limit)
         if appraiser is None or bought != purchase:
             appraiser, purchase = (
                 appraiser_for(request, selection, request.instance.capacity + bought),
@@ -62,9 +58,17 @@ def by_groups(request: Request, best: Best) -> Iterator[float]:
             best.offer(selection)
             if limit is not None and best.value == before and 0 < chance <= limit:
                 # The appraiser may have let a selection through that is just past the limit.
-                limit = limit if request.keeps_to_limit(selection) else chance * (1 - 1e-6)
-            yield 0.01 if limit is None else 0.1
+                limit = (
+                    limit if best.is_allowed(selection) else _lowered(request, selection, chance)
+                )
+            yield request.seconds_a_value
         restarts = 1 if best.value > before else restarts + 1
+
+
+def _lowered(request: Request, selection: Bools, appraised: float) -> float:
+    """The limit on the appraiser's chances, after it has understated this selection's."""
+    true = request.instance.objective.overflow_probability(selection, 0.0)
+    return appraised * min((request.constraints.limit or 0) / true, 1 - 1e-6)
 
 
 def _appraised(
@@ -110,38 +114,6 @@ def by_exact_values(request: Request) -> Outcome:
                 break
         else:
             return Outcome(best, value, math.inf, False, {})
-
-
-def by_screening(request: Request) -> Outcome:
-    """Search on a sample, and value only the best few selections exactly."""
-    screen = Screen(request)
-    tried = screen.starts()
-    values = screen.values(tried)
-    while _clock.now() < request.deadline:
-        near = np.array(
-            [*itertools.islice(neighbours(request, tried[values.argmax()]), _MOST_SCREENED)]
-        )
-        found = screen.values(near)
-        improved = found.max() > values.max()
-        tried, values = np.vstack([tried, near]), np.append(values, found)
-        if not improved:
-            break
-    if request.constraints.limit is not None:  # The sample may misjudge those near the limit.
-        values = screen.values(tried, _LIMIT_LEEWAY)
-    _, firsts = np.unique(tried, axis=0, return_index=True)
-    best, value, valued = request.constraints.required, -math.inf, 0
-    for row in firsts[np.argsort(-values[firsts], kind="stable")]:
-        hopeless = values[row] < value - _SCREEN_ERROR * abs(value) or valued == _SHORTLIST
-        if value > -math.inf and (hopeless or _clock.now() >= request.deadline):
-            break
-        selection = tried[row] if values[row] > -math.inf else _within_limit(request, tried[row])
-        exact = request.value(selection)
-        valued += exact > -math.inf
-        if exact > value:
-            best, value = selection, exact
-        if values[row] == -math.inf:
-            break
-    return Outcome(best, value, math.inf, _clock.now() >= request.deadline, {})
 
 
 def _within_limit(request: Request, selection: Bools) -> Bools:

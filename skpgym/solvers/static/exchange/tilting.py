@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from skpgym._types import Floats
-from skpgym.model.chains.score_chain import ScoreChain
 from skpgym.model.instance import Instance
 from skpgym.model.numerics.loss import safety_factor
 
@@ -17,15 +16,6 @@ def telling_score(instance: Instance, limit: float | None = None) -> float:
     ratio = objective.rewards.clip(0).sum() / (np.abs(instance.weights.mean).sum() or 1)
     chance = min(ratio / objective.net_cost, objective.break_even_chance, limit or 0.5, 0.5)
     return min(safety_factor(chance), 4.5)
-
-
-def total_responses(chain: ScoreChain, std: Floats) -> tuple[float, Floats]:
-    """About how the total weight moves with the first state, and with each innovation."""
-    responses, later = np.empty(len(std)), 0.0
-    for k in reversed(range(len(std))):
-        responses[k] = std[k] * chain.noise[k] + chain.gain[k] * later
-        later = std[k] * chain.loading[k] + chain.persistence[k] * later
-    return later, responses
 
 
 def tilted_innovations(direction: Floats, score: float, rows: int) -> tuple[Floats, Floats]:

@@ -1,209 +1,294 @@
 """A dynamic programme for weights whose overflow depends only on the mean load.
 
-That holds for certain weights and for Poisson ones. Items are decided from the heaviest down. A
-state is a load with its best reward, and goes if a lighter one earns as much, or if the fractional
-knapsack on the remaining items cannot lift it past the cutoff. A state also stands in for slightly
-richer, heavier ones, as far as the gap allows, and keeps the highest reward that it stands for.
+Items are decided one by one. A state is a load with its best reward, and goes if a lighter one
+earns as much, or if the fractional knapsack on the remaining items cannot lift it past the cutoff.
+A state also stands in for slightly richer, heavier ones, as far as the gap allows, and keeps the
+highest reward that it stands for.
+
+The room up to some `top` is paid for at the start. Each part of it that is left unused is paid
+back, so the fractional knapsack is offered those parts beside the items.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import pdtrc
 
-from skpgym._compile import kernel
+from skpgym._compile import inner, kernel, not_inlined
 from skpgym._types import Bools, Floats, Ints
+from skpgym.solvers.static.native.fractional import counted_bound, fractional
+from skpgym.solvers.static.native.load_penalties import Problem
 
 _LOAD, _REWARD, _HOPE = range(3)
+_VALUE, _BOUND, _RELAXED, _TOP, _GAP, _NOISE, _STEP, _CONSTANT, _ROOM, _BASE = range(10)
+_STAGE, _OPEN, _FOUND, _COUNTED = range(4)
 _STATES_A_SECOND = 5e7  # Nominal, so that the searches take turns alike on every machine.
-_STAGE_OVERHEAD = 400  # In states.
 # Of one stage and of all. It gives up before it fills the memory.
 _MOST_STATES, _MOST_LINKS = 2**21, 2**26
-# Evenly spaced in the deviation, so the penalty between two is nearly straight.
-_POISSON_TANGENTS = 2048
 
 
-class Penalty(NamedTuple):
-    """A convex cost of the load: zero up to the first knot, and then with each knot's slope."""
-
-    knots: Floats
-    slopes: Floats  # The last may be infinite.
-
-    def at(self, load: float) -> float:
-        lengths = np.diff(np.append(self.knots, np.inf).clip(max=load))
-        return float(self.slopes[lengths > 0] @ lengths[lengths > 0])
-
-
-class Problem(NamedTuple):
-    rewards: Floats
-    weights: Floats
-    constant: float
-    penalty: Penalty
-
-    def among(self, free: Bools, required: Bools) -> "Problem":
-        """The choice among the free items, once the required ones are in."""
-        constant = self.constant + float(self.rewards[required].sum())
-        penalty = self.penalty._replace(knots=self.penalty.knots - self.weights[required].sum())
-        return Problem(self.rewards[free], self.weights[free], constant, penalty)
-
-
-def certain_penalty(capacity: float, cost: float) -> Penalty:
-    return Penalty(np.array([capacity]), np.array([cost]))
-
-
-def poisson_penalty(capacity: float, cost: float, most: float) -> Penalty:
-    """Tangents of the expected overflow's cost, up to the highest mean load that is allowed."""
-    whole, reach = math.floor(capacity), 9 * math.sqrt(capacity) + 40
-    ends = np.clip([capacity - reach, capacity + reach], 0, most)
-    means = np.linspace(math.sqrt(ends[0]), math.sqrt(ends[1]), _POISSON_TANGENTS) ** 2
-    at_least = pdtrc(whole - 1.0, means) if whole else np.ones(len(means))
-    above = pdtrc(float(whole), means)
-    values = np.append(0, means * at_least - capacity * above)
-    slopes = np.append(0, at_least - (capacity - whole) * (at_least - above))
-    means = np.append(0, means)
-    rises = np.diff(slopes)
-    crossings = -np.diff(values - slopes * means) / np.where(rises > 0, rises, 1)
-    knots = np.where(rises > 0, crossings.clip(means[:-1], means[1:]), means[1:])
-    slopes = cost * np.maximum.accumulate(slopes[1:])
-    return Penalty(np.append(knots, most), np.append(slopes, np.inf))
+class _Work(NamedTuple):
+    figures: Floats
+    counts: Ints
+    start: Bools  # The selection before any stage.
+    best: Bools
+    order: Ints  # The item of each stage.
+    changes: Floats  # Rows of what each stage adds to the load and to the reward, and 3 to spare.
+    # The offers that are still open, the best rate first: each one's stage, or −1 for a part of the
+    # room; and the sums of the sizes and of the gains before it.
+    stages: Ints
+    sums: Floats
+    first_links: Ints  # Of each stage.
 
 
 class ByLoad:
     """The programme, which can be run a little at a time.
 
-    Attributes:
-        selection: the best that it has found, if that is better than the value that it was given.
-        bound: valid once `run` has returned True.
-        has_given_up: whether the states no longer fit in memory.
+    Args:
+        value, bound: what is known of the optimum already.
+        from_the_break: decide first the items whose rate is nearest to that at which the knapsack
+            is full, as Pisinger (1997) does. Otherwise the heaviest are first, which suits weights
+            of very different sizes.
     """
 
-    def __init__(self, problem: Problem, value: float, gap: float) -> None:
-        rewards, weights, constant, penalty = problem
-        self._gap, self._value, self.bound = gap, value, -math.inf
-        self.selection: Bools | None = None
-        self.has_given_up = False
-        self._noise = 1e-14 * float(np.abs(rewards).sum())
-        # An item of negative weight starts in, and the choice is whether to take it out.
-        self._start = (weights < 0) | ((weights == 0) & (rewards > 0))
-        self._items = np.flatnonzero(rewards * np.sign(weights) > 0)
-        self._links: list[np.ndarray] = []
-        self._stored = 0
-        sizes, gains = np.abs(weights[self._items]), np.abs(rewards[self._items])
-        load = float(weights[self._start].sum())
-        self._set_offers(sizes, gains, load, penalty)
-        reward = constant + float(rewards[self._start].sum()) - penalty.at(self._top)
-        self._states = np.array([[load, reward, reward]] if math.isfinite(reward) else []).reshape(
-            -1, 3
+    def __init__(
+        self,
+        problem: Problem,
+        value: float,
+        gap: float,
+        bound: float = math.inf,
+        from_the_break: bool = False,
+    ) -> None:
+        figures = np.array(
+            [value, -math.inf, bound, 0, gap, 0, problem.step, problem.constant, 0, 0]
         )
-        if len(self._states):
-            self._fix_items()
+        numbers = np.array([problem.rewards, problem.weights])
+        self._work, self._states = _prepare(numbers, *problem.penalty, figures, from_the_break)
+        self._figures, self._links = figures, np.empty(4096, np.int32)
+
+    @property
+    def selection(self) -> Bools | None:
+        """The best that it has found, if that is better than the value that it was given."""
+        return self._work[3] if self._work[1][_FOUND] else None
+
+    @property
+    def bound(self) -> float:
+        figures = self._figures.tolist()
+        own = figures[_RELAXED] if len(self._states) else min(figures[_BOUND], figures[_RELAXED])
+        return max(own, figures[_VALUE])
+
+    @property
+    def has_given_up(self) -> bool:
+        """Whether the states no longer fit in memory."""
+        return len(self._states) > _MOST_STATES or len(self._links) > 2 * _MOST_LINKS
 
     def run(self, seconds: float) -> bool:
         """Go on for the work of about so many seconds. Returns whether it is finished."""
         work = seconds * _STATES_A_SECOND
-        while len(self._states) and len(self._links) <= len(self._order):
-            # States that stand in for others overstate, so the first bound can be the lowest.
-            if self._relaxed <= self._value + self._leeway:
-                self.bound = max(self._relaxed, self._value)
-                return True
-            if work <= 0 or self.has_given_up:
-                return False
-            work -= _STAGE_OVERHEAD + len(self._states) + len(self._offers) / 8
-            self._next_stage()
-        return True
+        self._states, self._links = _run(self._work, self._states, self._links, work)
+        return not len(self._states)
 
-    def offer(self, value: float) -> None:
-        self._value = max(self._value, value)
-
-    @property
-    def _leeway(self) -> float:
-        """A loss may shrink, so it gives none."""
-        return max(0.99 * self._gap * max(self._value, 0.0), self._noise)
-
-    def _set_offers(self, sizes: Floats, gains: Floats, load: float, penalty: Penalty) -> None:
-        """The room up to `top` is paid for at the start, and each part left unused is paid back."""
-        # Past the lowest of these loads, it pays to take any item out again.
-        dear = penalty.slopes > (gains / sizes).max(initial=0)
-        ends = np.maximum(penalty.knots[dear], load) + gains.max(initial=0) / penalty.slopes[dear]
-        self._top = float(ends.min(initial=load + (1 + 1e-9) * sizes.sum()))
-        lengths = np.diff(np.append(penalty.knots, np.inf).clip(load, self._top))
-        parts = lengths > 0
-        sizes = np.append(sizes, lengths[parts])
-        gains = np.append(gains, penalty.slopes[parts] * lengths[parts])
-        by_rate = np.argsort(-gains / sizes, kind="stable")
-        self._offers = np.column_stack([sizes, gains])[by_rate]
-        self._items = np.append(self._items, np.full(parts.sum(), -1))[by_rate]
-
-    def _fix_items(self) -> None:
-        """Those that the fractional knapsack cannot flip without falling below the cutoff."""
-        (load, reward, _), (sizes, gains) = self._states[0], self._offers.T
-        critical = np.searchsorted(np.cumsum(sizes), self._top - load, side="right")
-        rate = gains[critical] / sizes[critical] if critical < len(sizes) else 0.0
-        surpluses = gains - rate * sizes
-        self._relaxed = float(reward + rate * (self._top - load) + surpluses.clip(0).sum())
-        flipped = self._relaxed - np.abs(surpluses)
-        fixed = (flipped <= self._value + self._leeway) & (self._items >= 0)
-        self.bound = float(flipped[fixed].max(initial=-np.inf))
-        taken = fixed & (surpluses > 0)
-        self._start[self._items[taken]] ^= True
-        self._states += sizes[taken].sum(), gains[taken].sum(), gains[taken].sum()
-        self._offers, self._items = self._offers[~fixed], self._items[~fixed]
-        real = np.flatnonzero(self._items >= 0)
-        self._order = real[np.argsort(-self._offers[real, 0], kind="stable")]
-        # The stage that decides each offer. A part of the penalty is never decided.
-        self._stages = np.full(len(self._items), -1)
-        self._stages[self._order] = np.arange(len(real))
-
-    def _next_stage(self) -> None:
-        """The last stage has no item, and only closes the states."""
-        stage = len(self._links)
-        is_last = stage == len(self._order)
-        weight, reward = (np.inf, 0.0) if is_last else self._offers[self._order[stage]]
-        figures = np.array([self._value, self.bound, self._leeway, self._top, weight, reward])
-        self._states, links, link, reach = _extend(
-            self._states, self._offers, self._stages, stage, figures
+    def offer(self, value: float, bound: float) -> None:
+        figures = self._figures
+        figures[_VALUE], figures[_RELAXED] = (
+            max(figures[_VALUE], value),
+            min(figures[_RELAXED], bound),
         )
-        if link >= 0:
-            self._recover(stage, link, reach)
-        self._value, self.bound = figures.item(0), max(figures.item(1), figures.item(0))
-        self._links.append(links)
-        self._stored += len(links)
-        self.has_given_up = len(links) > _MOST_STATES or self._stored > _MOST_LINKS
-        if is_last and len(self._states):
-            self.bound = max(self.bound, self._value + self._leeway)
-
-    def _recover(self, stage: int, link: int, reach: int) -> None:
-        """A state's selection, with the undecided offers before `reach`."""
-        self.selection = self._start.copy()
-        self.selection[self._items[:reach][self._stages[:reach] > stage]] ^= True
-        for k in range(stage, -1, -1):
-            if link & 1:
-                self.selection[self._items[self._order[k]]] ^= True
-            link = int(self._links[k - 1][link >> 1]) if k else 0
 
 
 @kernel
-def _extend(
-    states: Floats, offers: Floats, stages: Ints, stage: int, figures: Floats
-) -> tuple[Floats, np.ndarray, int, int]:
-    """The states with and without one more item, and each one's link to its parent.
+def _prepare(
+    numbers: Floats, knots: Floats, slopes: Floats, figures: Floats, from_the_break: bool
+) -> tuple[tuple, Floats]:
+    """The parts of `_Work`, and the first state. `numbers` has the rewards and the weights."""
+    rewards, weights = numbers[0], numbers[1]
+    # An item of negative weight starts in, and the choice is whether to take it out.
+    start = np.empty(len(rewards), np.bool_)
+    load, reward = 0.0, figures[_CONSTANT]
+    for i in range(len(start)):
+        start[i] = weights[i] < 0 or (weights[i] == 0 and rewards[i] > 0)
+        load, reward = load + start[i] * weights[i], reward + start[i] * rewards[i]
+        figures[_NOISE] += 1e-14 * abs(rewards[i])
+    offers, items, figures[_TOP], paid = _offers(rewards, weights, knots, slopes, load)
+    sizes, gains, room = offers[0, : len(items)], offers[1, : len(items)], figures[_TOP] - load
+    states, best, count = np.empty((int(paid < np.inf), 3)), start.copy(), 0
+    rate, relaxed, _ = fractional(sizes, gains, 0.0, room, offers[2:])
+    relaxed += reward - paid
+    greedy = reward - paid + _greedy(sizes, gains, items, rate, room, best)
+    counts = np.array([0, 0, int(greedy > figures[_VALUE]), 0])
+    figures[_VALUE], figures[_RELAXED] = (
+        max(figures[_VALUE], greedy),
+        min(relaxed, figures[_RELAXED]),
+    )
+    # An item is fixed if the fractional knapsack cannot flip it and stay above the cutoff.
+    cutoff, flipped = _cutoff(figures), -np.inf
+    for j in range(len(items)):
+        surplus = gains[j] - rate * sizes[j]
+        if items[j] < 0 or relaxed - abs(surplus) > cutoff:
+            sizes[count], gains[count], items[count], count = (
+                sizes[j],
+                gains[j],
+                items[j],
+                count + 1,
+            )
+        else:
+            flipped, is_taken = max(flipped, relaxed - abs(surplus)), surplus > 0
+            start[items[j]] ^= is_taken
+            load, reward = load + is_taken * sizes[j], reward + is_taken * gains[j]
+    states[:, _LOAD], states[:, _REWARD:] = load, reward - paid
+    figures[_BOUND], figures[_ROOM] = _rounded(figures, flipped), figures[_TOP] - load
+    figures[_BASE], counts[_OPEN] = reward - paid, count
+    staged = _staged(sizes[:count], gains[:count], items[:count], figures[_ROOM], from_the_break)
+    return (figures, counts, start, best, *staged, np.zeros(count + 2, np.int64)), states
 
-    The first two figures are updated. If the value rises, the last two results say how.
-    """
-    value, bound, leeway, top, weight, reward = figures
-    # Sums over the offers that are still open, in their order, and where each sum ends.
-    sizes, gains = np.zeros(len(offers) + 2), np.zeros(len(offers) + 2)
-    ends, count = np.empty(len(offers) + 1, np.int64), 0
-    for j in range(len(offers)):
-        ends[count] = j
-        sizes[count + 1], gains[count + 1] = (
-            sizes[count] + offers[j, 0],
-            gains[count] + offers[j, 1],
+
+@kernel
+def _offers(
+    rewards: Floats, weights: Floats, knots: Floats, slopes: Floats, load: float
+) -> tuple[Floats, Ints, float, float]:
+    """Rows of sizes and gains with two to spare, their items, the top, and the penalty there."""
+    offers = np.empty((4, len(rewards) + len(knots) + 1))
+    items, count = np.full(offers.shape[1], -1), 0
+    top, steepest, richest, paid = load, 0.0, 0.0, 0.0
+    for i in range(len(rewards)):
+        if rewards[i] * np.sign(weights[i]) > 0:
+            size, gain = abs(weights[i]), abs(rewards[i])
+            offers[0, count], offers[1, count], items[count], count = size, gain, i, count + 1
+            top, steepest, richest = (
+                top + size * (1 + 1e-9),
+                max(steepest, gain / size),
+                max(richest, gain),
+            )
+    for j in range(len(knots)):
+        if slopes[j] > steepest:  # Past this load, it pays to take any item out again.
+            top = min(top, max(knots[j], load) + richest / slopes[j])
+    for j in range(len(knots)):
+        end = min(knots[j + 1], top) if j + 1 < len(knots) else top
+        paid += slopes[j] * (end - knots[j]) if end > knots[j] else 0.0
+        unused = end - max(knots[j], load)
+        if unused > 0:
+            offers[0, count], offers[1, count], count = unused, unused * slopes[j], count + 1
+    return offers, items[:count], top, paid
+
+
+@not_inlined
+def _greedy(
+    sizes: Floats, gains: Floats, items: Ints, rate: float, room: float, best: Bools
+) -> float:
+    """The offers above the rate, those at it that fit, and the richest other that does."""
+    gain, richest = 0.0, -1
+    for is_tied in (False, True):
+        for j in range(len(sizes)):
+            own = gains[j] / sizes[j]
+            if (own == rate if is_tied else own > rate) and sizes[j] <= room:
+                room, gain = room - sizes[j], gain + gains[j]
+                best[items[j]] ^= items[j] >= 0
+    for j in range(len(sizes)):
+        fits = sizes[j] <= room and items[j] >= 0 and gains[j] / sizes[j] < rate
+        richest = j if fits and (richest < 0 or gains[j] > gains[richest]) else richest
+    if richest < 0:
+        return gain
+    best[items[richest]] ^= True
+    return gain + gains[richest]
+
+
+@kernel
+def _staged(
+    sizes: Floats, gains: Floats, items: Ints, room: float, from_the_break: bool
+) -> tuple[Ints, Floats, Ints, Floats]:
+    """The fields of `_Work` from `order` to `sums`."""
+    count, full = len(sizes), 0
+    by_rate = np.argsort(-gains / sizes, kind="mergesort")
+    sums, keys, stages = np.zeros((2, count + 1)), np.empty(count), np.full(count, -1)
+    for place, j in enumerate(by_rate):
+        sums[0, place + 1], sums[1, place + 1] = (
+            sums[0, place] + sizes[j],
+            sums[1, place] + gains[j],
         )
-        count += stages[j] > stage or stages[j] < 0
-    ends[count], sizes[count + 1], gains[count + 1] = len(offers), np.inf, gains[count]
-    result, links = np.empty((2 * len(states), 3)), np.empty(2 * len(states), np.int32)
+        full += sums[0, place + 1] <= room
+    for place, j in enumerate(by_rate):
+        keys[place] = abs(place - full + 0.4) if from_the_break else -sizes[j]
+    order, changes, stage = np.empty(count, np.int64), np.empty((5, count + 1)), 0
+    for place in np.argsort(keys, kind="mergesort"):
+        j = by_rate[place]
+        if items[j] >= 0:
+            order[stage], changes[0, stage], changes[1, stage] = items[j], sizes[j], gains[j]
+            stages[place], stage = stage, stage + 1
+    return order[:stage], changes, stages, sums
+
+
+@inner
+def _rounded(figures: Floats, bound: float) -> float:
+    step, constant = figures[_STEP], figures[_CONSTANT]
+    return (
+        constant + step * np.floor((bound + figures[_NOISE] - constant) / step) if step else bound
+    )
+
+
+@inner
+def _leeway(figures: Floats) -> float:
+    """A loss may shrink, so it gives none."""
+    return max(0.99 * figures[_GAP] * max(figures[_VALUE], 0.0), figures[_NOISE])
+
+
+@inner
+def _cutoff(figures: Floats) -> float:
+    """A bound up to this is within the gap, once it is rounded down."""
+    within = figures[_VALUE] + _leeway(figures)
+    return max(within, _rounded(figures, within) + figures[_STEP] - 2 * figures[_NOISE])
+
+
+@kernel
+def _run(parts: tuple, states: Floats, links: np.ndarray, left: float) -> tuple[Floats, np.ndarray]:
+    """The last stage has no item, and only closes the states."""
+    work = _Work(*parts)
+    figures, counts, first_links = work.figures, work.counts, work.first_links
+    count, spare = len(states), np.empty((0, 3))
+    while count and left > 0 and count <= _MOST_STATES:
+        stage = counts[_STAGE]
+        # States that stand in for others overstate, so the first bound can be the lowest.
+        if first_links[stage] > 4 * counts[_COUNTED] + len(work.order):  # It is then cheap enough.
+            counts[_COUNTED] = first_links[stage]
+            _count(work)
+        figures[_RELAXED] = _rounded(figures, figures[_RELAXED])
+        if figures[_RELAXED] <= _cutoff(figures):
+            figures[_BOUND], count = figures[_RELAXED], 0
+        elif stage > len(work.order):
+            figures[_BOUND], count = max(figures[_BOUND], figures[_VALUE] + _leeway(figures)), 0
+        else:
+            if first_links[stage] + 2 * count > len(links):
+                longer = np.empty(2 * (first_links[stage] + count), np.int32)
+                longer[: first_links[stage]] = links[: first_links[stage]]
+                links = longer
+            spare = spare if len(spare) >= 2 * count else np.empty((3 * count + 64, 3))
+            left -= 4 + count + counts[_OPEN] / 32
+            count = _extend(work, states[:count], spare, links)
+            states, spare = spare, states
+            counts[_STAGE], first_links[stage + 1] = stage + 1, first_links[stage] + count
+    return states[:count], links
+
+
+@inner
+def _count(work: _Work) -> None:
+    """Lower the bound by the number of items, if the capacity is hard."""
+    figures, count, changes = work.figures, len(work.order), work.changes
+    if count == len(work.stages) and figures[_VALUE] > -np.inf:
+        cutoff, base = _cutoff(figures), figures[_BASE]
+        sizes, gains = changes[0, :count], changes[1, :count]
+        gain = counted_bound(sizes, gains, figures[_ROOM], cutoff - base, changes[2:])
+        figures[_RELAXED] = min(figures[_RELAXED], max(base + gain, cutoff))
+
+
+@not_inlined
+def _extend(work: _Work, states: Floats, result: Floats, links: np.ndarray) -> int:
+    """The number of states with and without this stage's item. Each is linked to its parent."""
+    figures, stage, sizes, gains = work.figures, work.counts[_STAGE], work.sums[0], work.sums[1]
+    weight, reward = np.inf, 0.0
+    if stage < len(work.order):
+        weight, reward = work.changes[0, stage], work.changes[1, stage]
+        _close(work, stage)
+    count, top, first = work.counts[_OPEN], figures[_TOP], work.first_links[stage]
+    cutoff, leeway, dropped, highest = _cutoff(figures), _leeway(figures), -np.inf, -np.inf
     kept = without = with_it = 0
     best_link, best_reach, place = -1, 0, count
     while without < len(states) or with_it < len(states):
@@ -216,23 +301,60 @@ def _extend(
         if load > top:
             break
         own, hope = states[parent, _REWARD] + takes * reward, states[parent, _HOPE] + takes * reward
-        if kept and hope <= result[kept - 1, _HOPE]:
+        if hope <= highest:
             continue
-        while sizes[place] > top - load:
+        highest = hope
+        while place and sizes[place] > top - load:
             place -= 1
-        share = (top - load - sizes[place]) / (sizes[place + 1] - sizes[place])
-        fraction = share * (gains[place + 1] - gains[place])
-        is_divisible = place < count and stages[ends[place]] < 0
-        found = own + gains[place] + fraction * is_divisible
-        if found > value:
-            value, best_link, best_reach = found, 2 * parent + takes, ends[place]
-        if hope + gains[place] + fraction <= value + leeway:
-            bound = max(bound, hope + gains[place] + fraction)
+        fraction = 0.0
+        if place < count:
+            share = (top - load - sizes[place]) / (sizes[place + 1] - sizes[place])
+            fraction = share * (gains[place + 1] - gains[place])
+        found = own + gains[place] + fraction * (place < count and work.stages[place] < 0)
+        if found > figures[_VALUE]:
+            figures[_VALUE], best_link, best_reach = found, 2 * parent + takes, place
+            cutoff = _cutoff(figures)
+        if hope + gains[place] + fraction <= cutoff:
+            dropped = max(dropped, hope + gains[place] + fraction)
         elif kept and hope - result[kept - 1, _REWARD] <= leeway:
             result[kept - 1, _HOPE] = hope
         else:
             result[kept, _LOAD], result[kept, _REWARD], result[kept, _HOPE] = load, own, hope
-            links[kept] = 2 * parent + takes
+            links[first + kept] = 2 * parent + takes
             kept += 1
-    figures[0], figures[1] = value, bound
-    return result[:kept], links[:kept].copy(), best_link, best_reach
+    figures[_BOUND] = max(figures[_BOUND], _rounded(figures, dropped))
+    if best_link >= 0:
+        _recover(work, links, best_link, best_reach)
+    return kept
+
+
+@inner
+def _close(work: _Work, stage: int) -> None:
+    """Take this stage's item off the open offers."""
+    stages, sizes, gains, place = work.stages, work.sums[0], work.sums[1], 0
+    while stages[place] != stage:
+        place += 1
+    work.counts[_OPEN] -= 1
+    size, gain = work.changes[0, stage], work.changes[1, stage]
+    for j in range(place, work.counts[_OPEN]):
+        stages[j], sizes[j + 1], gains[j + 1] = (
+            stages[j + 1],
+            sizes[j + 2] - size,
+            gains[j + 2] - gain,
+        )
+
+
+@not_inlined
+def _recover(work: _Work, links: np.ndarray, link: int, reach: int) -> None:
+    """A state's selection, with the open offers before `reach`."""
+    best, order = work.best, work.order
+    work.counts[_FOUND] = 1
+    for i in range(len(best)):
+        best[i] = work.start[i]
+    for stage in work.stages[:reach]:
+        if stage >= 0:
+            best[order[stage]] = not best[order[stage]]
+    for stage in range(work.counts[_STAGE], -1, -1):
+        if link & 1:
+            best[order[stage]] = not best[order[stage]]
+        link = links[work.first_links[stage - 1] + (link >> 1)] if stage else 0

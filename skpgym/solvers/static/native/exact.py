@@ -11,9 +11,11 @@ from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.structures import dense_form, is_tabulated
 from skpgym.solvers.static.common.constraints import own_constraints
 from skpgym.solvers.static.common.request import Outcome, Request
-from skpgym.solvers.static.native import by_load, dense, markov, separable, skewed
+from skpgym.solvers.static.native import dense, markov, separable, skewed
 from skpgym.solvers.static.native.batch import Search, solve_rows
+from skpgym.solvers.static.native.by_load import ByLoad
 from skpgym.solvers.static.native.incumbent import VALUE
+from skpgym.solvers.static.native.load_penalties import Problem, certain_penalty
 from skpgym.solvers.static.native.search import NO_VALUE
 from skpgym.solvers.static.native.structure import Structure
 
@@ -108,17 +110,13 @@ def hindsight_bounds(instance: Instance, weights: Floats, capacities: Floats, ga
     _, values, bounds = solve_rows(instance, certain, constraints, weights, capacities, gap, nodes)
     objective = instance.objective
     for row in np.flatnonzero(bounds - values > gap * np.abs(values)).tolist():
-        problem = by_load.Problem(
+        problem = Problem(
             objective.rewards_at(slice(None), weights[row]),
             weights[row],
             instance.salvage_value * capacities[row],
-            by_load.certain_penalty(
-                capacities[row], objective.net_cost * objective.break_even_chance
-            ),
+            certain_penalty(capacities[row], objective.net_cost * objective.break_even_chance),
         )
-        stages = by_load.ByLoad(
-            problem.among(constraints.free, constraints.required), values[row], gap
-        )
+        stages = ByLoad(problem.among(constraints.free, constraints.required), values[row], gap)
         if stages.run(_HINDSIGHT_SECONDS):
             bounds[row] = min(bounds[row], stages.bound)
     return bounds

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from skpgym import _checks, _clock
 from skpgym._text import named
-from skpgym.model.laws.structures import is_normal, is_tabulated
+from skpgym.model.laws.structures import is_factor, is_normal, is_tabulated
 from skpgym.solvers.static.bounds.enumeration import (
     FEW_ITEMS,
     by_counts,
@@ -16,11 +16,12 @@ from skpgym.solvers.static.bounds.enumeration import (
 )
 from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.request import Outcome, Request
+from skpgym.solvers.static.native.by_load import ByLoad
 from skpgym.solvers.static.native.exact import NativeSearch
-from skpgym.solvers.static.searches import provers
+from skpgym.solvers.static.searches import mean_load, provers
 
 _ALONE = 0.02  # The seconds of work that the branch and bound gets first.
-_ALONE_IF_CERTAIN = 2e-4  # The programme over the load then usually wins, so it should start soon.
+_ALONE_IF_CERTAIN = 2e-4  # The programme over the load then usually wins, so it should go on soon.
 _ALONE_IF_NEARLY_NORMAL = 120.0  # Its bound is then so tight that the others seldom help.
 _LAZY_CUTS = "skpgym.solvers.static.mip.lazy_cuts"  # It loads SCIP, so it is imported on use.
 
@@ -44,33 +45,35 @@ def solve_exact(request: Request, *, node_limit: int | None = None) -> Outcome:
     if node_limit is not None:
         node_limit = _checks.integer("node_limit", node_limit, low=1, high=2**62)
     law, limit = request.instance.weights, request.constraints.limit
-    search = first = None
+    search, firsts = None, []
+    if node_limit is None and not (law.std[0] or law.std.any()):
+        firsts.append(mean_load.first_try(request))
+        if not firsts[0].timed_out or _clock.now() >= request.deadline:
+            return firsts[0]
     if can_branch(request):
         search = NativeSearch(request, node_limit)
         name = named("the branch and bound", search.structure)
-        first = search.run(_seconds_alone(request) if node_limit is None else math.inf)
+        found = search.run(_seconds_alone(request) if node_limit is None else math.inf)
+        firsts.append(Outcome(*found[:5], name, name))
         # Rounding can put a selection on either side of the limit, and the law has the last word.
-        if (
-            limit is not None
-            and first.value > -math.inf
-            and not request.keeps_to_limit(first.selection)
-        ):
+        is_found = limit is not None and found.value > -math.inf
+        if is_found and not request.keeps_to_limit(found.selection):
             search = None
-        elif not first.timed_out or _clock.now() >= request.deadline:
-            return first._replace(found_by=name, bounded_by=name)
+        elif not found.timed_out or (_clock.now() >= request.deadline and len(firsts) == 1):
+            return firsts[-1]
     if not is_normal(law) and request.constraints.free.sum() <= FEW_ITEMS:
         return enumerated(request)
     best = Best(request)
     best.noise = 1e-6 * best.noise
-    if first is not None:
-        best.offering = name
+    for first in firsts:
+        best.offering = first.found_by
         best.offer(first.selection, first.upper_bound)
-    if not is_normal(law) and _clock.now() < request.deadline:
+    if is_tabulated(law) and _clock.now() < request.deadline:
         best.offering = named(
             "the branch and bound on normal weights of the same moments", NativeSearch
         )
         provers.offer_normal_fit(request, best)
-    timed_out = node_limit is None and _take_turns(searches_for(request, search), request, best)
+    timed_out = node_limit is None and take_turns(searches_for(request, search), request, best)
     return best.outcome(timed_out, {"nodes": 0 if search is None else search.nodes})
 
 
@@ -83,33 +86,30 @@ def _seconds_alone(request: Request) -> float:
 
 def searches_for(request: Request, native: NativeSearch | None) -> list[Search]:
     """Those that suit the request. `native` is its branch and bound, if it has one."""
-    from skpgym.solvers.static.exchange.descents import by_groups
     from skpgym.solvers.static.searches.envelopes.refinement import refined_envelopes, schedules
 
     law, limit = request.instance.weights, request.constraints.limit
     found = []
 
-    def add(name: str, share: float, run: Any, code: object = None, /, **options: Any) -> None:
-        found.append(Search(name, share, lambda best: run(best=best, **options), code or run))
+    def add(*description: Any, **options: Any) -> None:
+        found.append(_search(*description, **options))
 
     # A search's share grows with how often it settles the instances that it suits.
-    if (penalty := provers.penalty_of_mean_load(request)) is not None:
-        add(
-            "the programme over the mean load",
-            8,
-            provers.by_mean_load,
-            penalty,
-            request=request,
-            penalty=penalty,
-        )
-    if not is_normal(law) and law.std.any():
-        add("exchanges, in by_groups", 1, by_groups, request=request)
+    if (problem := mean_load.problem_of(request)) is not None:
+        for from_the_break, share in ((False, 8), (True, 2)):
+            options = {"request": request, "problem": problem, "from_the_break": from_the_break}
+            add(mean_load.NAME, share, mean_load.by_mean_load, ByLoad, **options)
+    if native is None:
+        found += for_any_structure(request)
+    elif not is_normal(law) and law.std.any():
+        found += for_any_structure(request)[1:]
     if is_tabulated(law) and law.std.any():
         add("trying every count of every kind of item", 4, by_counts, request=request)
         for schedule in schedules(request):
             add("envelopes", 4, refined_envelopes, request=request, law=law, schedule=schedule)
     if native is None:
-        add("lazy cuts", 1, provers.cutting, _LAZY_CUTS, request=request)
+        if limit is None and not is_factor(law):
+            add("lazy cuts", 1, provers.cutting, _LAZY_CUTS, request=request)
         return found
     if limit is not None and request.instance.capacity_price is None:
         add("the search for the highest total reward", 2, provers.by_reward_step, request=request)
@@ -126,15 +126,36 @@ def searches_for(request: Request, native: NativeSearch | None) -> list[Search]:
     return found
 
 
-def _take_turns(searches: list[Search], request: Request, best: Best) -> bool:
-    """Until the best selection is proved or all have ended. Returns whether time ran out."""
+def for_any_structure(request: Request) -> list[Search]:
+    from skpgym.solvers.static.exchange.descents import by_groups
+    from skpgym.solvers.static.searches.cuts.search import by_cuts
+
+    share = 1 if request.instance.weights.independent else 4  # Envelopes then prove more.
+    return [
+        _search("the search by cuts", share, by_cuts, request=request),
+        _search("exchanges, in by_groups", 1, by_groups, request=request),
+    ]
+
+
+def _search(name: str, share: float, run: Any, code: object = None, /, **options: Any) -> Search:
+    return Search(name, share, lambda best: run(best=best, **options), code or run)
+
+
+def take_turns(
+    searches: list[Search], request: Request, best: Best, effort: float = math.inf
+) -> bool:
+    """Until the best selection is proved, all have ended, or they have used up `effort`.
+
+    Returns whether time ran out.
+    """
     running = [search.start(best) for search in searches]
     waiting = [(0.0, place) for place in range(len(searches))]
-    while waiting and not best.proved(request.gap):
+    while waiting and effort > 0 and not best.proved(request.gap):
         if _clock.now() >= request.deadline:
             return True
         used, place = heapq.heappop(waiting)
         best.offering = named(searches[place].name, searches[place].code)
         if (seconds := next(running[place], None)) is not None:
             heapq.heappush(waiting, (used + seconds / searches[place].share, place))
+            effort -= seconds
     return False

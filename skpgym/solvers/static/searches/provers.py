@@ -10,32 +10,33 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from skpgym import _clock
 from skpgym._types import Floats
 from skpgym.model.instance import Instance
 from skpgym.model.lattices.events import MOST_ITEMS
 from skpgym.model.laws.structures import normal_form
-from skpgym.model.numerics.atoms import ROUNDING, common_step, rounding_margin
+from skpgym.model.numerics.atoms import common_step
 from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.request import Request
-from skpgym.solvers.static.native import by_load
+from skpgym.solvers.static.exchange.repair import offer_repaired
 from skpgym.solvers.static.native.exact import NativeSearch
 
 Prover = Iterator[float]
 
-_TURN = 0.005  # Seconds: long beside a switch between searches, and short beside a time limit.
+TURN = 0.005  # Seconds: long beside a switch between searches, and short beside a time limit.
 _BEHIND = 3  # A search whose gap is this many times the best one gets so much less of the work.
 _START_NODES = 300  # A start need not be proved, and good ones come in the first nodes.
 _REWARD_SHARE = 1.4  # Over the share at which the limit would just cease to bind.
 _SECONDS_A_CUT = 1e-4  # For each item.
 _FIRST_NODES = 30  # It grows fourfold, so an easy instance pays little.
-_HEAD_START = 0.05  # Of the exchanges, which give lazy cuts a good selection.
+_HEAD_START = 0.1  # Of the other searches, which give lazy cuts a good selection.
 
 
 def branching(search: NativeSearch, best: Best) -> Prover:
     for turn in itertools.count():
         if search.has_begun:
             search.offer(best.selection, best.value)
-        seconds = _TURN * (1 + turn / 8)  # Taking its bound is slower once its queue is long.
+        seconds = TURN * (1 + turn / 8)  # Taking its bound is slower once its queue is long.
         outcome = search.run(seconds)
         best.offer(outcome.selection if outcome.value > best.value else None, outcome.upper_bound)
         if not outcome.timed_out:
@@ -54,46 +55,12 @@ def size_classes(request: Request) -> list[Floats]:
     return [one.astype(np.float64) for one in classes.values() if one.sum() > 1]
 
 
-def by_mean_load(request: Request, best: Best, penalty: by_load.Penalty) -> Prover:
-    instance, constraints = request.instance, request.constraints
-    free, constant = constraints.free, instance.salvage_value * instance.capacity
-    problem = by_load.Problem(instance.objective.rewards, instance.weights.mean, constant, penalty)
-    stages = by_load.ByLoad(problem.among(free, constraints.required), best.value, request.gap)
-    while not stages.has_given_up:
-        stages.offer(best.value)
-        finished = stages.run(_TURN)
-        selection = constraints.required
-        if stages.selection is not None:
-            selection[free] = stages.selection
-        best.offer(selection, max(stages.bound, best.value) if finished else math.inf)
-        if finished:
-            return
-        yield _TURN
-
-
-def penalty_of_mean_load(request: Request) -> by_load.Penalty | None:
-    """The cost of overflow and of buying, if it depends on the mean load alone."""
-    instance, limit = request.instance, request.constraints.limit
-    law, objective, capacity = instance.weights, instance.objective, instance.capacity
-    if not law.std.any():
-        if limit is not None and instance.capacity_price is None:
-            margin = float(rounding_margin(law.mean.clip(max=0), capacity))
-            return by_load.certain_penalty(capacity + margin, math.inf)
-        cost = objective.net_cost * objective.break_even_chance
-        return by_load.certain_penalty(capacity, cost if limit is None else objective.net_price)
-    if not law.is_poisson or instance.capacity_price is not None or capacity < 0:
-        return None
-    most = float(law.mean.sum()) + 1
-    if limit is not None:
-        from scipy.special import gammaincinv
-
-        most = float(gammaincinv(math.floor(capacity * (1 + ROUNDING)) + 1, limit))
-    return by_load.poisson_penalty(capacity, objective.net_cost, most)
-
-
 def offer_normal_fit(request: Request, best: Best) -> None:
     normal = request.instance.replace(weights=normal_form(request.instance.weights))
-    best.offer(NativeSearch(request._replace(instance=normal), _START_NODES).run().selection)
+    selection = NativeSearch(request._replace(instance=normal), _START_NODES).run().selection
+    for _ in offer_repaired(request, best, selection, normal.objective.rewards):
+        if _clock.now() >= request.deadline:
+            return
 
 
 def by_reward_step(request: Request, best: Best) -> Prover:
@@ -137,11 +104,11 @@ def by_reward_step(request: Request, best: Best) -> Prover:
 def _to_the_end(search: NativeSearch, best: Best) -> Generator[float, None, float]:
     """The bound of a search on a related request, whose selections are offered."""
     while True:
-        outcome = search.run(_TURN)
+        outcome = search.run(TURN)
         best.offer(outcome.selection)
         if not outcome.timed_out:
             return outcome.upper_bound
-        yield _TURN
+        yield TURN
 
 
 def cutting(request: Request, best: Best) -> Prover:
@@ -153,7 +120,7 @@ def cutting(request: Request, best: Best) -> Prover:
         yield _HEAD_START
         lazy_cuts.improve(request, best, True)
         return
-    seconds_a_cut = _SECONDS_A_CUT * n * (1 if request.constraints.limit is None else 10)
+    seconds_a_cut = _SECONDS_A_CUT * n
     for nodes in (_FIRST_NODES * 4**power for power in range(12 * (n <= MOST_ITEMS))):
         yield seconds_a_cut * nodes  # It waits for its share beforehand.
         lazy_cuts.improve(request, best, True, nodes)

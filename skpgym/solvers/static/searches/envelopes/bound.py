@@ -56,18 +56,21 @@ class Envelopes:
         spread = float(np.linalg.norm(law.std[self._order]))
         # Cantelli's inequality limits the mean load, and the capacity that is worth buying.
         self._heaviest = math.inf
-        if limit is not None:
+        self._buys = self._objective.buying_can_pay or (
+            limit is not None and instance.capacity_price is not None
+        )
+        if limit is not None and not self._buys:
             self._heaviest = instance.capacity + spread * math.sqrt(limit / (1 - limit))
             self._heaviest += 1e-9 * abs(self._heaviest) - float(law.mean.clip(max=0).sum())
-        if self._objective.buying_can_pay:
-            chance = self._objective.break_even_chance
+        if self._buys:
+            chance = min(self._objective.break_even_chance, limit or 1.0)
             total = float((law.mean - self._shifts)[self._order].clip(0).sum())
             top = max(top, total + spread * math.sqrt((1 - chance) / chance))
         exact = law.atoms_step
         step = exact if exact and step < _FINER_IF_EXACT * exact else step
         self._step = step = rounding.step_near(step, exact)
         # Where no weight falls between points, the lattice can pass through the capacity.
-        self._is_exact = step == exact and not self._objective.buying_can_pay
+        self._is_exact = step == exact and not self._buys
         offset = self._capacity - step * math.floor(self._capacity / step + 1e-9)
         self._first = (max(offset, 0.0) if self._is_exact else 0.0) - step
         self._count = max(math.ceil((top - self._first) / step), 1) + 1
@@ -168,7 +171,7 @@ class Envelopes:
         share = round(position - left) if self._is_exact else position - left
         bounds = table[:, left] + share * (table[:, left + 1] - table[:, left])
         bounds += objective.net_cost * capacity
-        if objective.buying_can_pay and (more := rooms > capacity).any():
+        if self._buys and (more := rooms > capacity).any():
             net = objective.net_cost * rooms[more] - objective.net_price * (rooms[more] - capacity)
             bounds = np.maximum(bounds, (table[:, more] + net).max(axis=1))
         return bounds

@@ -89,6 +89,8 @@ def _multiplier(request: Request, best: Best, spread: float) -> float:
     outside = request.constraints.free & ~best.selection & (mean > 0)
     rates = np.sort(rewards[outside] / mean[outside])[-3:]
     rate = max(float(rates.mean()), 0.0) if len(rates) else 0.0
+    if request.instance.capacity_price is not None:
+        rate = min(rate, objective.net_price)
     net_rate = max(rate - objective.net_cost * limit, 0.2 * rate)
     return 0.7 * net_rate * spread / float(normal_density(safety_factor(limit)))
 

@@ -1,0 +1,1 @@
+"""A search for any law that has cuts: a linear relaxation, and flips of its answer."""
