@@ -17,7 +17,7 @@ from skpgym.policies.oracle import Oracle
 from skpgym.policies.pickling import StoredAsData
 from skpgym.solvers.sequential.programmes.choice import rounded_programme, solve_sequential
 
-_TOLERANCE = 1e-4
+TOLERANCE = 1e-4
 _GIVEN_AWAY = 0.9  # The distinct first weights, as a share of the distinct scenarios.
 
 
@@ -51,7 +51,7 @@ class OptimalPolicy(StoredAsData, Oracle):
         self,
         instance: Instance,
         *,
-        tolerance: float = _TOLERANCE,
+        tolerance: float = TOLERANCE,
         reveal: str = "all",
         round_weights: bool = False,
     ) -> None:
@@ -62,7 +62,7 @@ class OptimalPolicy(StoredAsData, Oracle):
         if round_weights and reveal != "all":
             raise NotApplicableError('round_weights is for reveal="all" alone')
         self._solve()
-        _warn_of_given_away_future(with_built_in_law(instance))
+        warn_of_given_away_future(with_built_in_law(instance))
 
     def _solve(self) -> None:
         instance = with_built_in_law(self.instance)
@@ -78,7 +78,7 @@ class OptimalPolicy(StoredAsData, Oracle):
     def _restore(self, released: dict[str, Any] | None) -> None:
         stored = {name: getattr(self, name) for name in ("value", "error", "purchase")}
         if released is not None:  # It did not say its tolerance.
-            self.tolerance = _TOLERANCE
+            self.tolerance = TOLERANCE
         self._solve()
         # What was stored may have had a finer tolerance, or a purchase of the user's. It stands
         # unless it was wrong, as an earlier release could be.
@@ -139,7 +139,7 @@ class OptimalPolicy(StoredAsData, Oracle):
             )
 
 
-def _warn_of_given_away_future(instance: Instance) -> None:
+def warn_of_given_away_future(instance: Instance) -> None:
     law = instance.weights
     if not is_scenarios(law) or np.count_nonzero(law.std) < 2:
         return

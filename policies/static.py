@@ -7,7 +7,8 @@ from skpgym import _checks
 from skpgym._types import Bools
 from skpgym.envs.state import State
 from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import is_tabulated, normal_form
+from skpgym.model.laws.structures import is_normal, is_tabulated, normal_form
+from skpgym.model.subproblems import with_built_in_law
 from skpgym.policies.pickling import StoredAsData
 from skpgym.solvers.static.methods import solve
 from skpgym.solvers.static.solution import Solution
@@ -49,15 +50,20 @@ class StaticPolicy(StoredAsData):
 
 def quick_solution(instance: Instance, gap: float = 1e-4) -> Solution:
     """`solve`, but a proof that stalls far from normal weights is cut short, and repeatably."""
-    if not is_tabulated(instance.weights) or instance.objective.buying_can_pay:
+    law = with_built_in_law(instance).weights
+    if is_normal(law) or law.structure is None:
         return solve(instance, gap=gap)
+    if not is_tabulated(law) or instance.objective.buying_can_pay:
+        return solve(instance, "search", gap=gap)
     solution = solve(instance, gap=gap, node_limit=_SKEWED_NODES)
     if solution.status == "optimal":
         return solution
     found = solve(instance.replace(capacity_price=None), "search")
     if found.value <= solution.value:
         return solution
-    return replace(found, upper_bound=max(solution.upper_bound, found.value))
+    return replace(
+        found, upper_bound=max(min(solution.upper_bound, found.upper_bound), found.value)
+    )
 
 
 def planning_model(instance: Instance, ignore_correlation: bool) -> Instance:

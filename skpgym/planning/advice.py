@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from skpgym import _checks
 from skpgym._text import chance, figure, printable, printable_lines, some_of, table
-from skpgym.envs.state import State, as_batch, forecast_moments
-from skpgym.errors import InputError, NotApplicableError
+from skpgym.envs.state import State, forecast_moments
+from skpgym.errors import InputError
 from skpgym.io.grids import Dialect
 from skpgym.io.seen import Day, read_seen
 from skpgym.io.writing import document
@@ -20,12 +20,13 @@ from skpgym.model.laws.reordering import drifts
 from skpgym.model.reveals import checked_reveal
 from skpgym.model.subproblems import in_order, remainder
 from skpgym.planning.loading import Source, checked_table
+from skpgym.planning.margins import first_margin, first_purchase
 from skpgym.planning.origin import Origin, origin_of, unit_suffix
-from skpgym.planning.risk_budget import limit_left, outlook
+from skpgym.planning.risk_budget import best_plan, limit_left, outlook
 from skpgym.planning.turnover import turnover_of
-from skpgym.policies import LookaheadPolicy, OptimalPolicy
-from skpgym.solvers.static.methods import solve, with_a_cost
+from skpgym.solvers.static.methods import with_a_cost
 
+_WORTH_SAYING = 0.05  # An error, as a share of the margin.
 _BASES = {
     "optimal": "by the optimal policy",
     "lookahead": "an approximation, by lookahead",
@@ -42,9 +43,10 @@ class Advice:
             `purchase`.
         item: the name of the item on offer.
         margin: how much more the advised choice is expected to earn than the other.
-        policy: "optimal"; or "lookahead" where no exact programme exists, and the margin is then
-            an approximation. Under a limit it is "rh", and the margin is that between the best
+        policy: "optimal"; or "lookahead" where no exact programme is quick, and the margin is
+            then an approximation. Under a limit it is "rh", and the margin is that between the best
             plans for the rest of the day. It is infinite if only one choice keeps to the limit.
+        error: about the most that the margin is off.
         is_required: whether the item must be in. The margin is then infinite.
         explanation: which programme gave the margin, and why.
         overflow_probability: under a limit, the chance of an overflow that remains, with this
@@ -62,11 +64,14 @@ class Advice:
     overflow_probability: float | None = None
     planned: tuple[str, ...] = ()
     _limits: tuple[float, float] = field(default=(1.0, 1.0), repr=False)  # In all, and now.
+    error: float = 0.0
 
     def __str__(self) -> str:
         state, unit = self.state, unit_suffix(self.state.instance)
         verdict, other = ("Accept", "rejecting") if self.accept else ("Reject", "accepting")
-        reason = f"that is worth {figure(self.margin)} more than {other} it ({_BASES[self.policy]})"
+        is_rough = self.error > _WORTH_SAYING * self.margin
+        basis = _BASES[self.policy] + f", give or take {figure(self.error)}" * is_rough
+        reason = f"that is worth {figure(self.margin)} more than {other} it ({basis})"
         reason = reason if self.margin < np.inf else f"{other} it would not keep to the limit"
         turnover = turnover_of(state.instance)
         load = state.load - turnover * (state.load != 0)
@@ -114,6 +119,7 @@ class Advice:
             "item",
             "accept",
             "margin",
+            "error",
             "policy",
             "is_required",
             "overflow_probability",
@@ -192,12 +198,12 @@ def decide(
             raise InputError(
                 "the instance has a capacity price, so give the purchase that was made"
             )
-        buyer = (
-            _best_policy(instance, reveal)
+        bought = (
+            first_purchase(instance, reveal)
             if limit is None
-            else solve(instance, max_overflow_probability=limit)
+            else best_plan(instance, limit).purchase
         )
-        state = State.after(instance, purchase=buyer.purchase)
+        state = State.after(instance, purchase=bought)
     state = replace(state, load=state.load + extra_load)
     if limit is not None:
         return _within(limit, state)
@@ -205,12 +211,10 @@ def decide(
         return Advice(state, instance.names[state.item], True, np.inf, "optimal", True)
     # Solving what remains keeps the answer accurate after the most surprising weights.
     rest = remainder(instance, state.seen[: state.item], state.remaining_capacity)
-    best = _best_policy(rest, reveal)
-    offer = State.after(best.instance, (), state.seen[state.item :][: int(is_offer_known)])
-    advantage = best.advantages(as_batch(replace(offer, reveal=reveal))).item()
-    policy = "optimal" if isinstance(best, OptimalPolicy) else "lookahead"
-    name = instance.names[state.item]
-    return Advice(state, name, advantage > 0, abs(advantage), policy, False, best.explanation)
+    offered = state.seen[state.item :][: int(is_offer_known)]
+    advantage, error, policy, explanation = first_margin(rest, reveal, offered)
+    verdict = instance.names[state.item], advantage > 0, abs(advantage)
+    return Advice(state, *verdict, policy, False, explanation, error=error)
 
 
 def _within(limit: float, state: State) -> Advice:
@@ -222,17 +226,13 @@ def _within(limit: float, state: State) -> Advice:
     best, other = (with_it, without) if accept else (without, with_it)
     margin = np.inf if is_required or other.value == -np.inf else best.value - other.value
     planned = tuple(itertools.compress(names[k + 1 :], best.selection[1:]))
+    error = max(with_it.error, without.error) if margin < np.inf else 0.0
     risk = best.chance, planned, (limit, left)
-    return Advice(state, names[k], accept, margin, "rh", is_required, best.explanation, *risk)
+    return Advice(
+        state, names[k], accept, margin, "rh", is_required, best.explanation, *risk, error
+    )
 
 
 def day_of(instance: Instance, seen: Source, dialect: Dialect) -> Day:
     table, unit = checked_table("seen", seen), origin_of(instance).unit
     return read_seen(table, instance.names, unit, dialect, drifts(instance.weights))
-
-
-def _best_policy(instance: Instance, reveal: str) -> OptimalPolicy | LookaheadPolicy:
-    try:
-        return OptimalPolicy(instance, reveal=reveal)
-    except NotApplicableError:
-        return LookaheadPolicy(instance, reveal=reveal)

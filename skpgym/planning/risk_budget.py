@@ -14,11 +14,14 @@ import numpy as np
 from skpgym._types import Floats
 from skpgym.envs.state import State
 from skpgym.errors import InputError
-from skpgym.model.subproblems import remainder
+from skpgym.model.instance import Instance
+from skpgym.model.laws.structures import is_normal
+from skpgym.model.subproblems import remainder, with_built_in_law
 from skpgym.solvers.static.methods import solve
 from skpgym.solvers.static.solution import Solution
 
-_SECONDS = 5.0  # For each of the two plans.
+_NODES = 20_000  # For each of the two plans: under a second, and repeatable.
+_SECONDS = 1.2  # For weights that are slow to value.
 _ROUNDING = 1e-9
 _SMALLEST_LIMIT = 1e-4  # `solve` can keep to no smaller one for every law.
 
@@ -30,6 +33,14 @@ class Outlook(NamedTuple):
     chance: float
     selection: np.ndarray  # Of the items from that on offer on.
     explanation: str = ""
+    error: float = 0.0  # How much more a better plan could earn.
+
+
+def best_plan(instance: Instance, limit: float, **choice: Any) -> Solution:
+    how: dict[str, Any] = {"node_limit": _NODES}
+    if not is_normal(with_built_in_law(instance).weights):
+        how = {"method": "search"}
+    return solve(instance, max_overflow_probability=limit, time_limit=_SECONDS, **how, **choice)
 
 
 def limit_left(state: State, limit: float) -> float:
@@ -60,19 +71,16 @@ def outlook(state: State, accepts: bool, limit: float) -> Outlook:
     rest = remainder(state.instance, known, room)
     choice: dict[str, Any] = {"include" if accepts else "exclude": [0]} if len(known) == k else {}
     try:
-        plan: Solution = solve(
-            rest,
-            max_overflow_probability=min(limit + _ROUNDING, 0.5),
-            time_limit=_SECONDS,
-            **choice,
-        )
+        plan = best_plan(rest, min(limit + _ROUNDING, 0.5), **choice)
     except InputError as error:
         if "found no selection" not in str(error):
             raise
         return least
     chance = rest.objective.overflow_probability(plan.selection, 0.0)
     selection = np.append([accepts] * (len(known) - k), plan.selection).astype(np.bool_)
-    return Outlook(gain + plan.value, chance, selection, plan.explanation)
+    return Outlook(
+        gain + plan.value, chance, selection, plan.explanation, plan.upper_bound - plan.value
+    )
 
 
 def _least(state: State, k: int, room: float, accepts: bool) -> Outlook:

@@ -15,6 +15,7 @@ _DEPTH = 64  # A weight this many deviations of the load below its mean is clipp
 _CELLS_TO_A_DEVIATION = 128  # Of a normal load, for which that is good to 1e-7.
 _MANY = 16  # Fewer weights leave kinks in the density, and get a finer lattice.
 _FADED = 6.0  # A normal transform has fallen to 1e-8 at this frequency, over the deviation.
+_PEAK = 2.0  # Of a standardised density. What rises above it counts as an atom.
 _PADDING = 6  # Cells past the highest level, which interpolation reads.
 
 
@@ -69,7 +70,7 @@ def _smooth_parts(tables: LossTables, items: Ints) -> tuple[Floats, Floats]:
         squares = 1e-300
         for row in range(tables.spans[item, 0], tables.spans[item, 1] - 1):
             width = rows[row + 1, NODE] - rows[row, NODE]
-            mass = (2 * rows[row, QUADRATIC] + 3 * rows[row, CUBIC]) / width
+            mass = min((2 * rows[row, QUADRATIC] + 3 * rows[row, CUBIC]) / width, _PEAK * width)
             masses[k] += mass
             squares += mass * mass / width
         variances[k] = (tables.std[item] * masses[k] ** 2 / squares) ** 2 / (4 * np.pi)

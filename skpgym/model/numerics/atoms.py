@@ -1,8 +1,9 @@
 """Weights that take some values with positive chance, and the sums of such weights."""
 
+import functools
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from skpgym._types import Floats
 ROUNDING = 1e-13
 _MOST_PAIRS = 2**21  # Of a sum so far and an atom of the next weight.
 _MOST_CELLS = 2**22
+_FEW_ATOMS = 3  # So few shifted sums are quicker than a transform.
 _MOST_STEPS = 1e9  # To the largest value. With more, any numbers would seem to share a step.
 
 
@@ -89,14 +91,31 @@ def _listed_sum(weights: Iterable[Atoms]) -> Atoms | None:
 def _lattice_sum(weights: list[Atoms], step: float) -> Atoms:
     from scipy.signal import fftconvolve
 
-    parts = [
+    parts: list[Any] = [
         np.bincount(np.rint((one.values - one.values[0]) / step).astype(np.int64), one.chances)
         for one in weights
     ]
+    if max(len(one.values) for one in weights) <= _FEW_ATOMS:
+        parts = [functools.reduce(_shifted_sums, sorted(parts, key=len))]
     while len(parts) > 1:  # In pairs, so that few transforms are long.
         parts = [*parts[2:], fftconvolve(parts[0], parts[1])]
     lowest = sum(one.values[0] for one in weights)
     return Atoms(lowest + step * np.arange(len(parts[0]), dtype=np.float64), parts[0].clip(0))
+
+
+def _shifted_sums(total: Floats, part: Floats) -> Floats:
+    result = np.zeros(len(total) + len(part) - 1)
+    for shift in np.flatnonzero(part):
+        result[shift : shift + len(total)] += part[shift] * total
+    return result
+
+
+def chance_above(weights: list[Atoms], level: float) -> float:
+    """Of their sum. Each half is summed apart, since that has far fewer outcomes."""
+    (first, blur), (second, more_blur) = sum_of(weights[::2]), sum_of(weights[1::2])
+    above = np.append(np.cumsum(second.chances[::-1])[::-1], 0)
+    places = np.searchsorted(second.values, level - blur - more_blur - first.values, side="right")
+    return min(float(first.chances @ above[places]), 1.0)
 
 
 def _denominator(ratio: float, tolerance: float) -> int:

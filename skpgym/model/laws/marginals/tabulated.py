@@ -16,7 +16,14 @@ from skpgym.errors import InputError
 from skpgym.model.laws.gaussian.normal import Normal
 from skpgym.model.laws.interface.base import checked_moments, checks_load
 from skpgym.model.laws.interface.independent_base import IndependentLaw
-from skpgym.model.numerics.atoms import Atoms, Sum, common_step, rounding_margin, sum_of
+from skpgym.model.numerics.atoms import (
+    Atoms,
+    Sum,
+    chance_above,
+    common_step,
+    rounding_margin,
+    sum_of,
+)
 from skpgym.model.numerics.marginal import NODE_SCORES, Marginal, atoms_of, tabulate
 
 if TYPE_CHECKING:
@@ -113,27 +120,27 @@ class TabulatedLaw(IndependentLaw):
             atoms[item] = by_shape[shape]
         return atoms
 
-    def _split_load(self, selection: Bools) -> tuple[Sum, Ints]:
-        """The sum of the selected weights that have atoms, and the other selected items."""
+    def _split_load(self, selection: Bools) -> tuple[list[Atoms], Ints]:
+        """The atoms of the selected weights that have no density, and the other selected items."""
         items = np.flatnonzero(selection)
         atoms = [self.atoms[item] for item in items]
         smooth = items[np.array([one is None for one in atoms], np.bool_)]
-        return sum_of([one for one in atoms if one is not None]), smooth
+        return [one for one in atoms if one is not None], smooth
 
     @checks_load
     def overflow_probability(self, selection: Bools, capacity: float) -> float:
         """Where outcomes are too many to list, those too near the capacity to tell count too."""
-        total, smooth = self._split_load(selection)
+        atoms, smooth = self._split_load(selection)
         if len(smooth):
-            return self._survival(total, smooth, capacity)(capacity)
-        atoms, blur = total
+            return self._survival(sum_of(atoms), smooth, capacity)(capacity)
         margin = rounding_margin(np.abs(self.mean[selection]) + self.std[selection], capacity)
-        return min(float(atoms.chances[atoms.values + blur > capacity + margin].sum()), 1.0)
+        return chance_above(atoms, capacity + float(margin))
 
     def load_exceeded(self, selection: Bools, chance: float) -> float:
         from scipy.optimize import brentq
 
-        total, smooth = self._split_load(selection)
+        atoms, smooth = self._split_load(selection)
+        total = sum_of(atoms)
         if not len(smooth):
             return total.level_exceeded(chance)
         mean, std = float(self.mean[selection].sum()), float(np.linalg.norm(self.std[selection]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpgym._types import Floats
+from skpgym._types import Bools, Floats
 from skpgym.model.instance import Instance
 from skpgym.model.laws import Normal
 from skpgym.model.numerics.loss import normal_loss
@@ -37,11 +37,15 @@ class Hindsight:
         return profits.reshape(2, -1)[sides].T, gaps.reshape(2, -1)[sides].T
 
     def profits(self, weights: Floats, rooms: Floats, gap: float) -> tuple[Floats, Floats]:
+        return self.plans(weights, rooms, gap)[1:]
+
+    def plans(self, weights: Floats, rooms: Floats, gap: float) -> tuple[Bools, Floats, Floats]:
+        """Each row's best selection, its profit, and what is unproved."""
         instance = self._instance
         rows, count = weights.shape
-        if count == 0:
-            overflows = normal_loss(-rooms, instance.capacity_std)
-            return -instance.objective.net_cost * overflows, np.zeros(rows)
+        if not weights.size:
+            costs = instance.objective.net_cost * normal_loss(-rooms, instance.capacity_std)
+            return np.zeros((rows, count), np.bool_), -costs, np.zeros(rows)
         constraints = own_constraints(instance, instance.n - count)
         deviations = np.zeros(count)
         if instance.capacity_std:
@@ -49,7 +53,7 @@ class Hindsight:
             deviations = np.append(deviations, instance.capacity_std)
             weights = np.pad(weights, ((0, 0), (0, 1)))
         structure = separable.build(deviations)
-        _, values, bounds = solve_rows(
+        selections, values, bounds = solve_rows(
             self._model, structure, constraints, weights, rooms, gap, _NODE_LIMIT
         )
-        return values - instance.salvage_value * rooms, bounds - values
+        return selections[:, :count], values - instance.salvage_value * rooms, bounds - values

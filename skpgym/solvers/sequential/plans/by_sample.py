@@ -37,7 +37,9 @@ class FactorPlans:
         reach = chain.loading * np.cumprod(np.append(1, chain.persistence[:-1]))
         to_state, to_innovations = score_chain.total_responses(chain, law.std[k:])
         beliefs, state_variances = law.beliefs(seen)
-        rewards = objective.rewards_at(slice(k, None), law.forecast(seen)[0])
+        earns_by_weight = (objective.earnings[1] != objective.salvage_value).any()
+        means = law.forecast(seen)[0] if earns_by_weight else np.zeros((len(room), law.n - k))
+        rewards = objective.rewards_at(slice(k, None), means)
         required = objective.required[k:]
         levels = np.rint(_VARIANCE_LEVELS * np.sqrt(state_variances)) / _VARIANCE_LEVELS
         decisions, profits = np.empty(len(room), np.bool_), np.empty(len(room))

@@ -134,9 +134,10 @@ class BeliefProgramme:
         cls, instance: Instance, reveal: str, tolerance: float, effort: float
     ) -> Self | None:
         """On ever finer grids, until the value settles. None if too few grids are affordable."""
-        for level in range(0, _COARSEST_LEVEL - 1, -1):
+        is_hurried = effort <= refining.HURRIED
+        for level in range(0, _COARSEST_LEVEL - 1 - is_hurried, -1):
             finest = resolution(instance, reveal, level + refining.FEWEST_LEVELS - 1)
-            if _affordable(instance, finest, _MOST_WORK):
+            if _affordable(instance, finest, _MOST_WORK * (effort if is_hurried else 1)):
                 break
         else:
             return None

@@ -15,7 +15,7 @@ from skpgym.model.laws.gaussian.normal import MAX_DENSE_ITEMS
 from skpgym.model.laws.structures import is_normal, is_scenarios, is_tabulated
 from skpgym.solvers.sequential.programmes.grid_programme import GridProgramme, grid_kind
 from skpgym.solvers.sequential.programmes.grids import MAX_CELLS
-from skpgym.solvers.sequential.programmes.refining import allowed_error
+from skpgym.solvers.sequential.programmes.refining import HURRIED, allowed_error
 from skpgym.solvers.sequential.programmes.rounded import RoundedProgramme
 from skpgym.solvers.sequential.programmes.sharpness import can_fill_exactly, is_sharp, lattice_step
 from skpgym.solvers.static.methods import solve
@@ -25,6 +25,7 @@ _LEVELS_BEFORE_TRACING = 7  # A grid that still moves when 64 times as fine has 
 _LEVELS_IF_BRACKETED = 4  # The bracket is far wider than what more levels would move the value by.
 _BRACKET_PATHS = 500  # Their noise is small beside the distance to perfect information.
 _BRACKET_CONFIDENCE = 0.9999  # It is stated as an error, so it should almost never fail.
+_BRACKET_GAP = 1e-5  # Of each path's bound. It is small beside their noise.
 _BRACKET_NODES = 1_000  # Any selection gives a lower end, so it need not be proved.
 
 
@@ -120,7 +121,7 @@ def best_programme(
     if is_scenarios(law):
         from skpgym.solvers.sequential.programmes.scenario_tree import ScenarioTree
 
-        tree = ScenarioTree.refined(instance, reveal, tolerance)
+        tree = ScenarioTree.refined(instance, reveal, tolerance, effort if effort <= HURRIED else 1)
         what = named("a tree of the scenarios that agree with the past", ScenarioTree)
         return None if tree is None else Choice(tree, what, "the weights are scenarios")
     if law.independent or (law.lag_correlations is not None and reveal != "accepted"):
@@ -150,12 +151,14 @@ def _over_beliefs(
 
 def _over_rooms(instance: Instance, tolerance: float, reveal: str, effort: float) -> Choice | None:
     kind = grid_kind(instance)
-    weight_first = reveal == "before"
-    level = GridProgramme.first_level(kind, instance, weight_first)
+    weight_first, is_hurried = reveal == "before", effort <= HURRIED
+    level = GridProgramme.first_level(kind, instance, weight_first, is_hurried)
     if level is None and instance.n > _MOST_ITEMS_WITHOUT_A_GRID:
         return None
     step = lattice_step(instance)
-    if step is not None and (exact := GridProgramme.on_lattice(instance, step, weight_first)):
+    if step is not None and (
+        exact := GridProgramme.on_lattice(instance, step, weight_first, is_hurried)
+    ):
         what = named(f"an exact grid of rooms with the step {step:g}", kind)
         return Choice(
             exact, what, "the weights are independent, and all are multiples of that step"
@@ -166,7 +169,7 @@ def _over_rooms(instance: Instance, tolerance: float, reveal: str, effort: float
 
     def on_grid(most_levels: int) -> Choice:
         programme = GridProgramme.refined(
-            kind, instance, weight_first, tolerance, level, most_levels
+            kind, instance, weight_first, tolerance, level, most_levels, is_hurried
         )
         if instance.weights.independent:
             return Choice(
@@ -214,19 +217,25 @@ def _traced(
 
 def _bracketed(instance: Instance, choice: Choice) -> Choice:
     """A grid proves nothing here, so its error reaches to the static optimum and to hindsight."""
-    from skpgym.solvers.static.native.exact import hindsight_bounds
-
-    rng, programme = np.random.default_rng(0), choice.programme
-    capacities = rng.normal(instance.capacity, instance.capacity_std, _BRACKET_PATHS)
-    weights = instance.weights.sample(_BRACKET_PATHS, rng)
-    hindsight = hindsight_bounds(instance, weights, capacities, 1e-6)
-    upper = estimate(hindsight, _BRACKET_CONFIDENCE).ci.high
-    static = instance.replace(capacity_price=None)
-    is_native = is_normal(static.weights) or is_tabulated(static.weights)
-    options: dict[str, Any] = {"node_limit": _BRACKET_NODES} if is_native else {}
-    lower = solve(static, "exact" if is_native else "search", time_limit=None, **options).value
+    programme = choice.programme
     programme.error = max(
-        programme.error, abs(programme.value - lower), abs(upper - programme.value)
+        programme.error, *(abs(programme.value - end) for end in bracket(instance))
     )
     caveat = "It may blur an exact fit, so its error reaches to the static optimum and to hindsight"
     return choice._replace(why=f"{choice.why}. {caveat}")
+
+
+def bracket(instance: Instance) -> tuple[float, float]:
+    """The optimum lies between a static plan's value and that of hindsight."""
+    from skpgym.solvers.static.native.exact import hindsight_bounds
+
+    rng = np.random.default_rng(0)
+    capacities = rng.normal(instance.capacity, instance.capacity_std, _BRACKET_PATHS)
+    weights = instance.weights.sample(_BRACKET_PATHS, rng)
+    hindsight = hindsight_bounds(instance, weights, capacities, _BRACKET_GAP)
+    static = instance.replace(capacity_price=None)
+    if is_normal(static.weights) or is_tabulated(static.weights):
+        plan = solve(static, time_limit=None, node_limit=_BRACKET_NODES)
+    else:
+        plan = solve(static, "search", time_limit=None)
+    return plan.value, estimate(hindsight, _BRACKET_CONFIDENCE).ci.high

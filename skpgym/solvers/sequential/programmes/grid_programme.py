@@ -33,10 +33,14 @@ class GridProgramme:
         self.value, self.error = self.start.value, 0.0
 
     @staticmethod
-    def first_level(kind: type[Grid], instance: Instance, weight_first: bool) -> int | None:
+    def first_level(
+        kind: type[Grid], instance: Instance, weight_first: bool, is_hurried: bool
+    ) -> int | None:
         """The level from which enough finer ones are affordable, if there is one."""
         for level in range(0, kind.COARSEST_LEVEL - 1, -1):
-            if kind(instance, level + refining.FEWEST_LEVELS - 1).affordable(weight_first):
+            if kind(instance, level + refining.FEWEST_LEVELS - 1).affordable(
+                weight_first, is_hurried
+            ):
                 return level
         return None
 
@@ -49,10 +53,13 @@ class GridProgramme:
         tolerance: float,
         first_level: int,
         most_levels: int,
+        is_hurried: bool,
     ) -> Self:
         """On ever finer grids, until the value settles. Its last moves are its error."""
         grids = (kind(instance, first_level + level) for level in range(most_levels))
-        affordable = itertools.takewhile(lambda grid: grid.affordable(weight_first), grids)
+        affordable = itertools.takewhile(
+            lambda grid: grid.affordable(weight_first, is_hurried), grids
+        )
         levels = (partial(cls, instance, grid, weight_first) for grid in affordable)
         # Every grid leaves the same tails out, so refining it cannot show what they cost.
         cut_off = _TAIL_LOSS * instance.objective.net_cost * float(instance.weights.std.max())
@@ -60,12 +67,14 @@ class GridProgramme:
         return refining.refined(instance, levels, tolerance, shrinking, cut_off)
 
     @classmethod
-    def on_lattice(cls, instance: Instance, step: float, weight_first: bool) -> Self | None:
+    def on_lattice(
+        cls, instance: Instance, step: float, weight_first: bool, is_hurried: bool
+    ) -> Self | None:
         """Exactly, for weights that are whole multiples of the step; None if it is too fine."""
         from skpgym.solvers.sequential.programmes.independent_grid import IndependentGrid
 
         grid = IndependentGrid(instance, 0, step)
-        if grid.size > _MOST_LATTICE_ROOMS or not grid.affordable(weight_first):
+        if grid.size > _MOST_LATTICE_ROOMS or not grid.affordable(weight_first, is_hurried):
             return None
         return cls(instance, grid, weight_first)
 

@@ -19,7 +19,7 @@ class Grid(Protocol):
 
     def __init__(self, instance: Instance, level: int) -> None: ...
 
-    def affordable(self, weight_first: bool) -> bool:
+    def affordable(self, weight_first: bool, is_hurried: bool = False) -> bool:
         """Whether solving would keep to the limits on size."""
 
     def solve(self) -> Floats:

@@ -21,6 +21,7 @@ from skpgym.solvers.sequential.programmes.grids import (
 _WORKING_ARRAYS = 48  # In four-byte numbers for each room, the transforms included.
 _SHORT_KERNEL = 300  # About where a direct convolution becomes slower than one by FFT.
 _MOST_WEIGHT_FIRST_ROOMS = 2**15  # Seeing weights first takes the square of this in time.
+_MOST_HURRIED_WORK, _MOVE_OVERHEAD = 6e7, 3000  # In rooms. The first takes under a second.
 
 
 class IndependentGrid:
@@ -41,7 +42,11 @@ class IndependentGrid:
         self._lowest = start - below * self._step
         self._instance = instance
 
-    def affordable(self, weight_first: bool) -> bool:
+    def affordable(self, weight_first: bool, is_hurried: bool = False) -> bool:
+        if weight_first and is_hurried:
+            law = marginals_of(self._instance.weights)
+            moves = sum(last - first for first, last in (self._reach(law, k) for k in range(law.n)))
+            return moves * (self.size + _MOVE_OVERHEAD) <= _MOST_HURRIED_WORK
         if weight_first and self.size > _MOST_WEIGHT_FIRST_ROOMS:
             return False
         return (self._instance.n + _WORKING_ARRAYS) * self.size <= MAX_CELLS

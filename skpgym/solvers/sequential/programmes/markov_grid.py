@@ -51,8 +51,9 @@ class MarkovGrid:
         self._scores = np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, 2 * half + 1)
         self._instance = instance
 
-    def affordable(self, weight_first: bool) -> bool:
-        return (self._instance.n + _WORKING_ARRAYS) * len(self._scores) * self._size <= MAX_CELLS
+    def affordable(self, weight_first: bool, is_hurried: bool = False) -> bool:
+        cells = (self._instance.n + _WORKING_ARRAYS) * len(self._scores) * self._size
+        return cells <= MAX_CELLS / (4 if is_hurried else 1)
 
     def solve(self) -> Floats:
         instance = self._instance

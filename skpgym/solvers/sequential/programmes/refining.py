@@ -8,6 +8,7 @@ import numpy as np
 from skpgym.model.instance import Instance
 
 FEWEST_LEVELS = 3  # One small move could be chance, so two must be seen.
+HURRIED = 0.04  # The effort that leaves about a second. A programme then refuses what needs more.
 _LEAST_SCALE = 1e-3  # Of a typical item's value: below this, a tolerance stops being relative.
 
 

@@ -73,9 +73,11 @@ class ScenarioTree:
         self.value, self.error = self.start.value, root.error
 
     @classmethod
-    def refined(cls, instance: Instance, reveal: str, tolerance: float) -> Self | None:
+    def refined(
+        cls, instance: Instance, reveal: str, tolerance: float, effort: float
+    ) -> Self | None:
         """None if the tree is too large."""
-        stages = _stages(scenarios_of(instance.weights).scenarios, reveal)
+        stages = _stages(scenarios_of(instance.weights).scenarios, reveal, effort * _MOST_NODES)
         if stages is None:
             return None
         rewards = float(np.abs(instance.objective.rewards).sum()) or instance.objective.net_cost
@@ -185,7 +187,7 @@ class ScenarioTree:
         return Curve(rooms[kept], values[kept], curve.error + allowed * float(shares.max()))
 
 
-def _stages(table: Floats, reveal: str) -> list[dict[Node, list[Branch]]] | None:
+def _stages(table: Floats, reveal: str, most: float) -> list[dict[Node, list[Branch]]] | None:
     """For each item, the nodes that can be reached, and their branches. None if too many."""
     nodes = {np.arange(len(table), dtype=np.int64).tobytes(): None}
     stages: list[dict[Node, list[Branch]]] = []
@@ -196,7 +198,7 @@ def _stages(table: Floats, reveal: str) -> list[dict[Node, list[Branch]]] | None
         nodes = nodes | children if reveal == "accepted" else children
         count += len(stages[-1])
         # A node has at least one child, so the later stages are no smaller.
-        if count + len(nodes) * (table.shape[1] - k - 1) > _MOST_NODES:
+        if count + len(nodes) * (table.shape[1] - k - 1) > most:
             return None
     return stages
 

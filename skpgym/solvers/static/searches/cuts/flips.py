@@ -128,11 +128,11 @@ def _watch_of(rows: _Rows, rewards: Floats) -> _Watch:
     ahead = np.cumsum((rewards[:, None] - changes).clip(0), axis=0)
     ahead = np.vstack([np.zeros(len(watched)), ahead])
     scale = np.abs(rewards).sum() + (np.abs(changes).sum(axis=0) + abs(excess[0])).max(initial=0)
-    changes, excess, ahead = (
+    moves, loads, later = (
         np.ascontiguousarray(one, np.float32) for one in (changes, excess, ahead)
     )
     to_price = rate / rows.price if rows.price > 0 else 0.0
-    return _Watch(changes, excess, ahead, to_price, _SINGLE * scale + rate * rows.margin)
+    return _Watch(moves, loads, later, to_price, _SINGLE * scale + rate * rows.margin)
 
 
 @kernel
