@@ -1,6 +1,7 @@
 """Lists of real later cases, planned from all that came before and replayed on what they took."""
 
 import warnings
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -20,11 +21,12 @@ from experiments.promises.logs import (
 from experiments.runner import RESULTS, on_all_cores
 from skpgym.planning.fits import ratios
 
+_GAP = 1e-3  # Far below the noise of the realised profits.
 _SEED = 2  # The constants were chosen on another.
 
 
 def _replayed(
-    name: str, first: int, fit_error: bool | str, setting: dict[str, float], checks: bool
+    name: str, first: int, how: dict[str, Any], setting: dict[str, float], checks: bool
 ) -> list[float]:
     """Whether it overran, its stated chance, its profit over the capacity, and any warning."""
     table, (_, key, weight, _) = table_of(name), LOGS[name]
@@ -37,11 +39,11 @@ def _replayed(
         mock.patch.multiple(ratios, **setting),
     ):
         try:
-            instance = skpgym.load(items, fit_error=fit_error, **options)
+            instance = skpgym.load(items, **how, **options)
         except skpgym.InputError:  # The fixed allowance can give a spread that no law takes.
             return [np.nan] * 4
         instance = instance if checks else instance.coming_from(None)
-        selection = skpgym.solve(instance, max_overflow_probability=LIMIT).selection
+        selection = skpgym.solve(instance, gap=_GAP, max_overflow_probability=LIMIT).selection
     over = max(listed[weight] @ selection - trial.capacity, 0)
     return [
         over > 0,
@@ -59,10 +61,12 @@ def later(quick: bool) -> Tables:
     shipped, rows = {name: getattr(ratios, name) for name in chosen["none"]}, []
     for name in LOGS:
         fits = {
-            "fixed allowance": ("fixed", shipped, False),
-            "default": (True, shipped, True),
-            "constants from the other logs": (True, chosen[name], False),
+            "fixed allowance": ({"fit_error": "fixed"}, shipped, False),
+            "default": ({}, shipped, True),
+            "constants from the other logs": ({}, chosen[name], False),
         }
+        if LOGS[name].day == "session":
+            fits["without the sessions' factor"] = {"fit": "lognormal"}, shipped, False
         cuts, found = firsts(name, 6 if quick else 1000), {}
         for label, fit in fits.items():
             found[label] = np.array(on_all_cores(_replayed, [(name, k, *fit) for k in cuts]))
@@ -77,7 +81,9 @@ def later(quick: bool) -> Tables:
                     "overran a 5% limit": percent(batched(overran)),
                     "warned": f"{warned.mean():.1%}" if fit[2] else "",
                     "profit": f"{profits.mean():.1%}",
-                    "gain": percent(batched(gains[np.isfinite(gains)])) if fit[0] is True else "",
+                    "gain": percent(batched(gains[np.isfinite(gains)]))
+                    if "fixed" not in label
+                    else "",
                 }
             )
             print(*rows[-1].values(), sep=" | ", flush=True)

@@ -65,7 +65,15 @@ def _law(kind: str, sizes: np.ndarray, rng: np.random.Generator) -> skpgym.Weigh
     if kind in ("gamma", "lognormal"):
         return (skpgym.Gamma if kind == "gamma" else skpgym.LogNormal)(positive, std)
     if kind == "hidden factor":
-        return skpgym.HiddenFactor(skpgym.LogNormal(positive, std), 0.4, rng.choice([0.7, 1]))
+        marginals = [
+            skpgym.LogNormal(positive, std),
+            skpgym.Gamma(positive, std),
+            skpgym.Independent(
+                map(_marginal, rng.integers(2, 5, n), sizes, rng.uniform(0.5, 0.9, n))
+            ),
+        ][rng.integers(3)]
+        share, persistence = rng.choice([0.05, 0.4, 0.9]), rng.choice([-0.6, 0.7, 1, 1])
+        return skpgym.HiddenFactor(marginals, share, persistence)
     if kind == "Poisson":
         return skpgym.Poisson(positive)
     if kind in ("columns", "scenarios"):

@@ -92,7 +92,5 @@ def _methods(case: Case, seconds: float) -> Iterator[tuple[str, float, float]]:
                 if "found no selection" not in str(error):
                     raise
                 # It claims that there is none, unless it had no time or no means to tell.
-                is_unsure = (
-                    "time limit" in str(error) or case.instance.weights.structure == "factor"
-                )
+                is_unsure = "time limit" in str(error)
                 yield method, -math.inf, math.inf if is_unsure else -math.inf

@@ -65,7 +65,7 @@ def _programme(instance: Instance, reveal: str) -> Choice | None:
 def _lookahead(instance: Instance, reveal: str) -> Any:
     from skpgym.solvers.sequential.summarised.values import LookaheadValues
 
-    return LookaheadValues(instance, weight_first=reveal == "before")
+    return LookaheadValues(instance, weight_first=reveal == "before", refines=False)
 
 
 def _on_scenarios(instance: Instance, reveal: str, offered: Floats) -> Margin:

@@ -22,6 +22,7 @@ _FADING = (
 )
 _GROWTH = 1.3
 _TOLERANCE = 2e-6  # Of the chance, and of the overflow over the load's deviation.
+_CLEARLY = 10  # Times the last change.
 _MOST_WORK, _WORK_AN_ITEM = 2e8, 4e7  # Products. The recursion is quicker than more would be.
 
 
@@ -35,9 +36,12 @@ class Factor(NamedTuple):
 
 
 def load_tails(
-    curves: Floats, factor: Factor, mean: Floats, std: Floats, levels: Floats
+    curves: Floats, factor: Factor, mean: Floats, std: Floats, levels: Floats, limit: float
 ) -> Floats | None:
-    """Shape (2, levels): P(load > level) and E max(load − level, 0). None if that is too hard."""
+    """Shape (2, levels): P(load > level) and E max(load − level, 0). None if that is too hard.
+
+    A chance that is clearly above `limit` is not refined any further.
+    """
     spreads = np.hypot(factor.loading, factor.noise)
     lows = weights_at(curves, (factor.centre - _REACH * spreads)[None])[0]
     rooms, deviation = levels - lows.sum(), _deviation(factor, std / spreads)
@@ -61,7 +65,8 @@ def load_tails(
         weights += mean - lows - _normal_rows(scores, np.zeros(1), 1.0) @ weights
         transform = _transform(weights.T.copy(), factor, rates, states, scores)
         tails = _inverted(transform, rates, rooms.clip(0), period)
-        if before is not None and (abs(tails - before).T / [1, deviation]).max() <= _TOLERANCE:
+        error = np.inf if before is None else (abs(tails - before).T / [1, deviation]).max()
+        if error <= _TOLERANCE or tails[0].min() > limit + _CLEARLY * max(error, 100 * _TOLERANCE):
             return np.array([tails[0].clip(0, 1), (tails[1] + mean.sum() - levels).clip(0)])
         fineness, before = fineness * _GROWTH, tails
 

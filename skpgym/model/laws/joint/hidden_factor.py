@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skpgym import _checks
-from skpgym._types import Bools, Floats
+from skpgym._types import Bools, Floats, Ints
 from skpgym.errors import InputError
 from skpgym.model.chains import score_chain
 from skpgym.model.chains.score_chain import ScoreChain
@@ -21,6 +21,7 @@ from skpgym.model.numerics.loss import normal_density
 if TYPE_CHECKING:
     from skpgym.model.chains.factor_transform import Factor
 
+_MOST_KNOWN = 4096  # Selections whose tails are kept.
 _HERMITE_TERMS = 40
 _HERMITE_SCORES = np.linspace(-8, 8, 513)
 
@@ -153,18 +154,41 @@ class FactorLaw(BuiltInLaw):
     def expected_overflow(self, selection: Bools, capacity: float) -> float:
         if self.stand_in is not self:
             return self.stand_in.expected_overflow(selection, capacity)
-        return self._tails(selection.tobytes(), capacity)[1]
+        return self._tails(selection, capacity)[1]
 
     @checks_load
     def overflow_probability(self, selection: Bools, capacity: float) -> float:
         if self.stand_in is not self:
             return self.stand_in.overflow_probability(selection, capacity)
-        return self._tails(selection.tobytes(), capacity)[0]
+        return self._tails(selection, capacity)[0]
+
+    def chance_up_to(self, selection: Bools, capacity: float, limit: float) -> float:
+        """The overflow probability. Above the limit it is rough, which can be far quicker."""
+        return self._tails(selection, capacity, limit)[0]
 
     def load_exceeded(self, selection: Bools, chance: float) -> float:
         if self.stand_in is not self:
             return self.stand_in.load_exceeded(selection, chance)
-        return self._level(selection.tobytes(), chance)
+        return self._level(self._key(selection), chance)
+
+    def _key(self, selection: Bools) -> bytes:
+        """That of the selection with the first items of each kind, which has the same load."""
+        kinds, ranks = self._kinds
+        return (ranks < np.bincount(kinds, selection)[kinds]).tobytes()
+
+    @cached_property
+    def _kinds(self) -> tuple[Ints, Ints]:
+        """Each item's kind, and its rank in that. Where the factor drifts, no two are alike."""
+        places: dict[bytes, list[int]] = {}
+        scores = np.concatenate(self.score_forecasts(np.empty((1, 0)), self.n)).T.round(12)
+        is_steady = self.factor_terms is not None and self.factor_terms[1] == 1
+        for k, (curve, own) in enumerate(zip(self.curves, scores, strict=True)):
+            key = curve.tobytes() + own.tobytes() if is_steady else k.to_bytes(4)
+            places.setdefault(key, []).append(k)
+        kinds, ranks = np.empty((2, self.n), np.int64)
+        for kind, items in enumerate(places.values()):
+            kinds[items], ranks[items] = kind, np.arange(len(items))
+        return kinds, ranks
 
     @cached_property
     def _level(self) -> Any:
@@ -185,18 +209,24 @@ class FactorLaw(BuiltInLaw):
             low, high = level - (levels[1] - levels[0]), level + (levels[1] - levels[0])
         return level
 
+    def _tails(self, selection: Bools, capacity: float, limit: float = math.inf) -> list[float]:
+        """Both are rough if the chance is above the limit. A search often asks again."""
+        key, known = (self._key(selection), capacity), self._known_tails
+        if key not in known or known[key][0] > known[key][2] < limit:
+            if len(known) > _MOST_KNOWN:
+                known.clear()
+            chosen = np.frombuffer(key[0], np.bool_)
+            known[key] = [
+                *self._tails_at(chosen, np.array([capacity]), limit)[:, 0].tolist(),
+                limit,
+            ]
+        return known[key]
+
     @cached_property
-    def _tails(self) -> Any:
-        """A search asks for the chance and the overflow of one selection, and asks again."""
+    def _known_tails(self) -> dict[tuple[bytes, float], list[float]]:
+        return {}
 
-        @lru_cache(maxsize=256)
-        def tails(selection: bytes, capacity: float) -> list[float]:
-            chosen = np.frombuffer(selection, np.bool_)
-            return self._tails_at(chosen, np.array([capacity]))[:, 0].tolist()
-
-        return tails
-
-    def _tails_at(self, selection: Bools, levels: Floats) -> Floats:
+    def _tails_at(self, selection: Bools, levels: Floats, limit: float = math.inf) -> Floats:
         from skpgym.model.chains import factor_transform
 
         varying = selection & (self.std > 0)
@@ -206,7 +236,9 @@ class FactorLaw(BuiltInLaw):
             return np.array([-rooms > margin, (-rooms).clip(0)])
         curves, mean, std = self.curves[varying], self.mean[varying], self.std[varying]
         if self.factor_terms is not None:
-            tails = factor_transform.load_tails(curves, self._factor(varying), mean, std, rooms)
+            tails = factor_transform.load_tails(
+                curves, self._factor(varying), mean, std, rooms, limit
+            )
             if tails is not None:
                 return tails
         from skpgym.model.chains.chain_overflow import load_tails

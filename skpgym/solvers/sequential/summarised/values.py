@@ -22,17 +22,25 @@ from skpgym.solvers.sequential.summarised.summary import Summaries
 # The points on each summary's axis. The first of these that fits is taken.
 _SHAPES = ((21, 9, 7), (17, 7, 5), (15, 7, 3), (15, 5), (21,))
 _MOST_CELLS = 2**25  # Of all items' tables together. A finer grid would be slow to fill.
+_MOST_REFINED_CELLS = 2**26  # 256 MiB.
+# Of a score, given the past. The shapes suit the first; below the second, other errors lead.
+_SMOOTHING_NOISE, _LEAST_NOISE = 0.6, 0.2
 _FURTHEST_INNOVATION = 4.0  # In deviations. An approximation can leave out a chance of 6e-5.
 
 
 class LookaheadValues:
     """`tables[k]` holds the value from item k on, at the rooms `step · (first + column)`.
 
-    It plans as if rejected items' weights were seen too.
+    It plans as if rejected items' weights were seen too. Without `refines`, it is quicker.
     """
 
     def __init__(
-        self, instance: Instance, most_rooms: int = 1024, weight_first: bool = False
+        self,
+        instance: Instance,
+        most_rooms: int = 1024,
+        weight_first: bool = False,
+        *,
+        refines: bool = True,
     ) -> None:
         _checks.integer("the number of items for a lookahead", instance.n, high=MAX_DENSE_ITEMS)
         self.instance = instance = with_built_in_law(instance)
@@ -42,8 +50,9 @@ class LookaheadValues:
         self.step, self.first, size = _grid(instance, most_rooms)
         self.rooms = self.step * np.arange(self.first, self.first + size, dtype=np.float64)
         fitting = (one for one in _SHAPES if math.prod(one) * size * law.n <= _MOST_CELLS)
-        shape = next(fitting, _SHAPES[-1])
+        shape: tuple[int, ...] = next(fitting, _SHAPES[-1])
         self.summaries = Summaries(law, len(shape))
+        shape = _refined(shape, self.summaries, size) if refines else shape
         smooth = law.structure == "covariance" and not weight_first
         self._innovations, self._chances = normal_nodes(
             _FURTHEST_INNOVATION, 0.5 if smooth else 0.25
@@ -136,6 +145,16 @@ class LookaheadValues:
         moves = self.weights_at(k, centres, spreads, self._innovations) / self.step
         response = self.summaries.stages[k].response
         return stages.Outcomes(summaries, response, self._innovations, self._chances, moves)
+
+
+def _refined(shape: tuple[int, ...], summaries: Summaries, rooms: int) -> tuple[int, ...]:
+    """Where the past explains almost all, little noise smooths the values along a summary."""
+    kept = max(stage.kept for stage in summaries.stages)
+    noise = float(np.median([stage.noise for stage in summaries.stages]))
+    cells = rooms * sum(math.prod(shape[: stage.kept]) for stage in summaries.stages)
+    affordable = (_MOST_REFINED_CELLS / cells) ** (1 / max(kept, 1))
+    factor = max(min(_SMOOTHING_NOISE / max(noise, _LEAST_NOISE), affordable), 1)
+    return tuple(2 * int(factor * (size // 2)) + 1 for size in shape)
 
 
 def _grid(instance: Instance, most_rooms: int) -> tuple[float, int, int]:

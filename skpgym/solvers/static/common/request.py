@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from skpgym._types import Bools
 from skpgym.model.instance import Instance
-from skpgym.model.laws.structures import is_normal, is_scenarios
+from skpgym.model.laws.structures import is_factor, is_normal, is_scenarios
 from skpgym.solvers.static.common.constraints import Constraints
 
 Detail = float | int | bool | str
@@ -59,8 +59,10 @@ class Request(NamedTuple):
         limit = self.constraints.limit
         if limit is None or instance.capacity_price is not None:
             return True
-        chance = instance.weights.overflow_probability(selection, instance.capacity)
-        return chance <= limit * (1 + 1e-12)
+        law, most = instance.weights, limit * (1 + 1e-12)
+        if is_factor(law):
+            return law.chance_up_to(selection, instance.capacity, most) <= most
+        return law.overflow_probability(selection, instance.capacity) <= most
 
     def judged_on_true_law(self, outcome: Outcome) -> Outcome:
         """An outcome for the normal approximation, as it stands for the instance's own law."""
