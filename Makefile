@@ -72,10 +72,14 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet torch==2.13.0 --editable ".[dev]"
 	@touch $@ .venv/.installed
 
-bench: .venv/.installed
+.venv/.installed-bench: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	@touch $@
+
+bench: .venv/.installed-bench
 	$(BIN)/python -m experiments.bench
 
-bench-quick: .venv/.installed
+bench-quick: .venv/.installed-bench
 	$(BIN)/python -m experiments.bench --quick
 
 paper: .venv/.installed

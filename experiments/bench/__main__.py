@@ -1,13 +1,27 @@
 from experiments import runner
-from experiments.bench import environments, hard, limits, logs, rollouts, scale, startup, static
+from experiments.bench import (
+    environments,
+    hard,
+    limits,
+    logs,
+    planners,
+    rollouts,
+    scale,
+    startup,
+    static,
+    whole_numbers,
+)
 
 PARTS = {
     "independent": static.independent,
     "correlated": static.correlated,
     "scale": scale.static,
     "public": hard.public,
+    "whole": whole_numbers.run,
     "limited": hard.limited,
     "far": hard.far_from_normal,
+    "planners": planners.run,
+    "advice": planners.advice,
     "dynamic": scale.dynamic,
     "environments": environments.run,
     "settings": environments.settings,

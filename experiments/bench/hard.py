@@ -24,7 +24,7 @@ _SECONDS = 10.0
 Maker = Callable[[skpgym.Instance, np.random.Generator], skpgym.Instance]
 
 
-def _rows(name: str) -> list[dict[str, Any]]:
+def public_rows(name: str) -> list[dict[str, Any]]:
     if not (path := _DATA / name).exists():
         print(f"Skipped: {name} is not beside the checkout.")
         return []
@@ -74,7 +74,7 @@ def _public(row: dict[str, Any], cv: float, seconds: float) -> dict[str, Any]:
 
 
 def public(quick: bool) -> Tables:
-    rows = _rows("deterministic.json")[:: 9 if quick else 1]
+    rows = public_rows("deterministic.json")[:: 9 if quick else 1]
     seconds = 1.0 if quick else _SECONDS
     points = on_all_cores(_public, [(row, cv, seconds) for cv in (0, 0.01, 0.1) for row in rows])
     table = []
@@ -120,7 +120,7 @@ def limited(quick: bool) -> Tables:
             stats.norm.sf(row["z"]),
             row["optimum"],
         )
-        for row in _rows("chance_constrained.json")
+        for row in public_rows("chance_constrained.json")
     ]
     table = []
     for name, tasks in sets.items():

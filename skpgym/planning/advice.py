@@ -69,7 +69,9 @@ class Advice:
     def __str__(self) -> str:
         state, unit = self.state, unit_suffix(self.state.instance)
         verdict, other = ("Accept", "rejecting") if self.accept else ("Reject", "accepting")
-        is_rough = self.error > _WORTH_SAYING * self.margin
+        is_rough = self.error > _WORTH_SAYING * max(
+            self.margin, 1e-3 * abs(state.instance.values).max()
+        )
         basis = _BASES[self.policy] + f", give or take {figure(self.error)}" * is_rough
         reason = f"that is worth {figure(self.margin)} more than {other} it ({basis})"
         reason = reason if self.margin < np.inf else f"{other} it would not keep to the limit"

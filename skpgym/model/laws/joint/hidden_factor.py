@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -196,9 +196,11 @@ class FactorLaw(BuiltInLaw):
 
     def _find_level(self, key: bytes, chance: float) -> float:
         selection = np.frombuffer(key, np.bool_)
-        mean, std = float(self.mean[selection].sum()), float(self.std[selection].sum())
-        if std == 0:
+        mean, cov = float(self.mean[selection].sum()), cast(Any, self.normal_approximation()).cov
+        if not self.std[selection].any():
             return mean
+        # The covariances are a series, whose last terms are left out.
+        std = math.sqrt(1.1 * selection @ cov @ selection + 0.1 * self.std**2 @ selection)
         odds = math.sqrt(chance / (1 - chance))  # Cantelli's inequality brackets the answer.
         low = max(mean - std * odds, float(self.extremes[0, selection].sum()))
         high = min(mean + std / odds, float(self.extremes[1, selection].sum()))

@@ -79,7 +79,7 @@ def _followed(instance: Instance, table: Floats, reveal: str) -> tuple[list[_Sta
             break
         weights = table[rows, k]
         seen = _labels(views, weights)
-        unseen = -1 - views if reveal == "accepted" else seen
+        unseen = -1 - _labels(views) if reveal == "accepted" else seen
         both = _Paths(np.tile(rows, 2), np.append(rooms, rooms - weights), np.append(unseen, seen))
         _, firsts, children = np.unique(_labels(*both), return_index=True, return_inverse=True)
         states = _labels(seen if reveal == "before" else views, rooms)

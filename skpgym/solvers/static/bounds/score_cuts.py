@@ -90,7 +90,7 @@ class ScoreCuts:
         scores = np.array([self._centres, links * self._spreads, rests])
         means = _mean_minima(law.curves, scores, prices, points, ndtr(-points), floors)
         means -= prices * limit + _REST_ERROR * law.std * rests / self._spreads + self._rough
-        reliefs = [*(1 / ndtr(-points[floors])), *[0.0] * (capacity >= 0)]
+        reliefs = [*(1 / ndtr(-points[floors])), *[0.0] * bool(capacity >= 0)]
         return [Cut(slopes, 1.0, relief) for slopes, relief in zip(means, reliefs, strict=False)]
 
     def _correlations(self, amounts: Floats, level: float) -> Floats:

@@ -53,6 +53,12 @@ class Request(NamedTuple):
             return 1e-4
         return 2e-3 + law.n * (3e-4 if law.independent else 1e-4)
 
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether the items that must be in break the limit, and no other weight is negative."""
+        can_help = (self.instance.weights.extremes[0] < 0) & self.constraints.free
+        return not (can_help.any() or self.keeps_to_limit(self.constraints.required))
+
     def keeps_to_limit(self, selection: Bools) -> bool:
         """Any selection can, where capacity is for sale."""
         instance = self.instance

@@ -65,6 +65,8 @@ def solve_exact(request: Request, *, node_limit: int | None = None) -> Outcome:
         return enumerated(request)
     best = Best(request)
     best.noise = 1e-6 * best.noise
+    if best.value == -math.inf and request.is_hopeless:
+        best.offer(None, -math.inf)
     for first in firsts:
         best.offering = first.found_by
         best.offer(first.selection, first.upper_bound)
