@@ -34,12 +34,16 @@ from skpgym.model.laws import (
 )
 from skpgym.model.laws.checking import check_law
 from skpgym.model.laws.registry import register_law
+from skpgym.model.multi_instance import MultiInstance
+from skpgym.model.rules import Rule
 from skpgym.model.simulation import simulate
 from skpgym.model.testbeds import testbed
 from skpgym.planning.advice import Advice, decide
 from skpgym.planning.backtesting import Backtest, backtest
 from skpgym.planning.loading import load, load_all
 from skpgym.planning.plan import Plan, plan
+from skpgym.planning.rooms.results import Assignment, Packing
+from skpgym.planning.rooms.solving import assign, pack
 from skpgym.solvers.static.methods import solve
 from skpgym.solvers.static.mip.overflow import PWLOverflow, pwl_overflow, pwl_sizes
 from skpgym.solvers.static.mip.partitions import PWLSizes
@@ -53,6 +57,7 @@ __all__ = [
     "AR1Normal",
     "Advice",
     "Agent",
+    "Assignment",
     "Backtest",
     "Certificate",
     "Comparison",
@@ -67,23 +72,27 @@ __all__ = [
     "Instance",
     "Interval",
     "LogNormal",
+    "MultiInstance",
     "MultivariateNormal",
     "Normal",
     "NotApplicableError",
     "PWLOverflow",
     "PWLSizes",
+    "Packing",
     "PairedCertificate",
     "Plan",
     "Poisson",
     "PolicyResult",
     "RecordRegret",
     "Report",
+    "Rule",
     "Sample",
     "Score",
     "Solution",
     "SolverError",
     "State",
     "WeightLaw",
+    "assign",
     "backtest",
     "benchmark",
     "check_law",
@@ -94,6 +103,7 @@ __all__ = [
     "generate",
     "load",
     "load_all",
+    "pack",
     "plan",
     "policies",
     "pwl_overflow",

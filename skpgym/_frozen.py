@@ -36,9 +36,7 @@ class Frozen(ABC):
             return True
         if not isinstance(other, type(self)) or not isinstance(self, type(other)):
             return NotImplemented
-        ours = self.arguments()
-        theirs = other.arguments()
-        return ours.keys() == theirs.keys() and all(_same(ours[key], theirs[key]) for key in ours)
+        return _same(self.arguments(), other.arguments())
 
     def __hash__(self) -> int:
         arrays = (value for value in self.arguments().values() if isinstance(value, np.ndarray))
@@ -57,6 +55,10 @@ def _rebuild(kind: type, arguments: dict[str, Any]) -> Any:
 def _same(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return np.array_equal(first, second)
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(
+            _same(first[key], second[key]) for key in first
+        )
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):
         return len(first) == len(second) and all(map(_same, first, second))
     return bool(first == second)

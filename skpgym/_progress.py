@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(label: str, total: float | None, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Yields a function that advances the bar, or does nothing if the bar is not shown.
+def progress_bar(label: str, total: float | None, shown: bool) -> Iterator[Callable[..., None]]:
+    """Yields a function that advances the bar and may relabel it, if the bar is shown.
 
     It shows the time left. Without a total it shows the time so far.
     """
     if not shown:
-        yield lambda amount: None
+        yield lambda amount, label=None: None
         return
     from rich import progress
     from rich.console import Console
@@ -30,4 +30,4 @@ def progress_bar(label: str, total: float | None, shown: bool) -> Iterator[Calla
         speed_estimate_period=600,  # Early items take far longer than late ones.
     ) as bar:
         task = bar.add_task(label, total=total)
-        yield lambda amount: bar.advance(task, amount)
+        yield lambda amount, label=None: bar.update(task, advance=amount, description=label)

@@ -7,6 +7,7 @@ from experiments.pages import Tables
 from experiments.runner import RESULTS, run
 from experiments.soundness.cases import LAWS, VARIANTS, random_case
 from experiments.soundness.checking import claims
+from experiments.soundness.rooms import rooms
 
 _FIRST_SEED = 60_000  # The tests' seeds, and those on which faults were sought, are below this.
 _INSTANCES = 3_000
@@ -49,4 +50,4 @@ def soundness(quick: bool) -> Tables:
 
 
 if __name__ == "__main__":
-    run({"soundness": soundness}, RESULTS / "soundness", ["validation.md"])
+    run({"soundness": soundness, "rooms": rooms}, RESULTS / "soundness", ["validation.md"])

@@ -10,7 +10,7 @@ import skpgym
 NORMAL = ("normal", "certain", "AR(1)", "covariance")
 OTHERS = ("gamma", "lognormal", "Poisson", "binomial", "no-shows", "mixed", "columns", "scenarios")
 LAWS = (*NORMAL, *OTHERS, "hidden factor")
-VARIANTS = ("plain", "limit", "no cost", "price", "limit and price", "random capacity")
+VARIANTS = ("plain", "limit", "no cost", "price", "limit and price", "random capacity", "rules")
 
 
 class Case(NamedTuple):
@@ -24,7 +24,7 @@ def random_case(law: str, variant: str, seed: int, most_items: int = 16) -> Case
     sizes = rng.uniform(3, 30, n).round(rng.choice([0, 0, 3]))
     # Some weights are zero, and some negative where the law allows it.
     sizes *= rng.choice([1, 0, -0.7], n, p=[[1, 0, 0], [0.7, 0.07, 0.23]][rng.integers(2)])
-    weights = _law(law, sizes, rng)
+    weights = random_law(law, sizes, rng)
     mean = weights.mean
     values = [
         rng.uniform(-5, 30, n),
@@ -46,13 +46,30 @@ def random_case(law: str, variant: str, seed: int, most_items: int = 16) -> Case
     if rng.random() < 0.25:
         options["must_include"] = [rng.integers(n)]
     has_limit = "limit" in variant or variant == "no cost"
-    has_limit |= variant == "random capacity" and rng.random() < 0.4
+    if variant == "rules":
+        options["rules"] = random_rules(n, rng)
+        options |= [{}, {}, {"capacity_price": 1.05 * rate}, {"capacity_std": 2}][rng.integers(4)]
+    has_limit |= variant in ("random capacity", "rules") and rng.random() < 0.4
     capacity = np.round(rng.choice([0, *rng.uniform(0.1, 0.7, 9)]) * mean.clip(0).sum())
     instance = skpgym.Instance(weights=weights, capacity=capacity, **options)
     return Case(instance, float(rng.choice([1e-3, 0.05, 0.3])) if has_limit else None)
 
 
-def _law(kind: str, sizes: np.ndarray, rng: np.random.Generator) -> skpgym.WeightLaw:
+def random_rules(n: int, rng: np.random.Generator) -> list[skpgym.Rule]:
+    def some(count: int) -> list[int]:
+        return rng.permutation(n)[:count].tolist()
+
+    factors, level = dict(zip(some(5), rng.integers(-2, 5, 5), strict=False)), rng.integers(5)
+    rules = [
+        skpgym.Rule.requires(*some(2)),
+        skpgym.Rule.requires(*some(2)),
+        skpgym.Rule.at_most(rng.integers(1, 3), some(n // 2 + 1)),
+        skpgym.Rule(factors, low=level, high=level + rng.choice([0, 4])),
+    ]
+    return [rule for rule in rules if rng.random() < 0.7] or rules[:1]
+
+
+def random_law(kind: str, sizes: np.ndarray, rng: np.random.Generator) -> skpgym.WeightLaw:
     n, positive = len(sizes), np.abs(sizes)
     std = rng.choice([0.1, 0.3, 1]) * positive * rng.choice([0, 0.5, 1, 1, 1.5], n)
     if kind in ("normal", "certain"):

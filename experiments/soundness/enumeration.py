@@ -26,6 +26,8 @@ def best_value(request: Request) -> float:
     chances, overflows = _risks(instance, selections, levels)
     costs = objective.net_cost * overflows + objective.net_price * (levels - instance.capacity)
     allowed = selections[:, request.constraints.required].all(axis=1)
+    if (rules := request.constraints.rules) is not None:
+        allowed &= (selections @ rules.factors.T <= rules.most).all(axis=1)
     shortlist: set[int] = set()
     for leeway in (1,) if limit is None else (0.8, 1, 1.1):  # The chances are approximate.
         within = chances <= leeway * (1 if limit is None else limit)

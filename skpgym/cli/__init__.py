@@ -5,7 +5,7 @@ import sys
 import typer
 
 from skpgym import __version__
-from skpgym.cli import benchmarking, comparing, generating, solving, studying, training
+from skpgym.cli import assigning, benchmarking, comparing, generating, solving, studying, training
 from skpgym.cli.compiling import announce_compilation
 from skpgym.cli.output import note, tidy_warnings
 from skpgym.errors import InputError, MissingExtraError, SolverError
@@ -20,6 +20,8 @@ app = typer.Typer(
 app.command()(comparing.demo)
 app.command()(generating.generate)
 app.command()(solving.solve)
+app.command()(assigning.assign)
+app.command()(assigning.pack)
 app.command()(solving.decide)
 app.command()(solving.backtest)
 app.command()(comparing.evaluate)

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -25,6 +25,14 @@ Include = Annotated[
     list[str] | None, Option(metavar="NAME", help="An item that must be in. Repeat it for more.")
 ]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a plot, as .png, .pdf or .svg.")]
+Out = Annotated[
+    Path | None, Option(metavar="FILE", help="Save the answer, as .json, .csv or .xlsx.")
+]
+Limit = Annotated[
+    float | None, Option(help="The highest acceptable chance of an overflow, such as 0.05.")
+]
+Gap = Annotated[float, Option(help="Stop once this relative gap is proved.")]
+TimeLimit = Annotated[float, Option(help="In seconds.")]
 
 AGENT_HELP = (
     "A skpgym.Agent, a model or a function of the observation, from a module in this folder or "
@@ -110,9 +118,9 @@ class Source(NamedTuple):
         lists = {"history_weight": self.history_weight or None, "history_where": where or None}
         return {name: getattr(self, name) for name in self._fields[1:-1]} | lists
 
-    def check_outputs(self, *paths: Path | None) -> None:
+    def check_outputs(self, *paths: Path | None, more_inputs: Iterable[Path | None] = ()) -> None:
         """A name that cannot be written should not cost a whole run."""
-        inputs = (self.file, self.history, self.correlation, self.covariance)
+        inputs = (self.file, self.history, self.correlation, self.covariance, *more_inputs)
         for path in filter(None, paths):
             refuse_inputs(path, filter(None, inputs))
             require_writable(path)

@@ -10,11 +10,15 @@ from skpgym._progress import progress_bar
 from skpgym.cli.options import (
     REVEAL_HELP,
     Explain,
+    Gap,
     Include,
     Json,
+    Limit,
+    Out,
     Plot,
     Seed,
     Source,
+    TimeLimit,
     check_plot,
     reads_instance,
 )
@@ -27,9 +31,6 @@ from skpgym.solvers.static.method_table import METHODS
 
 Exclude = Annotated[
     list[str] | None, Option(metavar="NAME", help="An item that must be out. Likewise.")
-]
-Limit = Annotated[
-    float | None, Option(help="The highest acceptable chance of an overflow, such as 0.05.")
 ]
 
 _SEEN = (
@@ -45,12 +46,10 @@ def solve(
     exclude: Exclude = None,
     max_overflow_probability: Limit = None,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
-    gap: Annotated[float, Option(help="Stop once this relative gap is proved.")] = 1e-4,
-    time_limit: Annotated[float, Option(help="In seconds.")] = 60,
+    gap: Gap = 1e-4,
+    time_limit: TimeLimit = 60,
     as_json: Json = False,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the answer, as .json, .csv or .xlsx.")
-    ] = None,
+    out: Out = None,
     plot: Plot = None,
     explain: Explain = False,
 ) -> None:

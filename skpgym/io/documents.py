@@ -11,13 +11,14 @@ from skpgym.io.text import decode, read_bytes
 from skpgym.model import storage
 from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, Normal
+from skpgym.model.multi_instance import MultiInstance
 
 _STRING = r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?'
 _COMMENT = re.compile(rf"{_STRING}|((?://|#)[^\n]*)")
 _TRAILING_COMMA = re.compile(rf"{_STRING}|(,)(?=\s*+[\]}}])")
 
 
-def read(path: Path, overrides: dict[str, float], encoding: str | None) -> list[Instance]:
+def read(path: Path, overrides: dict[str, float], encoding: str | None) -> list[Any]:
     text = decode(read_bytes(path), str(path), encoding)
     instances = []
     with blamed_on(path):
@@ -42,7 +43,9 @@ def _parse(text: str) -> list[Any]:
     return document if isinstance(document, list) else [document]
 
 
-def build(document: Any, overrides: dict[str, float]) -> Instance:
+def build(document: Any, overrides: dict[str, float]) -> Any:
+    if isinstance(document, dict) and document.get("format") == storage.MULTI_FORMAT:
+        return storage.from_document(MultiInstance, document | overrides, storage.MULTI_FORMAT)
     if isinstance(document, dict) and "expectedWeights" in document:
         return _published(document, overrides)
     return storage.from_document(

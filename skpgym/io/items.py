@@ -2,19 +2,25 @@
 
 import re
 import warnings
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skpgym import _checks
+from skpgym._text import some_of
 from skpgym._types import Bools, Floats, Ints
-from skpgym.io.cells import keyword
+from skpgym.io import links
+from skpgym.io.cells import keyword, loose
 from skpgym.io.grids import Dialect
 from skpgym.io.headers import leave_out_sums, read_sheet
-from skpgym.io.sheet import EMPTY, Column, Row, words_of
+from skpgym.io.knapsacks import keep_to, resource_in
+from skpgym.io.sheet import EMPTY, Column, Row, Sheet, words_of
 from skpgym.io.units import Unit, factor
 from skpgym.model.laws.interface.base import MAX_ITEMS
 from skpgym.model.laws.marginals.by_family import MARGINALS
+from skpgym.model.rules import Rule
 
 _TITLES = {
     "name": ("name", "itemname", "item", "index"),
@@ -32,6 +38,9 @@ _TITLES = {
     "include": ("include", "mustinclude", "must", "mandatory", "required"),
     "show": ("show", "showup", "showchance", "showprobability", "showrate", "chanceofshowingup"),
     "no-show": ("noshow", "noshowchance", "noshowprobability", "noshowrate"),
+    "requires": ("requires",),
+    "group": ("group",),
+    "eligible": ("eligible",),
 }
 _SPREADS = ("std", "variance", "cv")
 _THREE_POINTS = ("min", "most likely", "max")
@@ -54,27 +63,43 @@ class Estimates(NamedTuple):
         )
 
 
+class Resource(NamedTuple):
+    """Which of several knapsacks' resources a table is read for."""
+
+    name: str
+    all_names: Sequence[str]
+
+
 class ItemTable:
-    """The columns of an item table, by their roles.
+    """The columns of an item table, by their roles. For several knapsacks it needs no values.
 
     Attributes:
         used: those that have been read.
     """
 
-    def __init__(self, source: Any, dialect: Dialect) -> None:
+    def __init__(self, source: Any, dialect: Dialect, resource: Resource | None = None) -> None:
+        judge = partial(_roles_in, needs_value=resource is None)
         self.sheet = sheet = read_sheet(
-            source, _roles_in, "the columns name, value, mean and std", dialect
+            source, judge, "the columns name, value, mean and std", dialect
         )
+        if resource is not None and len(resource.all_names) > 1:
+            _require_resources(sheet, resource.all_names)
+            keep_to(sheet, *resource)
         self._columns = columns = sheet.find(_TITLES)
-        self._earning = sheet.one_of(columns, ("value", "unit_value"))
-        self.used = {role: columns[role] for role in (self._earning, "name") if role in columns}
-        if "name" in columns:
+        has_values = resource is None or "value" in columns or "unit_value" in columns
+        self._earning = sheet.one_of(columns, ("value", "unit_value")) if has_values else ""
+        roles = (self._earning, "name", *["eligible"] * (resource is not None))
+        self.used = {role: columns[role] for role in roles if role in columns}
+        if (
+            "name" in columns
+            and (summed := columns.get(self._earning, columns.get("mean"))) is not None
+        ):
             suspected = [
                 bool(re.search(r"^$|total|sum\b", name, re.I))
                 for name in sheet.texts(columns["name"])
             ]
             if any(suspected):
-                (earned,) = sheet.read([columns[self._earning]], optional=[columns[self._earning]])
+                (earned,) = sheet.read([summed], optional=[summed])
                 leave_out_sums(sheet, earned.values[:, None], suspected)
         self.names = sheet.names(columns["name"]) if "name" in columns else None
         self._numbers: dict[str, Column] = {}
@@ -85,12 +110,13 @@ class ItemTable:
         has_points = all(role in columns for role in _THREE_POINTS)
         if needs_mean and not has_points:
             sheet.one_of(columns, ("mean",))
-        roles = [self._earning, *_THREE_POINTS * has_points]
+        roles = [*filter(None, [self._earning]), *_THREE_POINTS * has_points]
         roles += [role for role in ("mean", "quantity") if role in columns]
         for group in (("show", "no-show"), _SPREADS * takes_spread):
             roles += [sheet.one_of(columns, group)] if set(group) & set(columns) else []
         found = sheet.read(
-            [columns[role] for role in roles], optional=[columns[role] for role in roles[1:]]
+            [columns[role] for role in roles],
+            optional=[columns[role] for role in roles if role != self._earning],
         )
         self._numbers = dict(zip(roles, found, strict=True))
         least = self._numbers.get("min")
@@ -101,7 +127,7 @@ class ItemTable:
     @property
     def earnings(self) -> tuple[str, Floats]:
         """The keyword of `Instance`, and its numbers."""
-        return f"{self._earning}s", self._numbers[self._earning].values
+        return f"{self._earning or 'value'}s", np.nan_to_num(self._values(self._earning))
 
     @property
     def weight_columns(self) -> dict[str, Column]:
@@ -129,6 +155,22 @@ class ItemTable:
             return np.zeros(len(self.sheet.rows), np.bool_)
         self.used["include"] = self._columns["include"]
         return np.array([answer is True for answer in self.sheet.answers(self._columns["include"])])
+
+    def rules(self, rows: Ints) -> list[Rule]:
+        """`rows` has each item's row. A column that serves as a history's key is no rule."""
+        sheet, rules = self.sheet, []
+        columns = {
+            role: column
+            for role, column in self._columns.items()
+            if column not in self.used.values()
+        }
+        if "requires" in columns:
+            self.used["requires"] = columns["requires"]
+            rules += links.requirements(sheet, columns["requires"], self.names or (), rows)
+        if "group" in columns:
+            self.used["group"] = columns["group"]
+            rules += links.groups(sheet, columns["group"], rows)
+        return rules
 
     def show_chances(self) -> Floats:
         """NaN where none is given."""
@@ -229,8 +271,26 @@ class ItemTable:
         self._require(role, ~(needed & np.isnan(values)), EMPTY)
 
 
-def _roles_in(titles: list[str], rows: list[Row]) -> int:
+def _require_resources(sheet: Sheet, resources: Sequence[str]) -> None:
+    """A weight must say which it is in. A cv or a distribution can be for all."""
+    weights = {
+        title for role in ("mean", "std", "variance", *_THREE_POINTS) for title in _TITLES[role]
+    }
+    known = set(map(loose, resources))
+    for column, (title, word) in enumerate(zip(sheet.titles, words_of(sheet.titles), strict=True)):
+        if word in weights and loose(resource_in(title)) not in known:
+            wanted = some_of([f"({one})" for one in resources], "or")
+            raise sheet.error(
+                sheet.header,
+                column,
+                f"the title must end in {wanted}, as the knapsacks' capacities do",
+            )
+
+
+def _roles_in(titles: list[str], rows: list[Row], needs_value: bool) -> int:
     words = set(words_of(titles))
     roles = {role for role, known in _TITLES.items() if words.intersection(known)}
-    has_others = len(roles) > 1 or (sum(map(bool, titles)) > 1 and bool(rows))
-    return len(roles) * (has_others and bool(roles & {"value", "unit_value"}))
+    wanted = {"value", "unit_value"} if needs_value else {"value", "unit_value", "mean", "name"}
+    has_others = not needs_value and bool(rows) and "mean" in roles
+    has_others |= len(roles) > 1 or (sum(map(bool, titles)) > 1 and bool(rows))
+    return len(roles) * (has_others and bool(roles & wanted))

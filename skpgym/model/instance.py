@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -14,11 +13,12 @@ from skpgym import _checks
 from skpgym._files import PathLike, atomic_write
 from skpgym._frozen import Frozen
 from skpgym._types import Bools, Floats
-from skpgym.errors import InputError
+from skpgym.errors import InputError, NotApplicableError
 from skpgym.model import storage
-from skpgym.model.item_names import Items, indices_of
+from skpgym.model.item_names import Items, checked_names, indices_of
 from skpgym.model.laws import WeightLaw
 from skpgym.model.objective import Objective
+from skpgym.model.rules import Rule, by_index, checked_rules
 
 Tag = str | int | float | bool | None
 MUST_INCLUDE_TAG = "must include"  # Release 0.2.0 stored those items' names there, as JSON.
@@ -46,6 +46,8 @@ class Instance(Frozen):
             is seen. It must be above `salvage_value`.
         must_include: the names or indices of items that must be accepted. Every solver, policy and
             bound keeps to that, and an environment accepts them whatever the action is.
+        rules: `Rule`s on which items may be accepted together. `solve` and `plan` obey them, and
+            whatever decides item by item refuses the instance.
         names: distinct labels for the items; by default "item 1", "item 2", …
         tags: labels for the instance, as text or numbers. They are saved with it.
 
@@ -67,6 +69,7 @@ class Instance(Frozen):
     _names: tuple[str, ...] | None
     _tags: dict[str, Tag]
     _must_include: tuple[str, ...] | None = None
+    rules: tuple[Rule, ...] = ()
 
     def __init__(
         self,
@@ -80,6 +83,7 @@ class Instance(Frozen):
         capacity_std: float = 0.0,
         capacity_price: float | None = None,
         must_include: Items = None,
+        rules: Iterable[Rule] | None = None,
         names: Iterable[str] | None = None,
         tags: Mapping[str, Tag] | None = None,
     ) -> None:
@@ -105,12 +109,14 @@ class Instance(Frozen):
             salvage_value=_checks.number("salvage_value", salvage_value),
             capacity_std=_checks.number("capacity_std", capacity_std, low=0),
             capacity_price=capacity_price,
-            _names=None if names is None else _checked_names(names, weights.n),
-            _tags=_checked_tags({} if tags is None else tags),
+            _names=None if names is None else checked_names("names", names, weights.n),
+            _tags=checked_tags({} if tags is None else tags),
         )
         if must_include is not None:
             indices = sorted(set(indices_of("must_include", must_include, self.names)))
             self._set(_must_include=tuple(self.names[k] for k in indices) or None)
+        if rules is not None:
+            self._set(rules=checked_rules(rules, self.names))
         costs = {"shortage_cost": self.shortage_cost, "capacity_price": capacity_price}
         if self.shortage_cost == self.salvage_value == 0:
             del costs["shortage_cost"]
@@ -131,6 +137,7 @@ class Instance(Frozen):
             "capacity_std": self.capacity_std,
             "capacity_price": self.capacity_price,
             "must_include": self._must_include,
+            "rules": self.rules or None,
             "names": self._names,
             "tags": self._tags or None,
         }
@@ -154,6 +161,8 @@ class Instance(Frozen):
             changes = {"values": None, "unit_values": None, **changes}
         if "names" in changes and "weights" not in changes and self.must_include:
             changes = {"must_include": np.flatnonzero(self.required), **changes}
+        if "names" in changes and self.rules:
+            changes = {"rules": by_index(self.rules, self.names), **changes}
         if "must_include" in changes:
             tags = {name: tag for name, tag in self._tags.items() if name != MUST_INCLUDE_TAG}
             changes = {"tags": tags, **changes}
@@ -220,9 +229,18 @@ class Instance(Frozen):
         )
 
 
-def checked_instance(instance: object, *, needs_cost: bool = True) -> Instance:
+def checked_instance(
+    instance: object, *, needs_cost: bool = True, takes_rules: bool = False
+) -> Instance:
     if not isinstance(instance, Instance):
-        raise InputError(f"expected a skpgym.Instance, not {type(instance).__name__}")
+        kind = type(instance).__name__
+        hint = ": for several knapsacks, use assign" * (kind == "MultiInstance")
+        raise InputError(f"expected a skpgym.Instance, not {kind}{hint}")
+    if instance.rules and not takes_rules:
+        raise NotApplicableError(
+            f"the instance has rules, such as {instance.rules[0]!s:.80}, which only solve, plan "
+            "and assign can obey: to decide item by item, take them away with replace(rules=())"
+        )
     if needs_cost and instance.shortage_cost == instance.salvage_value:
         raise InputError(
             "the instance has no shortage cost, so overflow is free: give it one, or solve it "
@@ -231,19 +249,7 @@ def checked_instance(instance: object, *, needs_cost: bool = True) -> Instance:
     return instance
 
 
-def _checked_names(names: Iterable[str], n: int) -> tuple[str, ...]:
-    if isinstance(names, str) or not isinstance(names, Iterable):
-        raise InputError(f"names must be a list with one name for each item, not {names!r}")
-    result = tuple(map(str, names))
-    if len(result) != n:
-        raise InputError(f"names has length {len(result)}, but there are {n} items")
-    name, count = Counter(result).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"names must be distinct, but {name!r} appears {count} times")
-    return result
-
-
-def _checked_tags(tags: Mapping[str, Tag]) -> dict[str, Tag]:
+def checked_tags(tags: Mapping[str, Tag]) -> dict[str, Tag]:
     if not isinstance(tags, Mapping):
         raise InputError(f"tags must be a dictionary, not {type(tags).__name__}")
     result: dict[str, Tag] = {}

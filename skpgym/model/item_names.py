@@ -1,5 +1,6 @@
 """Items that a user names, by their names or their indices."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -29,3 +30,26 @@ def indices_of(argument: str, items: Items, names: Sequence[str]) -> list[int]:
         index = places[item] if isinstance(item, str) else item
         indices.append(_checks.integer(f"an index in {argument}", index, high=len(names) - 1))
     return indices
+
+
+def checked_names(
+    argument: str, names: Iterable[str], count: int, of: str = "item"
+) -> tuple[str, ...]:
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise InputError(f"{argument} must be a list with one name for each {of}, not {names!r}")
+    result = tuple(map(str, names))
+    if len(result) != count:
+        raise InputError(f"{argument} has length {len(result)}, but there are {count} {of}s")
+    name, times = Counter(result).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"{argument} must be distinct, but {name!r} appears {times} times")
+    return result
+
+
+def with_copies(names: Sequence[str], quantities: Iterable[int]) -> list[str]:
+    """A row with a quantity stands for that many, each with a number."""
+    return [
+        f"{name} #{copy + 1}" if count > 1 else name
+        for name, count in zip(names, quantities, strict=True)
+        for copy in range(count)
+    ]

@@ -41,7 +41,7 @@ def simulate(
         seed: the weights depend only on the law, `samples` and this, so calls share them.
         confidence: the level of the interval.
     """
-    n = checked_instance(instance, needs_cost=False).n
+    n = checked_instance(instance, needs_cost=False, takes_rules=True).n
     chosen = _checks.flags("selection", selection, (n,))
     other = None if baseline is None else _checks.flags("baseline", baseline, (n,))
     samples = _checks.integer("samples", samples, low=2, high=MAX_SAMPLES)

@@ -10,20 +10,23 @@ from skpgym import _checks
 from skpgym.errors import InputError
 from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.registry import STORED_LAWS
+from skpgym.model.rules import Rule
 
-FORMAT = "skpgym.instance"
-VERSION = 2
+FORMAT, MULTI_FORMAT = "skpgym.instance", "skpgym.multi-instance"
+_VERSIONS = {FORMAT: 2, MULTI_FORMAT: 1}
+_ADDED_IN_2 = ("must_include", "rules")
 
 
-def to_document(arguments: dict[str, Any]) -> dict[str, Any]:
+def to_document(arguments: dict[str, Any], form: str = FORMAT) -> dict[str, Any]:
     """The JSON data for an instance's constructor arguments."""
     given = {name: _plain(value) for name, value in arguments.items() if value is not None}
-    # Version 2 added must_include. A file without it stays one that every release can read.
-    return {"format": FORMAT, "version": VERSION if "must_include" in given else 1, **given}
+    # A file without those fields stays one that every release can read.
+    version = _VERSIONS[form] if any(name in given for name in _ADDED_IN_2) else 1
+    return {"format": form, "version": version, **given}
 
 
-def to_json(arguments: dict[str, Any]) -> str:
-    return as_text(to_document(arguments))
+def to_json(arguments: dict[str, Any], form: str = FORMAT) -> str:
+    return as_text(to_document(arguments, form))
 
 
 def as_text(document: dict[str, Any]) -> str:
@@ -35,18 +38,23 @@ def as_text(document: dict[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def from_document(kind: type, document: Any) -> Any:
+def from_document(kind: type, document: Any, form: str = FORMAT) -> Any:
     """Build the instance class `kind` from JSON data."""
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f'not a skpgym instance: expected an object with "format": "{FORMAT}"')
-    version = _checks.number("version", document.get("version"), low=1)
-    if version > VERSION:
+    if not isinstance(document, dict) or document.get("format") != form:
+        raise InputError(f'not a skpgym instance: expected an object with "format": "{form}"')
+    version, newest = _checks.number("version", document.get("version"), low=1), _VERSIONS[form]
+    if version > newest:
         raise InputError(
-            f"format version {version:g} is newer than this skpgym reads ({VERSION}): upgrade it"
+            f"format version {version:g} is newer than this skpgym reads ({newest}): upgrade it"
         )
     fields = {key: value for key, value in document.items() if key not in ("format", "version")}
     if "weights" in fields:
-        fields["weights"] = _law(fields["weights"])
+        laws = fields["weights"]
+        by_resource = form == MULTI_FORMAT and isinstance(laws, dict) and laws
+        if by_resource and all(isinstance(law, dict) for law in laws.values()):
+            fields["weights"] = {resource: _law(law) for resource, law in laws.items()}
+        else:
+            fields["weights"] = _law(laws)
     return _construct(kind, fields, "the instance")
 
 
@@ -59,8 +67,12 @@ def _plain(value: Any) -> Any:
                 f'weights of type {kind} cannot be saved: call skpgym.register_law("name", {kind})'
             )
         return {"law": names[0], **{k: _plain(v) for k, v in value.stored_arguments().items()}}
+    if isinstance(value, Rule):
+        return {name: one for name, one in value.arguments().items() if one is not None}
+    if isinstance(value, dict):
+        return {name: _plain(one) for name, one in value.items()}
     if isinstance(value, tuple):
-        return list(value)
+        return list(map(_plain, value))
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 

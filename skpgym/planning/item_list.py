@@ -8,16 +8,17 @@ import numpy as np
 
 from skpgym import _checks
 from skpgym._text import figure, some_of
-from skpgym._types import Floats, Ints
+from skpgym._types import Floats
 from skpgym.errors import InputError, blamed_on
 from skpgym.io import units
 from skpgym.io.cases import Cases, History, Reading
 from skpgym.io.cells import text_of
 from skpgym.io.grids import Dialect, label_of
 from skpgym.io.history import read_history
-from skpgym.io.items import ItemTable
+from skpgym.io.items import ItemTable, Resource
 from skpgym.io.matrices import read_matrix
 from skpgym.model.instance import Instance
+from skpgym.model.item_names import with_copies
 from skpgym.model.laws import MultivariateNormal, WeightLaw
 from skpgym.model.laws.gaussian.normal import check_dense_size
 from skpgym.model.laws.marginals.no_shows import NoShows
@@ -34,7 +35,9 @@ class ItemList:
     """The tables, read and checked. A row with a quantity is that many items.
 
     Attributes:
-        past: the history, in the common unit; or None.
+        table, rows: the item table, and each item's row in it.
+        unit: that of all weights; or None.
+        past: the history, in that unit; or None.
         turnovers: what is added to each item's weight as it is fitted or typed.
     """
 
@@ -54,17 +57,19 @@ class ItemList:
         turnover: float | str | None = None,
         fit: str | None = None,
         fit_error: bool | str = True,
+        resource: Resource | None = None,
     ) -> None:
-        self._table = table = ItemTable(source, dialect)
+        self.table = table = ItemTable(source, dialect, resource)
+        self._is_by_resource = resource is not None and len(resource.all_names) > 1
         self._matrix, self._is_correlation = (
             (covariance, False) if correlation is None else (correlation, True)
         )
         self._dialect = dialect._replace(sheet=None)
         table.read(needs_mean=history is None, takes_spread=covariance is None)
         quantities, required, shows = table.quantities(), table.required(), table.show_chances()
-        self._rows = rows = np.repeat(np.arange(len(quantities)), quantities)
+        self.rows = rows = np.repeat(np.arange(len(quantities)), quantities)
         self._required, self._shows = required[rows], shows[rows]
-        self._names = _names(table.names, quantities)
+        self._names = table.names and with_copies(table.names, quantities.tolist())
         read = None
         if history is not None:
             estimate = "" if fit == "empirical" else history_estimate
@@ -74,7 +79,7 @@ class ItemList:
                 history_key, history_weight, estimate, history_where, learns, no_shows
             )
             read = read_history(history, table, dialect._replace(sheet=history_sheet), reading)
-        self._unit = _common_unit(table, read)
+        self.unit = _common_unit(table, read)
         read, self._turnover = self._in_common_unit(read, turnover)
         self.past = read and Past(read, table, rows, fit, fit_error)
         is_fitted = np.zeros(len(rows), np.bool_) if self.past is None else self.past.kinds >= 0
@@ -84,17 +89,18 @@ class ItemList:
             read is not None and read.attendance is not None
         )
         self._estimates = table.estimates(
-            self._unit,
+            self.unit,
             np.isin(np.arange(len(quantities)), rows[~is_fitted]),
             needs_spread=covariance is None and (table.has_spread or not may_not_show),
         ).of_rows(rows)
+        self._rules = table.rules(rows)
         self._warn_of_unused()
         given = (source, history, correlation, covariance)
         files = tuple(str(one) for one in given if one is not None and not hasattr(one, "columns"))
         settings = {"fit_error": None if history is None else fit_error, "turnover": turnover}
         self._origin = Origin(
             files,
-            self._unit,
+            self.unit,
             (),
             self._other_columns(),
             tuple(settings.items()),
@@ -124,17 +130,18 @@ class ItemList:
             law = self._correlated()
         else:
             law = laws.estimated(self._estimates, "gamma" if may_not_show else "normal")
-        keyword, earnings = self._table.earnings
-        earnings = earnings[self._rows]
+        keyword, earnings = self.table.earnings
+        earnings = earnings[self.rows]
         if keyword == "unit_values" and self._turnover:  # Nothing is earned between items.
             own_means = law.mean + self.turnovers - self._turnover
             keyword, earnings = "values", earnings * shows * own_means
         law = shifted(law, self.turnovers)
         if may_not_show:
-            with blamed_on(self._table.sheet.source):
+            with blamed_on(self.table.sheet.source):
                 law = NoShows(law, shows)
         arguments: dict[str, Any] = {keyword: earnings, **costs}
         arguments |= {"names": self._names, "must_include": np.flatnonzero(self._required)}
+        arguments |= {"rules": self._rules}
         return Instance(weights=law, tags=tags, **arguments).coming_from(origin)
 
     def show_chances(self, cases: Cases | None = None) -> Floats:
@@ -149,20 +156,22 @@ class ItemList:
     ) -> tuple[History | None, float]:
         """With the turnover as a number."""
         if history is not None:
-            weights = history.cases.weights * units.factor(history.unit, self._unit)
+            weights = history.cases.weights * units.factor(history.unit, self.unit)
             history = history._replace(cases=history.cases._replace(weights=weights))
             if turnover is None:
-                turnovers.warn_of_gaps(history, self._unit)
+                turnovers.warn_of_gaps(history, self.unit)
         if turnover == turnovers.FROM_THE_LOG:
-            return turnovers.with_gaps(history, self._unit)
+            return turnovers.with_gaps(history, self.unit)
         return history, float(turnover or 0)
 
     def _notes(self, turnover: float | str | None) -> tuple[str, ...]:
         """Which columns, rows and units were used."""
-        sheet, unit = self._table.sheet, f" {self._unit.name}" if self._unit else ""
-        titles = [repr(sheet.titles[c]) for c in sorted(set(self._table.used.values()))]
+        sheet, unit = self.table.sheet, f" {self.unit.name}" if self.unit else ""
+        titles = [repr(sheet.titles[c]) for c in sorted(set(self.table.used.values()))]
         rows = f"{len(sheet.rows):,} row{'s' * (len(sheet.rows) > 1)}"
         notes = [f"From {sheet.source}: {rows}, with {some_of(titles, most=20)}."]
+        if "group" in self.table.used and self._rules:
+            notes.append("At most one item of each group is taken.")
         if self.past is not None:
             history = self.past.history
             notes.append(f"From {history.sheet.source}: {history.account}.")
@@ -177,7 +186,7 @@ class ItemList:
             amount = f"{figure(self._turnover, 3)}{unit}"
             amount = f"about {amount}, as in the log" if isinstance(turnover, str) else amount
             notes.append(f"Each weight includes a turnover of {amount}. The last has none.")
-            if self._table.earnings[0] == "unit_values":
+            if self.table.earnings[0] == "unit_values":
                 notes.append("Each item earns its unit value for its mean weight.")
         return tuple(notes)
 
@@ -202,7 +211,7 @@ class ItemList:
             return MultivariateNormal(estimates.mean, matrix * scale)
 
     def _warn_of_unused(self) -> None:
-        sheet, used = self._table.sheet, self._table.used.values()
+        sheet, used = self.table.sheet, self.table.used.values()
         unused = [repr(title) for c, title in enumerate(sheet.titles) if title and c not in used]
         if unused:
             which = (
@@ -214,31 +223,23 @@ class ItemList:
 
     def _other_columns(self) -> tuple[tuple[str, list[Any]], ...]:
         """Those that were used get titles that a later `load` will not take for its own."""
-        sheet = self._table.sheet
-        roles = {column: role for role, column in reversed(self._table.used.items())}
+        sheet = self.table.sheet
+        roles = {column: role for role, column in reversed(self.table.used.items())}
         columns = []
         for column, title in enumerate(sheet.titles):
             role, cells = roles.get(column, "key"), sheet.cells(column)
-            if role not in _SHOWN_ANYWAY[: 4 if self.past is None else 2] and any(
-                map(text_of, cells)
+            if (
+                (title or not self._is_by_resource)
+                and role not in _SHOWN_ANYWAY[: 4 if self.past is None else 2]
+                and any(map(text_of, cells))
             ):
                 columns.append(
                     (
                         title if role in ("key", "estimate") else f"given {title}",
-                        [cells[row] for row in self._rows],
+                        [cells[row] for row in self.rows],
                     )
                 )
         return tuple(columns)
-
-
-def _names(names: list[str] | None, quantities: Ints) -> list[str] | None:
-    if names is None:
-        return None
-    return [
-        f"{name} #{copy + 1}" if count > 1 else name
-        for name, count in zip(names, quantities.tolist(), strict=True)
-        for copy in range(count)
-    ]
 
 
 def _common_unit(table: ItemTable, history: History | None) -> units.Unit | None:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, overload
 
 from skpgym import _checks
 from skpgym._files import PathLike
@@ -12,7 +12,9 @@ from skpgym.errors import InputError
 from skpgym.io import documents
 from skpgym.io.grids import Dialect, label_of
 from skpgym.model.instance import Instance
+from skpgym.model.multi_instance import MultiInstance
 from skpgym.planning.item_list import ItemList
+from skpgym.planning.knapsack_list import read_rooms
 from skpgym.planning.origin import Origin
 from skpgym.planning.past import FIXED_ALLOWANCE
 from skpgym.planning.turnover import checked_turnover, turnover_of
@@ -31,8 +33,12 @@ class Frame(Protocol):
 Source = PathLike | Frame
 
 
-def load(source: Source, *, index: int | None = None, **options: Any) -> Instance:
-    """Read one instance.
+@overload
+def load(source: Source, *, knapsacks: Source, **options: Any) -> MultiInstance: ...
+@overload
+def load(source: Source, *, index: int | None = None, **options: Any) -> Instance: ...
+def load(source: Source, *, index: int | None = None, **options: Any) -> Any:
+    """Read one instance. With a table of knapsacks, or from its own JSON, it is a `MultiInstance`.
 
     Args:
         source: as for `load_all`.
@@ -55,6 +61,7 @@ def load_all(
     salvage_value: float | None = None,
     capacity_std: float | None = None,
     capacity_price: float | None = None,
+    knapsacks: Source | None = None,
     correlation: Source | None = None,
     covariance: Source | None = None,
     history: Source | None = None,
@@ -69,13 +76,15 @@ def load_all(
     history_sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> list[Instance]:
+) -> list[Any]:
     """Read an item table (such as CSV, xlsx or a DataFrame), or the instances in a JSON file.
 
     Args:
         source: the path of a file, or a DataFrame.
         capacity, shortage_cost, salvage_value, capacity_std, capacity_price: as for `Instance`.
             A table needs the capacity. They override JSON.
+        knapsacks: a table with a row for each knapsack, which makes the result a `MultiInstance`.
+            `capacity` and `shortage_cost` then stand for the cells that it lacks.
         correlation, covariance: a table of them, matched to an item table by name.
         history: past weights, to which the items' are fitted. It is a log with a row for each case,
             or a table with a column for each item. The instance's tag "fitted" says how.
@@ -100,10 +109,14 @@ def load_all(
             raise InputError(f"{source} has its own weights: a {extra} goes with an item table")
         if turnover is not None:
             raise InputError(f"{source} has its own weights: a turnover goes with an item table")
+        if knapsacks is not None:
+            raise InputError(f"{source} has its own capacity: knapsacks go with an item table")
         instances = documents.read(Path(source), _costs(_checked(source, options)), encoding)
         if capacity is not None:
-            instances = [one.replace(capacity=one.capacity + turnover_of(one)) for one in instances]
+            instances = [one.replace(capacity=capacity + turnover_of(one)) for one in instances]
         return [one.coming_from(Origin((str(source),))) for one in instances]
+    if knapsacks is not None:
+        return [load_rooms(source, options)]
     items, costs = read_list(source, options)
     with _enough_memory(source, history):
         return [items.instance(costs)]
@@ -111,18 +124,34 @@ def load_all(
 
 def read_list(source: Source, options: dict[str, Any]) -> tuple[ItemList, dict[str, Any]]:
     """An item table with the options of `load_all`, and the keywords of `Instance` among them."""
-    given = _checked(source, options)
-    costs = _costs(given)
-    decimal = given.pop("decimal", None)
-    decimal = decimal and _checks.choice("decimal mark", decimal, (".", ","))
-    dialect = Dialect(given.pop("encoding", None), decimal, given.pop("sheet", None))
+    given, costs, dialect = _parts(source, options)
+    if given.pop("knapsacks", None) is not None:
+        raise InputError("this takes a single knapsack, and not a table of them")
     with _enough_memory(source, given.get("history")):
-        items = ItemList(
-            source, dialect, **{name: given[name] for name in given.keys() - costs.keys()}
-        )
+        items = ItemList(source, dialect, **given)
     if "capacity" not in costs:
         raise InputError("an item table does not say the capacity: give it as an option")
     return items, costs
+
+
+def load_rooms(source: Source, options: dict[str, Any]) -> MultiInstance:
+    """An item table with the options of `load_all`. Without `knapsacks` there is one."""
+    given, costs, dialect = _parts(source, options)
+    knapsacks = given.pop("knapsacks", None)
+    knapsacks = knapsacks if knapsacks is None else checked_table("knapsacks", knapsacks)
+    with _enough_memory(source, given.get("history")):
+        return read_rooms(source, knapsacks, dialect, costs, given)
+
+
+def _parts(
+    source: Source, options: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any], Dialect]:
+    """The options for the weights, those for `Instance`, and those for reading files."""
+    given = _checked(source, options)
+    costs = {name: given.pop(name) for name in _costs(given)}
+    decimal = given.pop("decimal", None)
+    decimal = decimal and _checks.choice("decimal mark", decimal, (".", ","))
+    return given, costs, Dialect(given.pop("encoding", None), decimal, given.pop("sheet", None))
 
 
 def checked_table(name: str, table: Source) -> Source:

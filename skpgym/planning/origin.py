@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from skpgym.io.units import Unit
 from skpgym.model.instance import Instance
+from skpgym.model.multi_instance import MultiInstance
 from skpgym.planning.track_record import TrackRecord
 
 
@@ -17,16 +18,16 @@ class Origin(NamedTuple):
     track_record: TrackRecord | None = None
 
 
-def origin_of(instance: Instance) -> Origin:
+def origin_of(instance: Instance | MultiInstance) -> Origin:
     return instance.origin or Origin()
 
 
-def unit_suffix(instance: Instance) -> str:
+def unit_suffix(instance: Instance | MultiInstance) -> str:
     unit = origin_of(instance).unit
     return "" if unit is None else f" {unit.name}"
 
 
-def account_of(instance: Instance) -> list[str]:
+def account_of(instance: Instance | MultiInstance) -> list[str]:
     """Sentences on what was read and fitted."""
     fitted = instance.tags.get("fitted")
     return [*origin_of(instance).notes, *[f"Fitted {fitted}."] * (fitted is not None)]

@@ -14,6 +14,7 @@ from skpgym.errors import InputError
 from skpgym.io import units
 from skpgym.io.cases import History
 from skpgym.model.instance import Instance
+from skpgym.model.multi_instance import MultiInstance
 
 TAG = "turnover in the capacity"
 FROM_THE_LOG = "log"
@@ -21,7 +22,7 @@ _FEWEST_GAPS = 3
 _NOTICEABLE = 0.02  # Of a typical case.
 
 
-def turnover_of(instance: Instance) -> float:
+def turnover_of(instance: Instance | MultiInstance) -> float:
     amount = instance.tags.get(TAG)
     return amount if isinstance(amount, float) else 0.0
 

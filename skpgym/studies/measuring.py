@@ -18,6 +18,7 @@ from skpgym.evaluation.harness import evaluate
 from skpgym.evaluation.reports.tables import policy_rows
 from skpgym.io import documents
 from skpgym.model.instance import Instance
+from skpgym.model.rules import table_of
 from skpgym.policies import OptimalPolicy, StaticPolicy
 from skpgym.policies.base import plays_as
 from skpgym.policies.names import NAMED_POLICIES, reveal_option
@@ -75,6 +76,9 @@ def _own_method(instance: Instance, path: str, options: dict[str, Any], seed: in
     answer = function(instance, **options, **own_code.seeded(function, seed))
     seconds = _clock.now() - started
     selection = _checks.flags("the selection", getattr(answer, "selection", answer), (instance.n,))
+    for rule in instance.rules:
+        if not table_of([rule], instance.names).allows(selection):
+            raise InputError(f"the selection breaks the rule {rule}")
     for k in (instance.required & ~selection).nonzero()[0][:1]:
         raise InputError(f"the selection leaves out {instance.names[k]!r}, which must be in")
     return {

@@ -55,7 +55,7 @@ def test_paths_give_the_tree_s_advantage(seed, reveal):
 
 @pytest.mark.parametrize("reveal", ["all", "accepted", "before"])
 def test_paths_that_are_cut_short_say_how_far_off_they_can_be(reveal, monkeypatch):
-    monkeypatch.setattr(scenario_paths, "_MOST_WORK", 3000)
+    monkeypatch.setattr(scenario_paths, "_MOST_WORK", 1000)
     found = [margins(one, reveal, one.weights.scenarios[0, 0]) for one in map(scenarios, range(25))]
     assert all(abs(signed(advice) - exact) <= advice.error + 0.01 for advice, exact in found)
     rough = [advice for advice, _ in found if advice.error > max(advice.margin, 0.1)]

@@ -118,9 +118,9 @@ def test_scenarios_under_a_limit_against_a_direct_count(seed, price):
 @pytest.mark.parametrize("n", [40, 400])
 def test_planners_lists_get_a_close_bound_from_little_work(law, variant, n):
     limit, price = VARIANTS[variant]
-    request = request_of(planners_list(law, n, 7, price), limit)
+    request = request_of(planners_list(law, n, 7, price), limit)._replace(effort=1.5 + n / 200)
     best = Best(request)
-    portfolio.take_turns(portfolio.searches_for(request, None), request, best, effort=1.5 + n / 200)
+    portfolio.take_turns(portfolio.searches_for(request, None), request, best)
     assert best.value <= best.bound <= (1.05 if "scenarios" in law else 1.03) * best.value
 
 

@@ -43,6 +43,7 @@ class Abilities(NamedTuple):
     price: Kinds
     limit: Kinds
     both: Kinds
+    rules: Kinds
 
 
 METHOD_TABLE = {
@@ -59,20 +60,21 @@ METHODS = ("auto", *METHOD_TABLE)
 # "auto" takes the first that applies. All obey the items that must be in or out.
 # fmt: off
 _ABILITIES = {
-    #                   weights       price          limit          both
-    "exact":  Abilities(_STRUCTURED,  _STRUCTURED,   _STRUCTURED,   _STRUCTURED),
-    "search": Abilities(_NOT_NORMAL,  _NOT_NORMAL,   _NOT_NORMAL,   _NOT_NORMAL),
-    "lc":     Abilities(_ANY,         _WITH_CUTS,    _WITH_CUTS,    _NORMAL),
-    "pwl":    Abilities(_ANY,         _ANY,          _NONE,         _NONE),
-    "saa":    Abilities(_ANY,         _NONE,         _NONE,         _NONE),
-    "kkt":    Abilities(_INDEPENDENT, _NONE,         _NONE,         _NONE),
-    "rng":    Abilities(_INDEPENDENT, _NONE,         _NORMAL,       _NONE),
+    #                   weights       price          limit          both         rules
+    "exact":  Abilities(_STRUCTURED,  _STRUCTURED,   _STRUCTURED,   _STRUCTURED, _STRUCTURED),
+    "search": Abilities(_NOT_NORMAL,  _NOT_NORMAL,   _NOT_NORMAL,   _NOT_NORMAL, _NOT_NORMAL),
+    "lc":     Abilities(_ANY,         _WITH_CUTS,    _WITH_CUTS,    _NORMAL,     _WITH_CUTS),
+    "pwl":    Abilities(_ANY,         _ANY,          _NONE,         _NONE,       _NONE),
+    "saa":    Abilities(_ANY,         _NONE,         _NONE,         _NONE,       _NONE),
+    "kkt":    Abilities(_INDEPENDENT, _NONE,         _NONE,         _NONE,       _NONE),
+    "rng":    Abilities(_INDEPENDENT, _NONE,         _NORMAL,       _NONE,       _NONE),
 }
 # fmt: on
 _COLUMN_WORDS = {
     "price": "a capacity price",
     "limit": "a limit on the overflow probability",
     "both": "a capacity price with a limit on the overflow probability",
+    "rules": "rules",
 }
 
 
@@ -102,9 +104,10 @@ def resolve_method(instance: Instance, method: str, limited: bool = False) -> st
 
 
 def _columns_needed(instance: Instance, limited: bool) -> tuple[str, ...]:
+    rules = ("rules",) * bool(instance.rules)
     if instance.capacity_price is None:
-        return ("limit",) if limited else ()
-    return ("both",) if limited else ("price",)
+        return ("limit", *rules) if limited else rules
+    return ("both" if limited else "price", *rules)
 
 
 def _kind_of(law: WeightLaw) -> str:

@@ -6,7 +6,7 @@ import importlib
 import inspect
 import math
 from collections.abc import Callable, Hashable
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +23,10 @@ from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.constraints import Constraints, checked_constraints
 from skpgym.solvers.static.common.request import Outcome, Request
 from skpgym.solvers.static.method_table import METHOD_TABLE, chosen_method
-from skpgym.solvers.static.solution import Solution, relative_gap
+from skpgym.solvers.static.solution import Solution, status_of
 
 _NEGLIGIBLE_COST = 1e-15  # Of the value of each unit of weight, so it is lost in rounding.
-_SMALLEST_CONVOLVED_LIMIT = 1e-4  # A convolved chance is good to 1e-6, which is 1% of this.
+SMALLEST_CONVOLVED_LIMIT = 1e-4  # A convolved chance is good to 1e-6, which is 1% of this.
 
 
 def solve(
@@ -46,7 +46,7 @@ def solve(
         instance: the problem.
         method: "auto" picks an exact method, which is "lc" if all the options are those of "lc",
             such as `warm_start`. The others are "exact" (our own solver), "pwl",
-            "lc", "saa", "kkt" and "rng"; and "search", for a hidden factor or no structure.
+            "lc", "saa", "kkt" and "rng"; and "search", a short run that takes any law.
         gap: stop once (upper bound − value) / |value| is proved to be at most this.
         time_limit: in seconds; None for no limit. Loading and compiling a method do not count.
         include, exclude: items that must be in, or out, by name or by index.
@@ -58,7 +58,7 @@ def solve(
     >>> solve(Instance([111, 111, 21], Normal([44, 42, 73], [4.4, 4.2, 7.3]), 100, 10)).selection
     array([ True,  True, False])
     """
-    checked_instance(instance, needs_cost=max_overflow_probability is None)
+    checked_instance(instance, needs_cost=max_overflow_probability is None, takes_rules=True)
     constraints = checked_constraints(instance, include, exclude, max_overflow_probability)
     solution = solve_reusing(
         {}, with_a_cost(instance), constraints, method, gap, time_limit, options
@@ -103,8 +103,7 @@ def solve_reusing(
     if options and (method, name) == ("auto", "exact") and set(options) <= set(options_of("lc")):
         name, why = "lc", f"{some_of(list(options))} can only be given to it"
     gap = _checks.number("gap", gap, low=0, high=1)
-    unlimited = time_limit is None or time_limit == math.inf
-    limit = math.inf if unlimited else _checks.number("time_limit", time_limit, low=0)
+    limit = seconds_allowed(time_limit)
     function, known = _implementation(name)
     for option in options:
         if option not in known:
@@ -114,7 +113,7 @@ def solve_reusing(
     instance = with_built_in_law(instance)
     if constraints.limit is not None and is_tabulated(instance.weights):
         name_of_limit = "max_overflow_probability, for these weights,"
-        _checks.number(name_of_limit, constraints.limit, low=_SMALLEST_CONVOLVED_LIMIT)
+        _checks.number(name_of_limit, constraints.limit, low=SMALLEST_CONVOLVED_LIMIT)
     request = request_for(instance, constraints, gap, started + limit, cache)
     outcome = function(request, **options)
     selection, value, bound, timed_out, details = outcome[:5]
@@ -122,13 +121,16 @@ def solve_reusing(
         raise constraints.nothing_found(timed_out)
     selection = selection[:-1] if instance.capacity_std else selection
     purchase = instance.objective.best_purchase(selection, constraints.limit)
-    status: Literal["optimal", "feasible", "time_limit"] = "optimal"
-    if relative_gap(value, bound) > gap:
-        status = "time_limit" if timed_out else "feasible"
+    status = status_of(value, bound, gap, timed_out)
     seconds, explanation = _clock.now() - started, _explanation(name, outcome, why)
     return Solution(
         selection, purchase, value, bound, status, name, seconds, details, None, explanation
     )
+
+
+def seconds_allowed(time_limit: float | None) -> float:
+    unlimited = time_limit is None or time_limit == math.inf
+    return math.inf if unlimited else _checks.number("time_limit", time_limit, low=0)
 
 
 def request_for(

@@ -9,6 +9,8 @@ from skpgym._types import Bools
 from skpgym.model.estimates import Interval
 from skpgym.solvers.static.common.request import Detail
 
+Status = Literal["optimal", "feasible", "time_limit"]
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -32,7 +34,7 @@ class Solution:
     purchase: float
     value: float
     upper_bound: float
-    status: Literal["optimal", "feasible", "time_limit"]
+    status: Status
     method: str
     seconds: float
     details: Mapping[str, Detail]
@@ -60,3 +62,9 @@ def relative_gap(value: float, upper_bound: float) -> float:
     if upper_bound <= value:
         return 0.0
     return (upper_bound - value) / abs(value) if value else math.inf
+
+
+def status_of(value: float, upper_bound: float, gap: float, timed_out: bool) -> Status:
+    if relative_gap(value, upper_bound) <= gap:
+        return "optimal"
+    return "time_limit" if timed_out else "feasible"

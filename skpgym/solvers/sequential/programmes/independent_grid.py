@@ -21,7 +21,7 @@ from skpgym.solvers.sequential.programmes.grids import (
 _WORKING_ARRAYS = 48  # In four-byte numbers for each room, the transforms included.
 _SHORT_KERNEL = 300  # About where a direct convolution becomes slower than one by FFT.
 _MOST_WEIGHT_FIRST_ROOMS = 2**15  # Seeing weights first takes the square of this in time.
-_MOST_HURRIED_WORK, _MOVE_OVERHEAD = 6e7, 3000  # In rooms. The first takes under a second.
+_MOST_HURRIED_WORK, _MOVE_OVERHEAD = 3.5e7, 3000  # In rooms. The first takes under a second.
 
 
 class IndependentGrid:

@@ -65,8 +65,10 @@ def _kinds(request: Request) -> list[list[int]]:
     """The free items, with those together that can stand in for each other."""
     law, rewards = request.instance.weights, request.instance.objective.rewards
     kinds: dict[Hashable, list[int]] = {}
+    rules = request.constraints.rules
     for k in np.flatnonzero(request.constraints.free).tolist():
         shape = (law.shape_key(k) if law.std[k] else None) if is_tabulated(law) else k
+        shape = shape if rules is None else (shape, rules.factors[:, k].tobytes())
         kinds.setdefault((shape, rewards[k], law.mean[k], law.std[k]), []).append(k)
     return list(kinds.values())
 

@@ -11,6 +11,7 @@ from skpgym._types import Bools
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 from skpgym.model.item_names import Items, indices_of
+from skpgym.model.rules import RuleTable, table_of
 
 Statuses = NDArray[np.int8]
 OUT, IN, FREE = 0, 1, 2  # An item's status.
@@ -19,6 +20,7 @@ OUT, IN, FREE = 0, 1, 2  # An item's status.
 class Constraints(NamedTuple):
     status: Statuses  # Read-only: IN for an item that must be in, OUT for one that must not.
     limit: float | None  # On the overflow probability.
+    rules: RuleTable | None = None
 
     @property
     def required(self) -> Bools:
@@ -34,13 +36,20 @@ class Constraints(NamedTuple):
 
     def with_shock(self) -> "Constraints":
         """With the compulsory last item that stands for a random capacity."""
-        return Constraints(_read_only(np.append(self.status, IN)), self.limit)
+        rules = self.rules and self.rules._replace(
+            factors=np.pad(self.rules.factors, ((0, 0), (0, 1)))
+        )
+        return Constraints(_read_only(np.append(self.status, IN)), self.limit, rules)
+
+    def allows(self, selection: Bools) -> bool:
+        return self.rules is None or self.rules.allows(selection)
 
     def nothing_found(self, timed_out: bool) -> InputError:
-        return InputError(
-            f"found no selection whose overflow probability is at most {self.limit:g}"
-            + (" before the time limit" if timed_out else "")
-        )
+        demands = ["that obeys the rules"] * (self.rules is not None)
+        if self.limit is not None:
+            demands.append(f"whose overflow probability is at most {self.limit:g}")
+        ending = " before the time limit" * timed_out
+        return InputError(f"found no selection {' and '.join(demands)}{ending}")
 
 
 @functools.lru_cache(maxsize=16)
@@ -58,7 +67,7 @@ def own_constraints(instance: Instance, first: int = 0) -> Constraints:
 def checked_constraints(
     instance: Instance, include: Items, exclude: Items, limit: float | None
 ) -> Constraints:
-    if include is None and exclude is None and limit is None:
+    if include is None and exclude is None and limit is None and not instance.rules:
         return own_constraints(instance)
     required = indices_of("include", include, instance.names)
     required += np.flatnonzero(instance.required).tolist()
@@ -70,7 +79,8 @@ def checked_constraints(
     if limit is not None:
         # Above one half more variance could help, and neither cuts nor dominance would hold.
         limit = _checks.number("max_overflow_probability", limit, low=0, high=0.5)
-    return Constraints(_read_only(status), limit)
+    rules = table_of(instance.rules, instance.names) if instance.rules else None
+    return Constraints(_read_only(status), limit, rules)
 
 
 def _read_only(status: np.ndarray) -> Statuses:

@@ -33,12 +33,13 @@ class Request(NamedTuple):
     gap: float
     deadline: float  # On `_clock.now`.
     cache: dict[Hashable, Any]  # For models that a later, similar request can reuse.
+    effort: float = math.inf  # Nominal seconds, which cut "exact" short, and repeatably.
 
     def value(self, selection: Bools) -> float:
-        """The exact expected profit with the best purchase; −inf if an overflow is too likely."""
+        """Its exact expected profit with the best purchase; −inf if it is not allowed."""
         instance = self.instance
         limit = self.constraints.limit
-        if not self.keeps_to_limit(selection):
+        if not (self.constraints.allows(selection) and self.keeps_to_limit(selection)):
             return -math.inf
         objective = instance.objective
         return objective.expected_profit(selection, objective.best_purchase(selection, limit))

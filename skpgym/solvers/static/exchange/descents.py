@@ -12,16 +12,13 @@ import numpy as np
 
 from skpgym import _clock
 from skpgym._types import Bools, Floats
-from skpgym.model.laws.structures import normal_form
 from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.request import Outcome, Request
 from skpgym.solvers.static.exchange.appraisers import Appraiser, appraiser_for
 from skpgym.solvers.static.exchange.neighbourhoods import neighbours, removals_and_additions
-from skpgym.solvers.static.native.exact import NativeSearch
 
 _KICKED_ITEMS = 3  # As many as one exchange can take out, so a kick seldom falls straight back.
 _MOST_RESTARTS = 60  # In a row without a gain. The other searches then get its share of the work.
-_START_NODES = 2_000  # On the normal approximation, which is only a start and needs no proof.
 _HEAD_START = 10  # Valuations, in which the other searches find a good selection to start from.
 
 
@@ -49,14 +46,19 @@ def by_groups(request: Request, best: Best) -> Iterator[float]:
             values = _values(request, bases, additions, overflows, chances, limit)
             yield 2e-4 + values.size * appraiser.seconds_a_pair
             base, addition = np.unravel_index(values.argmax(), values.shape)
-            if values[base, addition] > value + 1e-9 * abs(values[base, addition]):
+            if values[base, addition] * (1 - 1e-9 * np.sign(values[base, addition])) > value:
                 selection, value = bases[base] | additions[addition], values[base, addition]
                 chance = chances[base, addition]
             elif grouped:
                 break
         if restarts == 0 or value > _appraised(request, appraiser, best.selection, limit):
             best.offer(selection)
-            if limit is not None and best.value == before and 0 < chance <= limit:
+            if (
+                limit is not None
+                and best.value == before
+                and 0 < chance <= limit
+                and value > -math.inf
+            ):
                 # The appraiser may have let a selection through that is just past the limit.
                 limit = (
                     limit if best.is_allowed(selection) else _lowered(request, selection, chance)
@@ -77,7 +79,7 @@ def _appraised(
     base, nothing = selection[None], np.zeros((1, len(selection)), np.bool_)
     overflow, chance = appraiser.risks(base, nothing)
     value = _values(request, base, nothing, overflow, chance, limit).item()
-    return value + 1e-9 * abs(value)
+    return value * (1 + 1e-9 * np.sign(value))
 
 
 def _values(
@@ -96,14 +98,16 @@ def _values(
         stake = 4 * np.abs(objective.rewards).sum() + objective.net_cost * overflows.max()
         scale = float(np.abs(request.instance.weights.mean).sum()) or 1.0
         values -= stake * (chances > limit * (1 + 1e-12)) * (1 + chances + 100 * overflows / scale)
+    rules = request.constraints.rules
+    for factors, most in zip(*rules, strict=True) if rules else ():
+        used, added = bases @ factors, additions @ factors
+        if used.max() + added.max() > most:
+            values[np.add.outer(used, added) > most] = -np.inf
     return values
 
 
-def by_exact_values(request: Request) -> Outcome:
-    instance = request.instance
-    normal = instance.replace(weights=normal_form(instance.weights))
-    best = NativeSearch(request._replace(instance=normal), _START_NODES).run().selection
-    best = _within_limit(request, best)
+def by_exact_values(request: Request, start: Bools) -> Outcome:
+    best = _within_limit(request, start)
     value = request.value(best)
     while True:
         for neighbour in neighbours(request, best):

@@ -12,6 +12,7 @@ from skpgym._types import Bools, Floats
 from skpgym.errors import NotApplicableError
 from skpgym.model.laws import Empirical
 from skpgym.model.laws.structures import has_own_cuts
+from skpgym.model.rules import RuleTable
 from skpgym.model.simulation import latin_hypercube
 from skpgym.solvers.static.bounds.enumeration import enumerated
 from skpgym.solvers.static.bounds.overflow_cuts import cut_oracle
@@ -31,7 +32,7 @@ _FEW_ITEMS = 12  # Their 4,096 selections are quick to enumerate.
 class _Tree(pyscipopt.Conshdlr):
     """A SCIP model whose one constraint, overflow ≥ its true value, is enforced by cuts."""
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, rules: RuleTable | None) -> None:
         model = scip.new_model()
         for switch_off in (model.setPresolve, model.setHeuristics, model.setSeparating):
             switch_off(SCIP_PARAMSETTING.OFF)
@@ -43,6 +44,10 @@ class _Tree(pyscipopt.Conshdlr):
         model.setParam("misc/allowstrongdualreds", False)
         model.setParam("conflict/enable", False)  # It costs more than it prunes.
         self._x = [model.addVar(vtype="B") for _ in range(n)]
+        for factors, most in zip(*rules, strict=True) if rules else ():
+            size = np.abs(factors).max() or 1.0
+            terms = (factors[k] / size * self._x[k] for k in np.flatnonzero(factors))
+            model.addCons(quicksum(terms) <= most / size)
         self._overflow = model.addVar(lb=0)
         self._count = model.addVar(vtype="I", ub=n)  # It is there to be branched on.
         model.addCons(quicksum(self._x) == self._count)
@@ -256,9 +261,7 @@ def solve_lc(
     if samples is None:
         return outcome
     details.update(sample_value=outcome.value, sample_bound=outcome.upper_bound)
-    return outcome._replace(
-        value=request.instance.expected_profit(best.selection), upper_bound=math.inf
-    )
+    return outcome._replace(value=request.value(best.selection), upper_bound=math.inf)
 
 
 def improve(
@@ -266,9 +269,11 @@ def improve(
 ) -> tuple[bool, int]:
     """Search on from `best`. Returns whether time ran out, and the number of cuts."""
     instance = request.instance
-    if instance.n not in request.cache:
-        request.cache[instance.n] = _Tree(instance.n)
-    tree: _Tree = request.cache[instance.n]
+    rules = request.constraints.rules
+    key = instance.n, rules and (rules.factors.tobytes(), rules.most.tobytes())
+    if key not in request.cache:
+        request.cache[key] = _Tree(instance.n, rules)
+    tree: _Tree = request.cache[key]
     fractional_cuts &= instance.weights.structure in ("covariance", "scenarios")
     return tree.search(request, best, fractional_cuts, nodes)
 

@@ -14,7 +14,7 @@ from skpgym import _clock
 from skpgym._types import Floats
 from skpgym.model.instance import Instance
 from skpgym.model.lattices.events import MOST_ITEMS
-from skpgym.model.laws.structures import normal_form
+from skpgym.model.laws.structures import is_tabulated, normal_form
 from skpgym.model.numerics.atoms import common_step
 from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.request import Request
@@ -116,7 +116,7 @@ def cutting(request: Request, best: Best) -> Prover:
     from skpgym.solvers.static.mip import lazy_cuts
 
     n = request.instance.n
-    if not request.instance.weights.independent:
+    if not is_tabulated(request.instance.weights):
         yield _HEAD_START
         lazy_cuts.improve(request, best, True)
         return

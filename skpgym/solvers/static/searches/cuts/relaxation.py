@@ -1,16 +1,17 @@
 """The linear programme over a pool of cuts, whose duals give bounds linear in the items."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from skpgym._types import Floats
+from skpgym._types import Bools, Floats
 from skpgym.solvers.static.bounds.cut import Cut
 from skpgym.solvers.static.common.request import Request
 
 _DEAREST = 1e4  # Times all rewards: the price of breaking the cuts, which keeps it feasible.
+_NODES = 200  # Of a search for whole selections, whose good ones come early.
 _ROUNDING = 1e-13  # Of a sum, as a share of its terms.
 
 
@@ -56,33 +57,65 @@ class Relaxation:
         costs = np.append(np.append(-rewards, prices) / self._money, _DEAREST * law.n)
         highest = np.append(self._constraints.allowed, [np.inf if can_buy else 0, np.inf, np.inf])
         self._highs = highspy.Highs()
-        for name, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex")):
+        for name, value in (("output_flag", False), ("presolve", "off")):
             self._highs.setOptionValue(name, value)
         self._columns = np.arange(law.n + 3, dtype=np.int32)
         self._highs.addVars(law.n + 3, np.append(self._constraints.required, np.zeros(3)), highest)
         self._highs.changeColsCost(law.n + 3, self._columns, costs)
+        rules = self._constraints.rules
+        for factors, most in zip(*rules, strict=True) if rules else ():
+            self.add(Cut(factors, 0.0, 0.0, most), is_hard=True)
 
-    def add(self, cut: Cut) -> None:
+    def add(self, cut: Cut, is_hard: bool = False) -> None:
         row = np.append(cut.slopes, [-cut.chance * self._unit, -cut.relief * self._overflow_unit])
         size = float(np.abs(row).max()) or 1.0
         side = (cut.chance * self._objective.capacity + cut.constant) / size
-        self._highs.addRow(-np.inf, side, len(row) + 1, self._columns, np.append(row / size, -1.0))
+        self._highs.addRow(
+            -np.inf, side, len(row) + 1, self._columns, np.append(row / size, is_hard - 1.0)
+        )
         self._cuts.append(cut)
         self._sizes.append(size)
 
     def solve(self, more_capacity: float = 0.0) -> Point:
         """The ceiling holds for the true capacity, whichever one it is sought at."""
-        highs, n = self._highs, len(self._constraints.status)
-        capacity = self._objective.capacity + more_capacity
-        for row, (cut, size) in enumerate(zip(self._cuts, self._sizes, strict=True)):
-            highs.changeRowBounds(row, -np.inf, (cut.chance * capacity + cut.constant) / size)
-        highs.run()
-        solution = highs.getSolution()
+        n, solution = len(self._constraints.status), self._run(more_capacity)
         duals, columns = np.zeros(len(self._cuts)), np.append(self._constraints.required, 0.0)
         if solution.dual_valid and solution.value_valid:
             duals, columns = -np.array(solution.row_dual), np.array(solution.col_value)
         multipliers = np.nan_to_num(duals).clip(0) * self._money / self._sizes
         return Point(columns[:n].clip(0, 1), columns[n] * self._unit, self._ceiling(multipliers))
+
+    def whole_selection(self, more_capacity: float, seconds: float) -> Bools | None:
+        """A good one with no fractions. None if it is proved that none obeys the rules."""
+        highs, n = self._highs, len(self._constraints.status)
+        for name, value in (("mip_max_nodes", _NODES), ("mip_rel_gap", 1e-3)):
+            highs.setOptionValue(name, value)
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        highs.changeColsIntegrality(n, self._columns[:n], np.ones(n, np.uint8))
+        solution, status = self._run(more_capacity), highs.getModelStatus()
+        highs.changeColsIntegrality(n, self._columns[:n], np.zeros(n, np.uint8))
+        highs.setOptionValue("time_limit", math.inf)
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return None
+        found = solution.col_value[:n] if solution.value_valid else self._constraints.required
+        return np.array(found) > 0.5
+
+    def _run(self, more_capacity: float) -> Any:
+        capacity = self._objective.capacity + more_capacity
+        for row, (cut, size) in enumerate(zip(self._cuts, self._sizes, strict=True)):
+            if cut.chance:
+                side = (cut.chance * capacity + cut.constant) / size
+                self._highs.changeRowBounds(row, -np.inf, side)
+        self._highs.run()
+        return self._highs.getSolution()
+
+    def rule_ceilings(self, top: float) -> list[Ceiling]:
+        """They are above `top` wherever a rule holds, and fall steeply where it is broken."""
+        rules, ceilings = self._constraints.rules, []
+        for factors, most in zip(*rules, strict=True) if rules else ():
+            rate = 1e3 * (abs(top) + abs(self.floor)) / (np.abs(factors).max() or 1.0)
+            ceilings.append(Ceiling(-rate * factors, top + self._money + rate * most))
+        return ceilings
 
     def bound(self, ceiling: Ceiling) -> float:
         gains, constraints = ceiling.gains, self._constraints

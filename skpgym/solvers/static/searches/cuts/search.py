@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from skpgym import _clock
 from skpgym._types import Bools, Floats
 from skpgym.solvers.static.common.best import Best
 from skpgym.solvers.static.common.request import Request
@@ -20,6 +21,7 @@ _EARLIER = 12  # Ceilings of the last rounds that the flips are held to. Each sl
 # In typical weights. Ceilings for these other capacities rule out loads that are light or heavy.
 _SHIFTS = (-8, -4, -2, -1, -0.5, -0.25, -0.1, 0.1, 0.25, 0.5, 1, 2, 4, 8)
 _HASTE = 8  # The relaxation is soon solved and gives the first good bound, so it goes ahead.
+_MOST_RULES = 200  # That the flips are held to. The others are checked when a selection is valued.
 _TURN_NODES = 100_000  # About 5 ms.
 _GROWTH = 2.5  # Of the work from one threshold to the next, each of which starts afresh.
 
@@ -28,7 +30,10 @@ def by_cuts(request: Request, best: Best) -> Iterator[float]:
     relaxation, source = Relaxation(request), CutSource(request)
     ceilings = yield from _tightened(request, best, relaxation, source)
     law = request.instance.weights
-    typical = float(np.abs(law.mean[request.constraints.free]).mean())
+    typical = float(np.abs(law.mean).mean())
+    if request.constraints.rules is not None:
+        yield from _offer_whole(request, best, relaxation, typical)
+        ceilings += relaxation.rule_ceilings(relaxation.bound(ceilings[0]))[:_MOST_RULES]
     ceilings += [relaxation.solve(shift * typical).ceiling for shift in _SHIFTS]
     yield len(_SHIFTS) * 1e-3
     yield from _descending(request, best, ceilings, relaxation)
@@ -60,6 +65,18 @@ def _tightened(
         cuts = source.at(centre[:-1], centre[-1])
         yield source.seconds / _HASTE
     return sorted(ceilings, key=relaxation.bound)[:_EARLIER]
+
+
+def _offer_whole(
+    request: Request, best: Best, relaxation: Relaxation, typical: float
+) -> Iterator[float]:
+    """Rounding would break the rules. The cuts understate a risk, so the capacity is lowered."""
+    for shift in (0, *(-(2.0**power) for power in range(-3, 10))):
+        selection = relaxation.whole_selection(shift * typical, request.deadline - _clock.now())
+        best.offer(selection, -math.inf if selection is None else math.inf)
+        yield request.seconds_a_value
+        if selection is None or best.is_allowed(selection):
+            return
 
 
 def _descending(

@@ -7,9 +7,11 @@ import numpy as np
 from skpgym._types import Floats
 from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.gaussian.normal import MAX_DENSE_ITEMS
-from skpgym.model.laws.structures import is_factor, is_scenarios
+from skpgym.model.laws.structures import is_factor, is_normal, is_scenarios
+from skpgym.model.numerics.atoms import rounding_margin
+from skpgym.model.numerics.loss import safety_factor
 from skpgym.solvers.static.bounds.cut import Cut
-from skpgym.solvers.static.bounds.overflow_cuts import cut_oracle
+from skpgym.solvers.static.bounds.overflow_cuts import cut_oracle, deviation_slopes
 from skpgym.solvers.static.bounds.score_cuts import ScoreCuts
 from skpgym.solvers.static.common.request import Request
 
@@ -24,7 +26,7 @@ class CutSource:
         law, self._instance = instance.weights, instance
         self._scores = self._oracle = None
         self.seconds = 1e-3 + 1e-5 * law.n
-        if is_scenarios(law):
+        if is_scenarios(law) or is_normal(law):
             self._oracle = cut_oracle(instance, None)
         elif law.n <= MAX_DENSE_ITEMS + 1:  # With the shock of a random capacity.
             self._scores = ScoreCuts(law)
@@ -46,7 +48,12 @@ class CutSource:
         capacity, limit = self._instance.capacity, self._limit
         most = self._instance.objective.break_even_chance
         if self._oracle is not None:
-            return [Cut(*self._oracle(amounts))]
+            law, cuts = self._instance.weights, [Cut(*self._oracle(amounts))]
+            if limit is not None and is_normal(law):
+                margin = float(rounding_margin(law.mean, capacity))
+                slopes = law.mean + safety_factor(limit) * deviation_slopes(law)(amounts)
+                cuts.append(Cut(slopes, 1.0, 0.0, margin))
+            return cuts
         if self._scores is None:
             return []
         if limit is None:

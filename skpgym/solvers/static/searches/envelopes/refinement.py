@@ -17,6 +17,8 @@ from skpgym.solvers.static.searches.envelopes.bound import Envelopes
 _MOST_LEVELS = 24  # A backstop: the limit on cells or on time comes first.
 _MULTIPLIER_STEP = 2.0  # Every multiplier gives a valid bound, so a rough search is enough.
 _SECONDS_FOR_MORE_MULTIPLIERS = 0.4  # Nominal. A dearer pass is better spent on a finer lattice.
+# A schedule whose gap is the first of these times the best one waits for the second times its work.
+_BEHIND, _WAIT = 1.2, 4
 _SECONDS_TO_TABULATE = 1e-3  # For each item.
 
 
@@ -74,7 +76,8 @@ def refined_envelopes(
             earlier = found if bounds is None else bounds
             bounds = {key: min(one, found[key]) for key, one in earlier.items() if key in found}
             best.offer(None, max(dropped, best.value, *bounds.values()))
-            yield 0.0
+            is_behind = lowest - best.value > _BEHIND * (best.bound - best.value) and level > 2
+            yield _WAIT * envelopes.seconds * is_behind
             if not bounds or envelopes.seconds > _SECONDS_FOR_MORE_MULTIPLIERS:
                 break
         scale *= best_factor

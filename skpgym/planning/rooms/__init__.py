@@ -1,0 +1,1 @@
+"""Several knapsacks in a planner's terms: loading them, `assign`, `pack`, and their results."""

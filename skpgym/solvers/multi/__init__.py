@@ -1,0 +1,1 @@
+"""Several knapsacks: annealing finds assignments, and prices on the items bound them."""
