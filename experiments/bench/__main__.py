@@ -1,11 +1,13 @@
 from experiments import runner
 from experiments.bench import (
+    bins,
     environments,
     hard,
     limits,
     logs,
     planners,
     rollouts,
+    rooms,
     scale,
     startup,
     static,
@@ -22,6 +24,8 @@ PARTS = {
     "far": hard.far_from_normal,
     "planners": planners.run,
     "advice": planners.advice,
+    "rooms": rooms.run,
+    "bins": bins.run,
     "dynamic": scale.dynamic,
     "environments": environments.run,
     "settings": environments.settings,

@@ -150,4 +150,4 @@ def rooms(quick: bool) -> Tables:
             faults += [
                 {"call": name, "case": cases[k]} for k in np.flatnonzero(~own[1:].all(axis=0))
             ]
-    return {"rooms": rows, "rooms-cases": faults}
+    return {"assignments": rows, "assignments-cases": faults}
