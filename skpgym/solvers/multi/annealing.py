@@ -24,10 +24,12 @@ _FEWEST_SLICES = 25  # Each has one temperature.
 HEATS = (0.03, 5e-4)
 _PENALTY = 3.0  # Times an item's worth, for passing the limit by an item, or for breaking a rule.
 _RISE = 30.0  # Of that penalty over a whole search that finds nothing allowed.
-_SHIFT, _LIKE_SWAP, _SWAP, _TWO_FOR_ONE = 0.1, 0.55, 0.65, 0.85  # The rest are two for two.
+# Where each kind of move ends in a uniform number. Two for two come before the last.
+_SHIFT, _LIKE_SWAP, _SWAP, _TWO_FOR_ONE, _ONE_FOR_TWO = 0.08, 0.4, 0.48, 0.62, 0.82
+_MOST_COMPANIONS = 24  # That are looked at for one move.
 _MOVES_TO_BLAME = 2000  # Between two looks at which knapsacks pass the limit.
 _MOST_BLAME = 100.0  # That a knapsack's excess is multiplied by.
-_BLAMING = 150.0  # The log of what a knapsack would get that stayed crowded for a whole search.
+_BLAMING = 50.0  # The log of what a knapsack would get that stayed crowded for a whole search.
 _FOCUS = 0.5  # The share of moves that start from such a knapsack.
 _PROFIT, _FAULTS, _BEST = range(3)
 
@@ -72,7 +74,7 @@ def anneal(
     stop: threading.Event | None = None,
 ) -> Ints | None:
     """The best allowed assignment of so many nominal seconds. It cools faster if time is short."""
-    rules, worth = _rules_of(task, model), _worth(task, model)
+    rules, worth = _rules_of(task), _worth(task, model)
     state = _state_of(model, rules, np.full(task.problem.n, OUT) if start is None else start, seed)
     moves = seconds * _MOVES_A_SECOND / (1 + model.features.shape[1] / _FEATURES_A_MOVE)
     slices, began = max(math.ceil(seconds / _SLICE), _FEWEST_SLICES), _clock.now()
@@ -108,10 +110,10 @@ def _worth(task: Task, model: Surrogate) -> float:
     ) or task.money
 
 
-def _rules_of(task: Task, model: Surrogate) -> _Rules:
+def _rules_of(task: Task) -> _Rules:
     factors, most = task.rules
     scales = np.abs(factors).max(axis=1, initial=1e-300)
-    sizes = model.means @ (1 / model.units)
+    sizes = task.sizes
     order = np.argsort(sizes, kind="stable")
     return _Rules(
         np.array(task.problem.values),
@@ -262,7 +264,7 @@ def _propose(rules: _Rules, state: _State, items: Ints) -> tuple[int, int]:
         second = out if _uniform(state) < 0.2 else int(out * _uniform(state))
     else:
         rank = rules.ranks[items[0]]
-        if kind >= _SWAP:
+        if _SWAP <= kind < _ONE_FOR_TWO:
             items[1] = _companion(state, items[0])
         if _SWAP <= kind < _TWO_FOR_ONE and items[1] >= 0:
             rank = _rank_of(rules.sizes, rules.sizes[rank] + rules.sizes[rules.ranks[items[1]]])
@@ -271,7 +273,8 @@ def _propose(rules: _Rules, state: _State, items: Ints) -> tuple[int, int]:
         rank += int(math.copysign((2 + n / 4) ** abs(offset), offset))
         is_like = not _LIKE_SWAP <= kind < _SWAP
         items[2] = rules.by_size[rank if is_like and 0 <= rank < n else int(n * _uniform(state))]
-        items[3] = _companion(state, items[2]) if kind >= _TWO_FOR_ONE else -1
+        if kind >= _TWO_FOR_ONE:
+            items[3] = _balancing(rules, state, items)
         second = state.places[items[2]]
     for j in range(4):
         target = second if j < 2 else first
@@ -285,6 +288,20 @@ def _companion(state: _State, item: int) -> int:
     place = state.places[item]
     other = state.members[place, int(state.counts[place] * _uniform(state))]
     return -1 if other == item else other
+
+
+@inner
+def _balancing(rules: _Rules, state: _State, items: Ints) -> int:
+    """The companion of the third item that makes the two sides most alike in size; or −1."""
+    sizes, ranks, place = rules.sizes, rules.ranks, state.places[items[2]]
+    missing = sizes[ranks[items[0]]] - sizes[ranks[items[2]]]
+    missing += sizes[ranks[items[1]]] if items[1] >= 0 else 0.0
+    best, least, count = -1, np.inf, state.counts[place]
+    first = int(max(count - _MOST_COMPANIONS + 1, 1) * _uniform(state))
+    for other in state.members[place, first : min(first + _MOST_COMPANIONS, count)]:
+        if other != items[2] and abs(sizes[ranks[other]] - missing) < least:
+            best, least = other, abs(sizes[ranks[other]] - missing)
+    return best
 
 
 @inner

@@ -21,7 +21,7 @@ from skpgym.solvers.multi.search import Search, Start
 from skpgym.solvers.multi.task import Column, Task
 
 # A packing has little room to spare, so it is annealed far colder than an assignment.
-_HEATS, _PRESSURE = (3e-3, 3e-4), 3.0
+_HEATS, _PRESSURE = (1.5e-3, 1e-4), 2.0
 _MOST_TO_PROVE = 150  # Items. For more, prices do not get past the closed forms in any useful time.
 _ROUNDING = (
     1e-7  # Of a knapsack, over all of them. A bound is lowered by this before it is rounded up.
@@ -64,6 +64,7 @@ def fewest_knapsacks(
         report(count + 1, lower)
         proves = one.n <= _MOST_TO_PROVE or not _has_closed_form(task)
         fewer = Task(with_knapsacks(one, count), limit, 0)
+        fewer.sizes = sizes / (sizes.mean() or 1)
         start = Start(
             None if places is None else _squeezed(places, sizes), _HEATS, _PRESSURE, proves
         )

@@ -27,6 +27,7 @@ class Task:
         kinds: each knapsack's.
         firsts, counts: each kind's first knapsack, and its number of them.
         eligible: shape (kinds, items).
+        sizes: roughly how much room each item takes, in typical items.
         places, value: the best assignment so far; None and −inf before there is one.
         bound: the lowest so far.
         seconds_a_column: the nominal time of valuing one exactly.
@@ -43,6 +44,7 @@ class Task:
         self.eligible = np.ascontiguousarray(problem.eligible.T[self.firsts])
         self.rules = table_of(problem.rules, problem.names)
         self.surrogate, self.is_exact = surrogate_of(problem, self.firsts, limit)
+        self.sizes = self.surrogate.means @ (1 / self.surrogate.units)
         self.places: Ints | None = None
         self.value, self.found_by, self.bounded_by = -math.inf, "", "the sum of all values"
         values = problem.values
