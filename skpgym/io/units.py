@@ -36,7 +36,7 @@ _UNITS = {
     )
     for spelling in spellings.casefold().split()
 }
-_BRACKETS = re.compile(r"[(\[]\s*(?:in )?(.*?)\^?2?\s*[)\]]")
+_BRACKETS = re.compile(r"[(\[]\s*(?:in |per )?(.*?)\^?2?\s*[)\]]")
 _LAST_WORD = re.compile(r"(?:^|[\s_,/-]+(?:in[\s_])?)([a-z]+)$", re.I)
 
 

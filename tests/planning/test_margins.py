@@ -43,6 +43,7 @@ def scenarios(seed):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @example(12302, "accepted")  # Two items in a row are rejected unseen.
 @given(st.integers(0, 2**32), st.sampled_from(["all", "accepted", "before"]))

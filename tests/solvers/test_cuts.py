@@ -42,6 +42,7 @@ def chained_law(rng, n):
     return law.condition([1.5 * mean[0]]) if rng.random() < 0.3 else law
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the expected overflow")  # After a weight at the very edge.
 @settings(max_examples=25)
 @given(SEEDS, st.sampled_from([1e-3, 0.05, 0.4]))

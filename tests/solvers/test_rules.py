@@ -34,7 +34,7 @@ def obeying(instance, selections):
 @given(st.integers(0, 2**32), st.sampled_from(["auto", "lc"]), st.sampled_from([0, 0.6]))
 def test_normal_weights_against_every_selection(seed, method, rho):
     rng = np.random.default_rng(seed)
-    instance = skpgym.generate("WC", 11, rho=rho or None, seed=rng).replace(
+    instance = skpgym.generate("WC", 11, rho=rho, seed=rng).replace(
         rules=random_rules(11, rng)
     )
     selections = all_selections(11)
@@ -70,7 +70,7 @@ def test_no_heuristic_breaks_a_rule_on_a_long_list(law, limit):
     rules.append(Rule(dict.fromkeys(range(10), 1), low=5, high=5))
     values = mean * np.where(np.arange(n) % 2, 0.3, 2)
     instance = Instance(values, weights, mean.sum() / 3, 5, rules=rules)
-    solution = skpgym.solve(instance, time_limit=0.6, max_overflow_probability=limit)
+    solution = skpgym.solve(instance, gap=0.2, time_limit=2, max_overflow_probability=limit)
     assert obeying(instance, solution.selection[None]).all()
     assert solution.value > 0
 

@@ -22,7 +22,7 @@ from skpgym.model.simulation import latin_hypercube
 
 # The features of moments. Loadings on common factors follow them.
 MEAN, _VARIANCE, _OWN_VARIANCE, _THIRD = range(4)
-_LOADINGS = 4
+_LOADINGS = _THIRD + 1
 # Each slows every move. A law that has more is cut down to so many.
 _MOST_ROWS, _MOST_FACTORS = 2048, 64
 _SAMPLED_ROWS = 1024  # Enough to tell a chance of 5% to about a tenth of itself.

@@ -28,10 +28,13 @@ _GROWTH = 2.5  # Of the work from one threshold to the next, each of which start
 
 def by_cuts(request: Request, best: Best) -> Iterator[float]:
     relaxation, source = Relaxation(request), CutSource(request)
+    typical = float(np.abs(request.instance.weights.mean).mean())
+    for cut in source.first():
+        relaxation.add(cut)
+    if has_rules := request.constraints.rules is not None:
+        yield from _offer_whole(request, best, relaxation, typical)
     ceilings = yield from _tightened(request, best, relaxation, source)
-    law = request.instance.weights
-    typical = float(np.abs(law.mean).mean())
-    if request.constraints.rules is not None:
+    if has_rules:
         yield from _offer_whole(request, best, relaxation, typical)
         ceilings += relaxation.rule_ceilings(relaxation.bound(ceilings[0]))[:_MOST_RULES]
     ceilings += [relaxation.solve(shift * typical).ceiling for shift in _SHIFTS]
@@ -43,11 +46,9 @@ def _tightened(
     request: Request, best: Best, relaxation: Relaxation, source: CutSource
 ) -> Generator[float, None, list[Ceiling]]:
     """Kelley's method. Returns its last ceilings, the lowest first."""
-    cuts, ceilings, bounds = source.first(), [], []
+    ceilings, bounds = [], []
     centre: Floats | None = None
     for round_ in range(_MOST_ROUNDS):
-        for cut in cuts:
-            relaxation.add(cut)
         amounts, purchase, ceiling = relaxation.solve()
         ceilings.append(ceiling)
         bounds.append(relaxation.bound(ceiling))
@@ -62,7 +63,8 @@ def _tightened(
             yield from offer_repaired(request, best, centre[:-1] > 0.5, ceiling.gains)
         if is_last:
             break
-        cuts = source.at(centre[:-1], centre[-1])
+        for cut in source.at(centre[:-1], centre[-1]):
+            relaxation.add(cut)
         yield source.seconds / _HASTE
     return sorted(ceilings, key=relaxation.bound)[:_EARLIER]
 
