@@ -9,6 +9,7 @@ from skpgym.policies.perfect_information import PerfectInformation
 from skpgym.policies.receding_horizon import RecedingHorizon
 from skpgym.policies.simple import GreedyPolicy, RandomPolicy
 from skpgym.policies.static import StaticPolicy
+from skpgym.policies.wider import names as _wider  # noqa: F401
 
 __all__ = [
     "GreedyPolicy",

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeGuard, TypeVar
+from typing import Any, TypeGuard, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,12 @@ from numpy.typing import ArrayLike
 from skpgym import _checks
 from skpgym._types import Bools
 from skpgym.envs.state import State, stages
-from skpgym.errors import InputError
+from skpgym.errors import InputError, NotApplicableError
 from skpgym.model.instance import Instance, checked_instance
+from skpgym.model.wider.problems import Wider
+
+# For a built-in policy, the class that stands for it on several knapsacks, arrivals or free order.
+_FOR_WIDER_PROBLEMS: dict[type, type] = {}
 
 
 class BatchPolicy:
@@ -34,6 +38,7 @@ class Policy(BatchPolicy):
 
     To write one, subclass this and define `accepts`. A policy plans with the instance that it was
     given, so it can be run on another instance of the same size to see what a wrong model costs.
+    For a wider problem define `act(batch)`, which returns an action for each state.
 
     Args:
         instance: the problem that it plans for.
@@ -44,8 +49,26 @@ class Policy(BatchPolicy):
 
     instance: Instance
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance = checked_instance(instance)
+    def __init_subclass__(cls, stands_for: type | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if stands_for is not None:
+            _FOR_WIDER_PROBLEMS[stands_for] = cls
+
+    def __new__(cls, *given: Any, **named: Any) -> Any:
+        instance = given[0] if given else named.get("instance")
+        if cls in _FOR_WIDER_PROBLEMS and isinstance(instance, Wider):
+            return _FOR_WIDER_PROBLEMS[cls](*given, **named)
+        return super().__new__(cls)
+
+    def __init__(self, instance: Any) -> None:
+        if isinstance(instance, Wider) and type(self).act is Policy.act:
+            raise NotApplicableError(
+                f"{type(self).__name__} accepts or rejects for one knapsack, and so cannot play "
+                f"this {type(instance).__name__}: a policy for that defines act(batch)"
+            )
+        self.instance = (
+            cast(Any, instance) if isinstance(instance, Wider) else checked_instance(instance)
+        )
 
     def accepts(self, batch: State) -> ArrayLike:
         """True or False for each state of a batch, all of which are at the same item."""

@@ -50,15 +50,20 @@ class RandomPolicy(StoredAsData):
 
     def for_episodes(self, seed: int, episodes: range) -> Policy:
         """Tosses that depend on the episode's number, not on how episodes are batched."""
-        from skpgym.model.streams import episode_keys, normal_scores
+        from skpgym.model.streams import normal_scores
 
         if not plays_as(self, RandomPolicy):
             return self
-        own_seed = np.random.SeedSequence([seed, self._seed]).generate_state(1, np.uint64)[0]
-        seeds = np.full(len(episodes), own_seed, np.uint64)
-        keys = episode_keys(seeds, np.array(episodes, np.uint64))
+        keys = keys_of_tosses(seed, self._seed, episodes)
         tosses = ndtr(normal_scores(keys, self.instance.n)) < self.probability
         return _Scripted(self.instance, tosses)
+
+
+def keys_of_tosses(seed: int, own_seed: int, episodes: range) -> np.ndarray:
+    from skpgym.model.streams import episode_keys
+
+    joint = np.random.SeedSequence([seed, own_seed]).generate_state(1, np.uint64)[0]
+    return episode_keys(np.full(len(episodes), joint, np.uint64), np.array(episodes, np.uint64))
 
 
 class _Scripted(Policy):

@@ -38,6 +38,7 @@ from skpgym.model.multi_instance import MultiInstance
 from skpgym.model.rules import Rule
 from skpgym.model.simulation import simulate
 from skpgym.model.testbeds import testbed
+from skpgym.model.wider.problems import Arrivals, FreeOrder
 from skpgym.planning.advice import Advice, decide
 from skpgym.planning.backtesting import Backtest, backtest
 from skpgym.planning.loading import load, load_all
@@ -57,6 +58,7 @@ __all__ = [
     "AR1Normal",
     "Advice",
     "Agent",
+    "Arrivals",
     "Assignment",
     "Backtest",
     "Certificate",
@@ -65,6 +67,7 @@ __all__ = [
     "Empirical",
     "Estimate",
     "Feature",
+    "FreeOrder",
     "Gamma",
     "HiddenFactor",
     "Independent",

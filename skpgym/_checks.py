@@ -99,7 +99,8 @@ def actions(name: str, data: Any, shape: tuple[int, ...], count: int) -> np.ndar
     """An array of the given shape that holds only whole numbers from 0 to `count` − 1."""
     wanted = f"a whole number from 0 to {count - 1}"
     array = _shaped(name, data, shape, wanted)
-    require(name, array, np.isin(array, np.arange(count)), f"be {wanted}")
+    if array.dtype.kind == "f" or array.min() < 0 or array.max() >= count:
+        require(name, array, np.isin(array, np.arange(count)), f"be {wanted}")
     return array.astype(np.int64)
 
 

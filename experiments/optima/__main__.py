@@ -2,6 +2,7 @@ from joblib import Parallel, delayed
 
 from experiments.optima.cases import KINDS
 from experiments.optima.checking import Check, check
+from experiments.optima.wider import wider
 from experiments.pages import Tables
 from experiments.runner import RESULTS, run
 
@@ -39,4 +40,4 @@ def optima(quick: bool) -> Tables:
 
 
 if __name__ == "__main__":
-    run({"optima": optima}, RESULTS / "optima", ["validation.md"])
+    run({"optima": optima, "wider": wider}, RESULTS / "optima", ["validation.md"])

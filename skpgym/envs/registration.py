@@ -6,11 +6,13 @@ from skpgym.envs.tasks import TASKS
 
 
 def register_environments() -> None:
-    for problem in ("DSKP", "SSKP"):
+    wider = ("MultiDSKP", "OnlineSKP", "AdaptiveSKP")
+    for problem in ("DSKP", "SSKP", *wider):
+        single, vector = ["wider.environments"] * 2 if problem in wider else ["single", "vector"]
         gymnasium.register(
             f"skpgym/{problem}-v0",
-            entry_point=f"skpgym.envs.single:{problem}Env",
-            vector_entry_point=f"skpgym.envs.vector:{problem}VectorEnv",
+            entry_point=f"skpgym.envs.{single}:{problem}Env",
+            vector_entry_point=f"skpgym.envs.{vector}:{problem}VectorEnv",
         )
     for name, task in TASKS.items():
         gymnasium.register(

@@ -1,5 +1,6 @@
 """Pictures of a state, as text and as pixels."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from skpgym.envs.state import State, forecast_moments
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 2}
 
 _BAR_WIDTH = 40
 _MOST_BARS = 100
-_ACCEPTED, _REJECTED, _ON_OFFER, _TO_COME, _OVER = (
+ACCEPTED, REJECTED, ON_OFFER, TO_COME, OVER = (
     "#2a7f62",
     "#b8b8b8",
     "#e69f00",
@@ -31,7 +33,9 @@ def checked_mode(mode: str | None) -> str | None:
 def render(state: State, mode: str | None) -> str | np.ndarray | None:
     if mode is None:
         return None
-    return _text(state) if mode == "ansi" else _pixels(state)
+    if mode == "ansi":
+        return _text(state)
+    return pixels_of(_headline(state), lambda figure: _draw(figure, state))
 
 
 def _headline(state: State) -> str:
@@ -45,30 +49,33 @@ def _headline(state: State) -> str:
 
 
 def _text(state: State) -> str:
-    capacity = state.instance.capacity + state.purchase
-    load = state.load
-    filled = round(_BAR_WIDTH * np.clip(load / capacity, 0, 1)) if capacity > 0 else _BAR_WIDTH
     marks = np.where(state.accepted, "+", "-")
     marks[state.item :] = "."
+    bar = load_bar(state.load, state.instance.capacity + state.purchase)
+    return f"{_headline(state)}\nload  {bar}\nitems {''.join(marks)}\n"
+
+
+def load_bar(load: float, capacity: float) -> str:
+    filled = round(_BAR_WIDTH * np.clip(load / capacity, 0, 1)) if capacity > 0 else _BAR_WIDTH
     over = f", over by {load - capacity:.4g}" if load > capacity else ""
-    return (
-        f"{_headline(state)}\n"
-        f"load  [{'#' * filled:<{_BAR_WIDTH}}] {load:.4g} of {capacity:.4g}{over}\n"
-        f"items {''.join(marks)}\n"
-    )
+    return f"[{'#' * filled:<{_BAR_WIDTH}}] {load:.4g} of {capacity:.4g}{over}"
 
 
-def _pixels(state: State) -> np.ndarray:
+def pixels_of(headline: str, draw: Callable[["Figure"], None]) -> np.ndarray:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.4, 4.0), dpi=100)
     canvas = FigureCanvasAgg(figure)
-    figure.suptitle(_headline(state), fontsize=11, parse_math=False)
-    _draw_items(figure.add_axes((0.11, 0.36, 0.86, 0.47)), state)
-    _draw_load(figure.add_axes((0.11, 0.08, 0.86, 0.1)), state)
+    figure.suptitle(headline, fontsize=11, parse_math=False)
+    draw(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _draw(figure: "Figure", state: State) -> None:
+    _draw_items(figure.add_axes((0.11, 0.36, 0.86, 0.47)), state)
+    _draw_load(figure.add_axes((0.11, 0.08, 0.86, 0.1)), state)
 
 
 def _draw_items(axes: "Axes", state: State) -> None:
@@ -78,7 +85,7 @@ def _draw_items(axes: "Axes", state: State) -> None:
     first = min(max(k - _MOST_BARS // 2, 0), max(law.n - _MOST_BARS, 0))
     shown = np.arange(first, min(first + _MOST_BARS, law.n))
     cases = [state.accepted[shown], shown < k, shown == k]
-    colours = np.select(cases, [_ACCEPTED, _REJECTED, _ON_OFFER], _TO_COME)
+    colours = np.select(cases, [ACCEPTED, REJECTED, ON_OFFER], TO_COME)
     mean, std = (moment[shown] for moment in forecast_moments(state))
     axes.bar(shown + 1, mean, color=colours)
     axes.vlines(shown + 1, mean - std, mean + std, color="#444444", linewidth=0.8)
@@ -88,10 +95,10 @@ def _draw_items(axes: "Axes", state: State) -> None:
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set(xlabel="item", ylabel="weight")
     keys = {
-        "accepted": _ACCEPTED,
-        "rejected": _REJECTED,
-        "on offer": _ON_OFFER,
-        "forecast": _TO_COME,
+        "accepted": ACCEPTED,
+        "rejected": REJECTED,
+        "on offer": ON_OFFER,
+        "forecast": TO_COME,
     }
     handles = [Patch(color=colour, label=label) for label, colour in keys.items()]
     axes.legend(
@@ -102,8 +109,8 @@ def _draw_items(axes: "Axes", state: State) -> None:
 def _draw_load(axes: "Axes", state: State) -> None:
     capacity = state.instance.capacity + state.purchase
     load = state.load
-    axes.barh(0, min(load, capacity), color=_ACCEPTED)
-    axes.barh(0, max(load - capacity, 0), left=capacity, color=_OVER)
+    axes.barh(0, min(load, capacity), color=ACCEPTED)
+    axes.barh(0, max(load - capacity, 0), left=capacity, color=OVER)
     axes.axvline(capacity, color="black")
     low = min(0, capacity, load)
     high = max(1.25 * capacity, 1.02 * load, 0)

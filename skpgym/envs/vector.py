@@ -9,8 +9,9 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
-from skpgym._types import Bools, Floats, Ints
+from skpgym._types import Bools, Floats
 from skpgym.envs import rendering
+from skpgym.envs.faces.starts import Starts, starts_in
 from skpgym.envs.faces.vector import Entries, VectorFace
 from skpgym.envs.observations import Observer
 from skpgym.envs.selections import checked_first, play_selections, require_size, selection_space
@@ -18,9 +19,6 @@ from skpgym.envs.simulator import Simulator
 from skpgym.envs.sources import InstanceSource
 from skpgym.envs.starts import checked_start
 from skpgym.envs.state import State
-from skpgym.errors import InputError
-
-Starts = list[tuple[State, Ints]]
 
 
 class KnapsackVectorEnv(VectorFace):
@@ -63,7 +61,7 @@ class KnapsackVectorEnv(VectorFace):
         return tuple(rendering.render(state, self.render_mode) for state in self.states)
 
     def _apply(self, options: Mapping[str, Any], mask: Bools) -> Starts | None:
-        starts = None if options.get("state") is None else self._starts(options["state"], mask)
+        starts = starts_in(options, mask, self._checked)
         if options.get("purchase") is not None:
             self._simulator.buy(options["purchase"], mask)
             self._told_to_buy |= mask
@@ -79,20 +77,9 @@ class KnapsackVectorEnv(VectorFace):
         simulator = self._simulator
         return {"capacity": (simulator.capacities, terminated & simulator.has_random_capacity)}
 
-    def _checked(self, start: State) -> State:
-        return start
-
-    def _starts(self, state: object, mask: Bools) -> Starts:
-        """One state is for every copy, and a batch has one for each."""
-        simulator = self._simulator
-        rows = np.flatnonzero(mask)
-        starts = [(state, rows)]
-        if isinstance(state, State) and state.batched:
-            if len(state.item) != self.num_envs:
-                raise InputError(f"got {len(state.item)} states for {self.num_envs} copies")
-            starts = [(state[row], np.array([row])) for row in rows.tolist()]
-        fixed = simulator.instance(0) if simulator.fixed else None
-        return [(self._checked(checked_start(one, fixed, self.reveal)), own) for one, own in starts]
+    def _checked(self, start: object) -> State:
+        fixed = self._simulator.instance(0) if self._simulator.fixed else None
+        return checked_start(start, fixed, self.reveal)
 
 
 class DSKPVectorEnv(KnapsackVectorEnv):
@@ -119,5 +106,5 @@ class SSKPVectorEnv(KnapsackVectorEnv):
         super()._reset(mask, starts)
         require_size(self._simulator, self._n)
 
-    def _checked(self, start: State) -> State:
-        return checked_first(start)
+    def _checked(self, start: object) -> State:
+        return checked_first(super()._checked(start))

@@ -12,6 +12,7 @@ from skpgym.model import storage
 from skpgym.model.instance import Instance
 from skpgym.model.laws import MultivariateNormal, Normal
 from skpgym.model.multi_instance import MultiInstance
+from skpgym.model.wider.problems import Arrivals, FreeOrder
 
 _STRING = r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?'
 _COMMENT = re.compile(rf"{_STRING}|((?://|#)[^\n]*)")
@@ -44,6 +45,11 @@ def _parse(text: str) -> list[Any]:
 
 
 def build(document: Any, overrides: dict[str, float]) -> Any:
+    for kind in (Arrivals, FreeOrder):
+        if isinstance(document, dict) and document.get("format") == kind.FORMAT:
+            with blamed_on('"instance"'):
+                inner = {"instance": build(document.get("instance"), overrides)}
+            return storage.from_document(kind, document | inner, kind.FORMAT)
     if isinstance(document, dict) and document.get("format") == storage.MULTI_FORMAT:
         return storage.from_document(MultiInstance, document | overrides, storage.MULTI_FORMAT)
     if isinstance(document, dict) and "expectedWeights" in document:

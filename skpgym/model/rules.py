@@ -16,14 +16,14 @@ _ROUNDING = 1e-12  # Of a rule's terms, so that 0.1 + 0.2 keeps to 0.3.
 
 
 class Rule(Frozen):
-    """low ≤ the sum of the accepted items' factors ≤ high.
+    """low <= the sum of the accepted items' factors <= high.
 
     Args:
         factors: by item's name or index. The name of a row with a quantity stands for each copy.
         low, high: give one or both.
 
     >>> print(Rule({"Roof": 3, "Boiler": 2}, high=4))
-    3·Roof + 2·Boiler ≤ 4
+    3·Roof + 2·Boiler <= 4
     """
 
     low: float | None
@@ -71,15 +71,15 @@ class Rule(Frozen):
 
     def __str__(self) -> str:
         terms = (
-            f"{'−' if one < 0 else '+'} {f'{abs(one):g}·' * (abs(one) != 1)}{key}"
+            f"{'-' if one < 0 else '+'} {f'{abs(one):g}·' * (abs(one) != 1)}{key}"
             for key, one in self._factors
         )
         ends = ["" if end is None else f"{end:g}" for end in (self.low, self.high)]
-        return " ≤ ".join(filter(None, [ends[0], " ".join(terms).removeprefix("+ "), ends[1]]))
+        return " <= ".join(filter(None, [ends[0], " ".join(terms).removeprefix("+ "), ends[1]]))
 
 
 class RuleTable(NamedTuple):
-    """factors·x ≤ most, with a row for each end of each rule. `most` allows for rounding."""
+    """factors·x <= most, with a row for each end of each rule. `most` allows for rounding."""
 
     factors: Floats
     most: Floats

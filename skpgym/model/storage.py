@@ -13,7 +13,8 @@ from skpgym.model.laws.registry import STORED_LAWS
 from skpgym.model.rules import Rule
 
 FORMAT, MULTI_FORMAT = "skpgym.instance", "skpgym.multi-instance"
-_VERSIONS = {FORMAT: 2, MULTI_FORMAT: 1}
+ARRIVALS_FORMAT, FREE_ORDER_FORMAT = "skpgym.arrivals", "skpgym.free-order"
+_VERSIONS = {FORMAT: 2, MULTI_FORMAT: 1, ARRIVALS_FORMAT: 1, FREE_ORDER_FORMAT: 1}
 _ADDED_IN_2 = ("must_include", "rules")
 
 

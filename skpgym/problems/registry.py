@@ -4,11 +4,15 @@ from functools import singledispatch
 from typing import Any
 
 from skpgym.model.instance import checked_instance
+from skpgym.model.wider.problems import Wider
 from skpgym.problems.interface import Problem
 from skpgym.problems.knapsack import Knapsack
+from skpgym.problems.wider import Widened
 
 
 @singledispatch
 def problem_of(instance: Any) -> Problem:
     """Another kind of instance joins with `problem_of.register(Model, ItsProblem)`."""
-    return Knapsack(checked_instance(instance))
+    return (
+        Widened(instance) if isinstance(instance, Wider) else Knapsack(checked_instance(instance))
+    )

@@ -49,7 +49,7 @@ def scenarios(seed):
 @given(st.integers(0, 2**32), st.sampled_from(["all", "accepted", "before"]))
 def test_paths_give_the_tree_s_advantage(seed, reveal):
     instance = scenarios(seed)
-    advice, exact = margins(instance, reveal, instance.weights.scenarios[0, 0], 1e-6)
+    advice, exact = margins(instance, reveal, instance.weights.scenarios[0, 0], 2e-5)
     assert advice.policy == "optimal"
     assert signed(advice) == pytest.approx(exact, abs=2e-3)
 

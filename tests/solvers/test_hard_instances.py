@@ -79,6 +79,7 @@ def test_counting_any_class_of_items_proves_the_same_optimum(instance, seed):
 @settings(max_examples=400)
 @given(SEEDS, st.sampled_from([None, 0.02, 0.4]), st.sampled_from([1e-9, 0.03]))
 @example(1287, None, 1e-9)  # A cost of 1e6 magnifies the error of the Poisson law's tangents.
+@example(2037, None, 1e-9)
 def test_the_programme_over_mean_loads(seed, limit, gap):
     rng = np.random.default_rng(seed)
     n, is_poisson = rng.integers(1, 9), rng.random() < 0.4

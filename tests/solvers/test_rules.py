@@ -34,9 +34,7 @@ def obeying(instance, selections):
 @given(st.integers(0, 2**32), st.sampled_from(["auto", "lc"]), st.sampled_from([0, 0.6]))
 def test_normal_weights_against_every_selection(seed, method, rho):
     rng = np.random.default_rng(seed)
-    instance = skpgym.generate("WC", 11, rho=rho, seed=rng).replace(
-        rules=random_rules(11, rng)
-    )
+    instance = skpgym.generate("WC", 11, rho=rho, seed=rng).replace(rules=random_rules(11, rng))
     selections = all_selections(11)
     profits = normal_profits(instance, selections)[obeying(instance, selections)]
     if not len(profits):

@@ -4,7 +4,9 @@ import itertools
 import json
 import pickle
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -19,6 +21,8 @@ from experiments.soundness import rooms
 from experiments.soundness.cases import LAWS, NORMAL
 from skpgym import MultiInstance, Normal, Rule
 from skpgym.solvers.multi import filling
+from skpgym.solvers.multi.master import Master
+from skpgym.solvers.multi.task import Task
 
 WEEK = MultiInstance(
     [50, 40, 45, 20], Normal([5, 4, 5, 3], [1] * 4), [10, 6], 30, names=["a", "b", "c", "d"]
@@ -76,6 +80,17 @@ def test_one_knapsack_gives_what_solve_gives(opening):
     assert (answer.knapsacks == 0).tolist() == solution.selection.tolist()
 
 
+def test_prices_are_found_after_highs_has_run_with_other_threads():
+    def in_a_new_thread():
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("threads", 2)
+        highs.run()
+        return Master(Task(WEEK, None, 0)).relaxed(np.inf)
+
+    assert ThreadPoolExecutor(1, "other").submit(in_a_new_thread).result() is not None
+
+
 def test_a_proof_by_prices_is_repeatable_and_right():
     problem = week("normal", 10, 1)
     first, second = (skpgym.assign(problem, time_limit=None) for _ in range(2))
@@ -93,7 +108,7 @@ def test_a_proof_by_prices_is_repeatable_and_right():
 )
 def test_ten_rooms_reach_a_close_bound(kind, gap):
     problem = week(kind, 50, 2)
-    answer = skpgym.assign(problem, gap=gap, time_limit=None)
+    answer = skpgym.assign(problem, gap=gap, time_limit=120)
     assert (answer.status, answer.value) == (
         "optimal",
         pytest.approx(problem.expected_profit(answer.knapsacks)),

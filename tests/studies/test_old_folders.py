@@ -67,7 +67,8 @@ def test_a_new_setting(reopen, folder, monkeypatch):
 
 
 def test_a_higher_version_of_the_instance_format(reopen, monkeypatch):
-    monkeypatch.setattr(storage, "VERSION", 2)
+    monkeypatch.setitem(storage._VERSIONS, storage.FORMAT, 9)
+    monkeypatch.setattr(storage, "_ADDED_IN_2", ("weights",))
     assert len(reopen()) == 5
 
 
@@ -111,8 +112,9 @@ def test_a_fingerprint_tells_the_order_of_items_but_not_their_tags():
 def test_only_a_folder_of_0_2_0_keeps_the_fixed_allowance(tmp_path):
     stored = ROOT / "tests" / "release" / "stored" / "0.2.0-more" / "study"
     folder = shutil.copytree(stored, tmp_path / "study")
-    for out, fit_error in (("results", "fixed"), ("new", True)):
+    # The stored value is from that release's sums over a hidden factor, which are good to 1e-6.
+    for out, fit_error, accuracy in (("results", "fixed", 1e-6), ("new", True, 1e-9)):
         rows = skpgym.study(folder / "study.toml", folder / out, jobs=1)
         options = {"history": folder / "log.csv", "capacity": 100, "shortage_cost": 10}
         instance = skpgym.load(folder / "list.csv", fit_error=fit_error, **options)
-        assert rows["value"][0] == pytest.approx(skpgym.solve(instance).value, rel=1e-9)
+        assert rows["value"][0] == pytest.approx(skpgym.solve(instance).value, rel=accuracy)

@@ -48,26 +48,37 @@ def quantile_table(
     )
 
 
-def read(table: QuantileTable, scores: Floats, from_scores: Callable[[Floats], Floats]) -> Floats:
-    weights, missed = _look_up(table, np.ascontiguousarray(scores))
+def read(
+    table: QuantileTable,
+    scores: Floats,
+    from_scores: Callable[[Floats], Floats],
+    items: Ints | None = None,
+) -> Floats:
+    """`items` says whose each score is, in one row or in all. By default it is its column's."""
+    n = len(table.polynomials)
+    items = np.arange(n)[None] if items is None else items
+    weights, missed = _look_up(table, np.ascontiguousarray(scores), items)
     if missed:
         # Each item's missing scores are packed into the top of its column.
-        items, rows = np.nonzero(np.isnan(weights.T))
-        places = np.arange(len(items)) - np.searchsorted(items, items)
-        packed = np.zeros((places.max() + 1, scores.shape[1]))
-        packed[places, items] = scores[rows, items]
-        weights[rows, items] = from_scores(packed)[places, items]
+        cells = np.nonzero(np.isnan(weights))
+        owners = np.broadcast_to(items, scores.shape)[cells]
+        order = np.argsort(owners, kind="stable")
+        cells, owners = tuple(one[order] for one in cells), owners[order]
+        places = np.arange(len(owners)) - np.searchsorted(owners, owners)
+        packed = np.zeros((places.max() + 1, n))
+        packed[places, owners] = scores[cells]
+        weights[cells] = from_scores(packed)[places, owners]
     return weights
 
 
 @kernel
-def _look_up(table: QuantileTable, scores: Floats) -> tuple[Floats, int]:
+def _look_up(table: QuantileTable, scores: Floats, items: Ints) -> tuple[Floats, int]:
     polynomials, starts, thresholds, atoms = table
     weights = np.empty(scores.shape)
     missed = 0
     for row in range(len(scores)):
-        for k in range(scores.shape[1]):
-            score, first, count = scores[row, k], starts[k], starts[k + 1] - starts[k]
+        for column, k in enumerate(items[min(row, len(items) - 1)]):
+            score, first, count = scores[row, column], starts[k], starts[k + 1] - starts[k]
             if not abs(score) < _REACH - 1e-9:
                 weight = np.nan
             elif count:
@@ -82,6 +93,6 @@ def _look_up(table: QuantileTable, scores: Floats) -> tuple[Floats, int]:
                 x, weight = 2 * (position - cell) - 1, 0.0
                 for term in range(_TERMS):
                     weight = weight * x + polynomials[k, cell, term]
-            weights[row, k] = weight
+            weights[row, column] = weight
             missed += np.isnan(weight)
     return weights, missed

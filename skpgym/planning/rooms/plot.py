@@ -81,7 +81,16 @@ def _draw(axes: Axes, layout: Layout, shown: Ints, resource: int, inches: float)
         rows, list(map(chance, layout.overflow_probabilities[shown, resource])), color=RED
     )
     risks.tick_params(length=0)
-    axes.set_title("chance of going over", loc="right", size=9, color=RED, x=1.08)
+    axes.annotate(
+        "chance of going over",
+        (1, 1),
+        (34, 5),
+        "axes fraction",
+        "offset points",
+        ha="right",
+        size=9,
+        color=RED,
+    )
     unit = instance.resources[resource] or unit_suffix(instance).strip()
     axes.set_xlabel(
         f"mean weights{f', {drawable([unit], [str(resource + 1)])[0][0]}' * bool(unit)}",

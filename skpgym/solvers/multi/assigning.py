@@ -31,10 +31,16 @@ class Found(NamedTuple):
 
 
 def best_assignment(
-    problem: MultiInstance, limit: float | None, gap: float, deadline: float, report: Report
+    problem: MultiInstance,
+    limit: float | None,
+    gap: float,
+    deadline: float,
+    report: Report,
+    longest_round: float = math.inf,
 ) -> Found:
     refuse_misfits(problem, limit)
-    if problem.capacities.size == 1 and not problem.opening_costs.any():
+    is_plain = problem.capacities.size == 1 and not problem.opening_costs.any()
+    if is_plain and longest_round == math.inf:
         try:
             return _in_one(problem, limit, gap, deadline)
         except InputError as error:
@@ -42,7 +48,7 @@ def best_assignment(
                 raise
             raise _nothing_found(problem, limit, deadline, "time limit" not in str(error)) from None
     task = Task(problem, limit, gap)
-    timed_out = Search(task, deadline, report, Start()).run()
+    timed_out = Search(task, deadline, report, Start(longest_round=longest_round)).run()
     if task.places is None:
         raise _nothing_found(problem, limit, deadline, task.is_proved)
     bound = task.value if task.bound <= task.value + 1e-9 * task.money else task.bound

@@ -36,7 +36,7 @@ class Master:
         problem, self._task = task.problem, task
         self.costs: dict[Column, float] = {}
         self._highs = highs = highspy.Highs()
-        for name, value in (("output_flag", False), ("threads", 1), ("simplex_strategy", 4)):
+        for name, value in (("output_flag", False), ("simplex_strategy", 4)):
             highs.setOptionValue(name, value)
         n, (factors, most) = problem.n, task.rules
         self._sizes = np.abs(factors).max(axis=1, initial=1e-300)
@@ -110,7 +110,8 @@ class Master:
             "mip_abs_gap": 0.0,
             "mip_max_nodes": nodes,
         }
-        options |= {"mip_feasibility_tolerance": 1e-9, "simplex_strategy": 1}
+        # HiGHS refuses a number of threads where it has run with another, as the caller's may have.
+        options |= {"mip_feasibility_tolerance": 1e-9, "simplex_strategy": 1, "threads": 1}
         # Both cost more than they save among many columns.
         options |= {"presolve": "off", "mip_heuristic_run_feasibility_jump": False}
         for name, value in {**options, "time_limit": max(deadline - _clock.now(), 0.0)}.items():

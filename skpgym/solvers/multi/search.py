@@ -34,6 +34,7 @@ class Start(NamedTuple):
     heats: tuple[float, float] = HEATS
     pressure: float = 0.0
     proves: bool = True  # Otherwise both cores anneal.
+    longest_round: float = math.inf  # In nominal seconds. The search ends after one as long.
 
 
 class Search:
@@ -62,6 +63,8 @@ class Search:
         proof: Iterator[float] | None = Proof(task, self._deadline).steps()
         proof = proof if self._start.proves else None
         while not task.is_proved and (proof is not None or seconds < _LONGEST_ROUND):
+            if seconds >= self._start.longest_round:
+                break
             if (left := self._deadline - self._reserve - _clock.now()) <= 0:
                 return True
             is_last = left < 5 * pace * seconds  # It then takes all the time that is left.

@@ -60,7 +60,7 @@ class Choice(NamedTuple):
 
     def is_within(self, instance: Instance, tolerance: float) -> bool:
         return bool(
-            self.programme.error <= allowed_error(instance, self.programme.value, tolerance)
+            self.programme.error <= allowed_error(instance.values, self.programme.value, tolerance)
         )
 
 

@@ -43,7 +43,7 @@ def finest_pass(
             continue
         values.append(best.value)
         best.error += min(accuracy.suspected, settling_error(values, STEADY_SHRINKING))
-        wanted = allowed_error(instance, best.value, tolerance)
+        wanted = allowed_error(instance.values, best.value, tolerance)
         if best.error <= max(wanted - rounding_error(instance), wanted / 2):
             break
         # The work grows about as the root of the accuracy.

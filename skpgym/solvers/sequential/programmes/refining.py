@@ -5,6 +5,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from skpgym._types import Floats
 from skpgym.model.instance import Instance
 
 FEWEST_LEVELS = 3  # One small move could be chance, so two must be seen.
@@ -20,9 +21,9 @@ class _Solved(Protocol):
 Solved = TypeVar("Solved", bound=_Solved)
 
 
-def allowed_error(instance: Instance, value: float, tolerance: float) -> float:
+def allowed_error(item_values: Floats, value: float, tolerance: float) -> float:
     """A relative tolerance as an amount. It keeps a meaning for a value at or near zero."""
-    return tolerance * max(abs(value), _LEAST_SCALE * float(np.median(np.abs(instance.values))))
+    return tolerance * max(abs(value), _LEAST_SCALE * float(np.median(np.abs(item_values))))
 
 
 def settling_error(values: list[float], shrinking: float) -> float:
@@ -51,7 +52,7 @@ def refined(
         programme = solve()
         values.append(programme.value)
         programme.error = settling_error(values, shrinking) + unseen_error
-        if programme.error <= allowed_error(instance, programme.value, tolerance):
+        if programme.error <= allowed_error(instance.values, programme.value, tolerance):
             break
     assert programme is not None
     return programme

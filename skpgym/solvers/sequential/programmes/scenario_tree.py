@@ -87,7 +87,7 @@ class ScenarioTree:
                 best = cls(instance, reveal, stages, error)
             except TooFineError:
                 break
-            wanted = allowed_error(instance, best.value, tolerance)
+            wanted = allowed_error(instance.values, best.value, tolerance)
             if best.error <= wanted:
                 break
             error *= wanted / best.error / 3

@@ -10,7 +10,7 @@ from skpgym._compile import inner, kernel
 from skpgym._types import Bools, Floats
 
 # Evenly spaced in the deviation, so the penalty between two is nearly straight.
-_POISSON_TANGENTS = 2048
+_POISSON_TANGENTS = 4096
 _LARGEST_WHOLE = 2.0**52  # Sums up to this are exact.
 
 

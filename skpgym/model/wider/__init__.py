@@ -1,0 +1,1 @@
+"""The wider sequential problems: several knapsacks, random arrivals and free order."""

@@ -1,0 +1,1 @@
+"""The programmes, plans and bounds of the wider problems."""
