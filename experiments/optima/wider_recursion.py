@@ -84,7 +84,9 @@ class Tree:
             if len(left) > 1:
                 after, chances = self._after(item, 0, states)
                 if self.order == "forfeit":  # The node at the edge counts with its part that fits.
-                    over = self.weights[item][0].tail(states.rooms.ravel(), *self._next_score(states))
+                    over = self.weights[item][0].tail(
+                        states.rooms.ravel(), *self._next_score(states)
+                    )
                     chances = (1 - over[0][:, None] - chances.cumsum() + chances).clip(0, chances)
                     after = after._replace(rooms=after.rooms.clip(0))
                 later = self._choosing(left - {item}, after).reshape(len(worth), -1)

@@ -86,7 +86,9 @@ def test_prices_are_found_after_highs_has_run_with_other_threads():
         highs.silent()
         highs.setOptionValue("threads", 2)
         highs.run()
-        return Master(Task(WEEK, None, 0)).relaxed(np.inf)
+        relaxed = Master(Task(WEEK, None, 0)).relaxed(np.inf)
+        assert highs.run() == highspy.HighsStatus.kOk
+        return relaxed
 
     assert ThreadPoolExecutor(1, "other").submit(in_a_new_thread).result() is not None
 

@@ -14,6 +14,7 @@ from skpgym import _clock
 from skpgym._types import Floats
 from skpgym.solvers.multi.task import Column, Prices, Task
 from skpgym.solvers.static.mip.interrupts import run_interruptibly
+from skpgym.solvers.static.mip.one_thread import run_here
 
 _TOLERANCE = 1e-7  # HiGHS's own, in units of a typical item's worth.
 
@@ -81,7 +82,7 @@ class Master:
         """None if time ran out, or the rules cannot be kept."""
         highs, task, n = self._highs, self._task, self._task.problem.n
         highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - _clock.now(), 0))
-        highs.run()
+        run_here(highs)
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             task.offer_bound(-math.inf, "the rules")
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -110,7 +111,6 @@ class Master:
             "mip_abs_gap": 0.0,
             "mip_max_nodes": nodes,
         }
-        # HiGHS refuses a number of threads where it has run with another, as the caller's may have.
         options |= {"mip_feasibility_tolerance": 1e-9, "simplex_strategy": 1, "threads": 1}
         # Both cost more than they save among many columns.
         options |= {"presolve": "off", "mip_heuristic_run_feasibility_jump": False}

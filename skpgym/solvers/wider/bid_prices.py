@@ -8,6 +8,7 @@ from skpgym._types import Floats
 from skpgym.model.wider.forecasts import Offers, weight_moments
 from skpgym.model.wider.game import Game
 from skpgym.model.wider.state import WiderState
+from skpgym.solvers.static.mip.one_thread import run_here
 
 
 def bid_prices(game: Game, batch: WiderState) -> Floats:
@@ -22,7 +23,7 @@ def bid_prices(game: Game, batch: WiderState) -> Floats:
             solver, units = _programme(game, belief, int(clues), int(step))
         for place, room in enumerate(left):
             solver.changeRowBounds(place, -highspy.kHighsInf, room / units[0, place])
-        solver.run()
+        run_here(solver)
         prices[row] = np.abs(solver.getSolution().row_dual[: len(left)]) * units[1] / units[0]
     return prices[which.ravel()].reshape(batch.rooms.shape)
 

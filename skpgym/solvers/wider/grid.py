@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from skpgym._types import Floats, Ints
-from skpgym.model.numerics.curves import FURTHEST_SCORE
 from skpgym.model.laws.interface.independent_base import IndependentLaw
+from skpgym.model.numerics.curves import FURTHEST_SCORE
 from skpgym.model.numerics.loss import normal_density
 from skpgym.model.wider.forecasts import Offers, resource_gains, tails, weights_at
 from skpgym.model.wider.game import ROUNDING, Game, factor_variance, score_spread
@@ -104,14 +104,18 @@ class Grid:
             pairs = [one.ravel() for one in np.meshgrid(items, beliefs, nodes, indexing="ij")]
             offers = Offers(pairs[0], pairs[1], np.full(len(pairs[0]), clues))
             rows = self.rows(axis, offers, pairs[2], (knapsack is not None, True), flat=False)
-            matrix = sparse.csr_array(tuple(rows), (len(pairs[0]), len(beliefs) * own.size), self.dtype)
+            matrix = sparse.csr_array(
+                tuple(rows), (len(pairs[0]), len(beliefs) * own.size), self.dtype
+            )
             gain = _DENSE_GAIN[columns * self.size >= FEW_COLUMNS * matrix.shape[1]]
             is_dense = gain * matrix.nnz > math.prod(matrix.shape)
             gains = np.zeros(len(pairs[0]))
             if knapsack is not None:
                 gains = resource_gains(game, knapsack, resource, offers, pairs[2])
                 gains.reshape(-1, own.size)[:, len(own.nodes) :] -= game.opening_costs[knapsack]
-            found.append(Affine(matrix.toarray() if is_dense else matrix, gains[:, None].astype(self.dtype)))
+            found.append(
+                Affine(matrix.toarray() if is_dense else matrix, gains[:, None].astype(self.dtype))
+            )
         return found
 
     def applied(self, maps: list[Affine], knapsack: int, tables: Floats) -> Floats:

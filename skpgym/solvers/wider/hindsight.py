@@ -110,7 +110,8 @@ def _search(
     ceiling = min(ceiling, earned[0] + later[0])
     best, depth, nodes = -np.inf, 0, 0
     while depth >= 0:
-        if (nodes := nodes + 1) > _MOST_NODES + 8 * n or best >= ceiling:
+        nodes += 1
+        if nodes > _MOST_NODES + 8 * n or best >= ceiling:
             return ceiling
         if places[depth] >= 0:
             held[places[depth]] -= 1

@@ -137,7 +137,8 @@ def _gain(items: Parts, knapsacks: Parts, plan: Parts, i: int, there: int, j: in
     values, moments = items[0], items[1]
     totals, held, paid, places = plan
     difference, gain = values[i] - (0.0 if j == OUT else values[j]), 0.0
-    if (here := places[i]) != OUT:
+    here = places[i]
+    if here != OUT:
         gain += paid[here] - _cost(knapsacks, totals, held, moments, here, j, i) - difference
     if there != OUT:
         gain += paid[there] - _cost(knapsacks, totals, held, moments, there, i, j) + difference

@@ -111,7 +111,9 @@ def _seconds(programme: Programme, grid: Grid) -> float:
     seconds += programme.matrices * width * outcomes * _OUTCOME * min(grid.shape[0], 2)
     kept = programme.matrices if game.chances is not None else game.n if game.is_free_order else 1
     kept = 1 if game.share else kept
-    numbers = (programme.stages + 4) * grid.size + (kept + 1) * width * min(width, (12 if is_wide else 2) * filled)
+    numbers = (programme.stages + 4) * grid.size + (kept + 1) * width * min(
+        width, (12 if is_wide else 2) * filled
+    )
     is_too_large = numbers * grid.dtype.itemsize + 48 * programme.stages > _MOST_BYTES
     return math.inf if is_too_large else float(len(game.laws) * seconds)
 

@@ -9,6 +9,7 @@ import numpy as np
 from skpgym._types import Bools, Floats
 from skpgym.solvers.static.bounds.cut import Cut
 from skpgym.solvers.static.common.request import Request
+from skpgym.solvers.static.mip.one_thread import run_here
 
 _DEAREST = 1e4  # Times all rewards: the price of breaking the cuts, which keeps it feasible.
 _NODES = 200  # Of a search for whole selections, whose good ones come early.
@@ -106,7 +107,7 @@ class Relaxation:
             if cut.chance:
                 side = (cut.chance * capacity + cut.constant) / size
                 self._highs.changeRowBounds(row, -np.inf, side)
-        self._highs.run()
+        run_here(self._highs)
         return self._highs.getSolution()
 
     def rule_ceilings(self, top: float) -> list[Ceiling]:
