@@ -22,7 +22,10 @@ _PASSIVE = {
     *("RecordVideo", "RenderCollection", "TransformReward", "ClipReward", "NormalizeReward"),
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
-_ENVIRONMENTS = ("DSKPEnv", "SSKPEnv", "SequentialTask", "OneShotTask", "skpgym")
+_ENVIRONMENTS = (
+    *("DSKPEnv", "SSKPEnv", "MultiDSKPEnv", "OnlineSKPEnv", "AdaptiveSKPEnv"),
+    *("SequentialTask", "OneShotTask", "WiderTask", "skpgym"),
+)
 _REBUILT = ("VecNormalize", "VecFrameStack", "VecExtractDictObs")
 
 

@@ -7,6 +7,7 @@ from skpgym._version import __version__ as __version__
 from skpgym.envs.feature_names import Feature
 from skpgym.envs.registration import register_environments
 from skpgym.envs.state import State
+from skpgym.envs.tasks import task_instances
 from skpgym.errors import InputError, NotApplicableError, SolverError
 from skpgym.evaluation.agents.agent import Agent
 from skpgym.evaluation.benchmark import benchmark
@@ -115,6 +116,7 @@ __all__ = [
     "simulate",
     "solve",
     "study",
+    "task_instances",
     "testbed",
 ]
 

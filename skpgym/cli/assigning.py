@@ -7,6 +7,7 @@ from typer import Option
 
 import skpgym
 from skpgym.cli.options import (
+    KNAPSACKS_HELP,
     Explain,
     Gap,
     Include,
@@ -24,17 +25,13 @@ from skpgym.errors import InputError
 from skpgym.io.writing import json_text, table_format
 from skpgym.planning.loading import load_rooms
 
-_KNAPSACKS = (
-    "A table with a row for each knapsack, and the columns name and capacity. It may also have "
-    "shortage cost, opening cost and quantity."
-)
 _SIZE = "In place of --capacity: a table with one row, and a capacity for each resource."
 
 
 @reads_instance
 def assign(
     source: Source,
-    knapsacks: Annotated[Path | None, Option(metavar="FILE", help=_KNAPSACKS)] = None,
+    knapsacks: Annotated[Path | None, Option(metavar="FILE", help=KNAPSACKS_HELP)] = None,
     include: Include = None,
     max_overflow_probability: Limit = None,
     gap: Gap = 1e-4,
@@ -49,7 +46,8 @@ def assign(
         raise InputError("give the table of knapsacks as --knapsacks, or use skpgym solve for one")
     instance = _loaded(source, knapsacks, out, plot)
     if not isinstance(instance, skpgym.MultiInstance):
-        raise InputError(f"{source.file} has a single knapsack: use skpgym solve")
+        command = "solve" if isinstance(instance, skpgym.Instance) else "evaluate"
+        raise InputError(f"{source.file} has no list of knapsacks to fill: use skpgym {command}")
     instance = instance.replace(must_include=[*instance.must_include, *(include or ())])
     options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "progress": is_watched()}
     answer = skpgym.assign(instance, max_overflow_probability=max_overflow_probability, **options)

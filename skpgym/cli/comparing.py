@@ -9,6 +9,7 @@ import skpgym
 from skpgym.cli.compiling import harness_compiled_alongside
 from skpgym.cli.options import (
     AGENT_HELP,
+    KNAPSACKS_HELP,
     REVEAL_HELP,
     Episodes,
     Explain,
@@ -28,13 +29,15 @@ from skpgym.studies import own_code
 
 _POLICY_HELP = (
     f"One of {', '.join(NAMED_POLICIES)}. Repeat it for more. "
-    "By default static, rh, rh-ic and optimal, where they apply."
+    "Wider problems have static, rh, optimal, greedy, random, and best-fit and bid-price or "
+    "value-for-weight. By default the usual ones that apply."
 )
 
 
 @reads_instance
 def evaluate(
     source: Source,
+    knapsacks: Annotated[Path | None, Option(metavar="FILE", help=KNAPSACKS_HELP)] = None,
     policy: Annotated[list[str] | None, Option(metavar="NAME", help=_POLICY_HELP)] = None,
     model: Annotated[
         list[Path] | None,
@@ -56,8 +59,8 @@ def evaluate(
     explain: Explain = False,
 ) -> None:
     """Compare policies that decide item by item, as the weights are revealed."""
-    source.check_outputs(plot)
-    instance = source.load()
+    source.check_outputs(plot, more_inputs=[knapsacks])
+    instance = source.load(knapsacks)
     options = {"episodes": episodes, "seed": seed, "confidence": confidence, "jobs": jobs}
     with own_code.importing_from(Path.cwd()):
         candidates = _candidates(policy or [], model or [], agent or [])

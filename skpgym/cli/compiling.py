@@ -28,9 +28,12 @@ def announce_compilation() -> AbstractContextManager[None]:
 @contextmanager
 def harness_compiled_alongside(instance: Instance, penalty: bool) -> Iterator[None]:
     """While this process compiles the instance's solver, another fills the cache with the rest."""
-    law, helpers = instance.weights, []
+    helpers = []
 
     def start_helper() -> None:
+        if not isinstance(instance, Instance):
+            return
+        law = instance.weights
         # For independent normal weights the harness's bound uses that very solver.
         if (os.cpu_count() or 1) > 1 and not (is_normal(law) and law.independent):
             rho = 0 if law.independent or law.lag_correlations is None else 0.5

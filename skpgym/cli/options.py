@@ -31,12 +31,19 @@ Out = Annotated[
 Limit = Annotated[
     float | None, Option(help="The highest acceptable chance of an overflow, such as 0.05.")
 ]
+Difficulty = Annotated[
+    float | None, Option(help="Of a task that has a hard form: from 0 (the task) to 1 (that form).")
+]
 Gap = Annotated[float, Option(help="Stop once this relative gap is proved.")]
 TimeLimit = Annotated[float, Option(help="In seconds.")]
 
 AGENT_HELP = (
     "A skpgym.Agent, a model or a function of the observation, from a module in this folder or "
     "an installed one. Repeat it for more."
+)
+KNAPSACKS_HELP = (
+    "A table with a row for each knapsack, and the columns name and capacity. It may also have "
+    "shortage cost, opening cost and quantity."
 )
 REVEAL_HELP = (
     "When weights are seen: all (after each decision), accepted (only theirs) "
@@ -97,8 +104,9 @@ class Source(NamedTuple):
     )
     instance: Annotated[int | None, Option(help="Which of several in a JSON file, from 0.")] = None
 
-    def load(self) -> skpgym.Instance:
-        instance = skpgym.load(self.file, index=self.instance, **self.options())
+    def load(self, knapsacks: Path | None = None) -> Any:
+        options = {**self.options(), "knapsacks": knapsacks}
+        instance = skpgym.load(self.file, index=self.instance, **options)
         for line in account_of(instance) if self.history or self.turnover else ():
             note(line)
         return instance

@@ -6,9 +6,11 @@ from typing import Annotated
 from typer import Option
 
 import skpgym
-from skpgym.cli.options import REVEAL_HELP, Seed, Source, reads_instance
+from skpgym.cli.options import REVEAL_HELP, Difficulty, Seed, Source, reads_instance
 from skpgym.cli.output import is_watched, note, show
 from skpgym.envs.tasks import is_task
+
+_ALGORITHM = "ppo, maskable-ppo, recurrent-ppo or dqn. By default PPO, with masks if there are any."
 
 
 @reads_instance
@@ -17,7 +19,8 @@ def train(
     out: Annotated[
         Path, Option(metavar="DIR", help="For the model, and its progress as CSV and PNG.")
     ],
-    algorithm: Annotated[str, Option(help="ppo, recurrent-ppo or dqn.")] = "ppo",
+    algorithm: Annotated[str | None, Option(help=_ALGORITHM)] = None,
+    difficulty: Difficulty = None,
     steps: Annotated[int | None, Option(help="In all. The default takes a minute or two.")] = None,
     seed: Seed = 0,
     reveal: Annotated[str, Option(help=REVEAL_HELP)] = "all",
@@ -37,6 +40,7 @@ def train(
             instance,
             out,
             algorithm=algorithm,
+            difficulty=difficulty,
             steps=steps,
             seed=seed,
             reveal=reveal,
@@ -47,8 +51,10 @@ def train(
     except KeyboardInterrupt:
         note(f"Interrupted. Add --resume to go on from the last checkpoint in {out}.")
         raise
+    from skpgym.training.runs import read_record
+
     if isinstance(instance, str):
-        show(skpgym.benchmark(model, instance, split="validation"))
+        show(skpgym.benchmark(model, instance, split="validation", difficulty=difficulty))
     else:
-        show(skpgym.evaluate(instance, {algorithm: model}))
+        show(skpgym.evaluate(instance, {read_record(out / "model.zip")["algorithm"]: model}))
     note(f"Wrote model.zip, progress.csv and progress.png to {out}")

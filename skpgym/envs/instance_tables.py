@@ -14,6 +14,7 @@ from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws import WeightLaw
 from skpgym.model.random_instances import InstanceDistribution
 from skpgym.model.streams import Keys, normal_scores
+from skpgym.model.wider.problems import Wider
 
 MAX_CELLS = 2**26  # Rows times items.
 _MAX_CELLS_WITH_OWN_INSTANCES = MAX_CELLS // 14
@@ -39,6 +40,8 @@ class InstanceTables:
     ) -> None:
         self._source = source = sources.resolved(source)
         self._rows = rows
+        if isinstance(source, Wider):
+            checked_instance(source)
         self.fixed = isinstance(source, Instance)
         self.draws_in_batches = isinstance(source, InstanceDistribution)
         first = source if isinstance(source, Instance) else self.sample(0)
@@ -66,7 +69,7 @@ class InstanceTables:
             self.forecaster = forecasters.forecaster_for(first.weights, rows, reveal)
             self.asked[0] = self.has_asked = self.has_asked and self.forecaster is None
         elif isinstance(source, InstanceDistribution) and source.factor is not None:
-            self._chain = score_chain.of_factor(*source.factor, np.ones(width, np.bool_))
+            self._chain = score_chain.of_factor(*source.factor, first.weights.std > 0)
             if self._needs_forecasts:
                 self.forecaster = chain.for_lognormal_lists(self._chain, rows)
 

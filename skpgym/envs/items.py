@@ -55,17 +55,20 @@ def shapes_of_law(law: WeightLaw) -> Shapes:
     return Shapes(*shapes)
 
 
+def lognormal_shapes(cv: Floats) -> tuple[Floats, Floats]:
+    square = cv * cv
+    return cv * (3 + square), square * (16 + square * (15 + square * (6 + square)))
+
+
 def shapes_of_batch(batch: InstanceBatch, chain: ScoreChain | None) -> Shapes:
     shapes = np.zeros((5, *batch.mean.shape))
     for name in ("gamma", "lognormal", "poisson"):
         if (own := batch.marginals == name).any():
             cv = batch.std[own] / batch.mean[own].clip(1e-300)
-            square = cv * cv
             if name == "lognormal":
-                shapes[0, own] = cv * (3 + square)
-                shapes[1, own] = square * (16 + square * (15 + square * (6 + square)))
+                shapes[:2, own] = lognormal_shapes(cv)
             else:
-                shapes[:2, own] = (2 * cv, 6 * square) if name == "gamma" else (cv, square)
+                shapes[:2, own] = (2 * cv, 6 * (cv * cv)) if name == "gamma" else (cv, cv * cv)
     if chain is not None:
         shapes[2:] = np.array([chain.loading, chain.persistence, chain.gain])[:, None]
     elif (linked := (batch.rho != 0) & (batch.std[:, 0] > 0)).any():

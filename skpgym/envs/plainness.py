@@ -13,6 +13,10 @@ _NORMALISED_CONSTANT = 0.02  # VecNormalize turns a constant into less than 0.01
 
 def is_plain(batch: Any) -> bool | None:
     """By what always holds for plain ones. None where that cannot be told."""
+    if isinstance(batch, np.ndarray) and _are_wider_features(batch):
+        return True
+    if isinstance(batch, dict) and "action_mask" in batch:
+        return _are_masks(batch["action_mask"])
     if isinstance(batch, np.ndarray) and batch.shape[1:] == (len(FEATURE_NAMES),):
         return _are_features(dict(zip(FEATURE_NAMES, batch.T.astype(np.float64), strict=True)))
     if isinstance(batch, np.ndarray) and batch.shape[1:] == (len(RAW_NAMES),):
@@ -29,6 +33,16 @@ def is_plain(batch: Any) -> bool | None:
     return None
 
 
+def _are_wider_features(batch: np.ndarray) -> bool:
+    """They end in a mask, and can be as long as those of one knapsack."""
+    is_long = batch.ndim == 2 and batch.shape[1] > len(RAW_NAMES)
+    return is_long and _all(np.isin(batch[:, -2:], (0, 1)), np.abs(batch) <= 1, batch[:, 2:4] >= 0)
+
+
+def _are_masks(masks: np.ndarray) -> bool:
+    return _all(np.isin(masks, (0, 1)), masks.any(axis=1))
+
+
 def _are_features(features: dict[str, np.ndarray]) -> bool:
     """The feature "fit" follows from two of the others."""
     squashed, forecast = features["room_in_items"], features["forecast"]
@@ -41,5 +55,5 @@ def _are_features(features: dict[str, np.ndarray]) -> bool:
     )
 
 
-def _all(*conditions: np.ndarray) -> bool:
+def _all(*conditions: Any) -> bool:
     return all(one.all() for one in conditions)

@@ -14,6 +14,8 @@ from skpgym.envs.selections import play_selections, selection_space
 from skpgym.envs.simulator import Simulator
 from skpgym.envs.sources import InstanceSource
 from skpgym.envs.tasks import task_named
+from skpgym.envs.wider.sb3 import WiderSB3VecEnv
+from skpgym.envs.wider.sources import is_wider
 
 
 class SB3VecEnv(SB3Face):
@@ -21,7 +23,8 @@ class SB3VecEnv(SB3Face):
 
     A finished copy resets in the same step. Its info has "terminal_observation", and "episode"
     with the return in the instance's units, as SB3's `Monitor` would give. An episode that
-    `stagger` began has no "episode", so SB3's logs and `evaluate_policy` leave it out.
+    `stagger` began has no "episode", so SB3's logs and `evaluate_policy` leave it out. Given a
+    wider problem, these are copies of its environment, with masks for sb3-contrib.
 
     Args:
         instance, observation, reward, reveal, purchase, max_items: as for `skpgym/DSKP-v0`.
@@ -33,6 +36,11 @@ class SB3VecEnv(SB3Face):
     """
 
     _simulator: Simulator
+
+    def __new__(cls, instance: Any = None, *given: Any, **named: Any) -> Any:
+        if is_wider(instance):
+            return WiderSB3VecEnv(instance, *given, **named)
+        return super().__new__(cls)
 
     def __init__(
         self,
@@ -62,10 +70,16 @@ class SB3VecEnv(SB3Face):
 
     @classmethod
     def for_task(
-        cls, task: str, num_envs: int = 256, *, split: str = "train", **options: Any
+        cls,
+        task: str,
+        num_envs: int = 256,
+        *,
+        split: str = "train",
+        difficulty: float | None = None,
+        **options: Any,
     ) -> Self:
         """Copies of one of the benchmark's tasks. The options are those of the constructor."""
-        found = task_named(task)
+        found = task_named(task, difficulty)
         envs = cls(num_envs=num_envs, **(found.arguments(split) | options))
         if found.chooses_all:
             envs.action_space = selection_space(envs._simulator)

@@ -14,6 +14,7 @@ from skpgym.io import documents
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance
 from skpgym.model.random_instances import InstanceDistribution, RandomInstances
+from skpgym.model.wider.problems import Wider
 
 Sampler = Callable[[np.random.Generator], Instance]
 Source = Instance | InstanceDistribution | Sampler
@@ -31,7 +32,7 @@ class _OneOf:
 def resolved(source: InstanceSource) -> Source:
     if source is None:
         return generate("U", 25, cv=0.2, rho=0.75, seed=0)
-    if isinstance(source, Instance | InstanceDistribution) or callable(source):
+    if isinstance(source, Instance | InstanceDistribution | Wider) or callable(source):
         return source
     if isinstance(source, Mapping):
         if list(source) == ["random"]:

@@ -6,6 +6,7 @@ from skpgym import _checks
 from skpgym.envs.single import DSKPEnv, SSKPEnv
 from skpgym.envs.tasks import task_named
 from skpgym.envs.vector import DSKPVectorEnv, SSKPVectorEnv
+from skpgym.envs.wider.environments import WiderEnv, WiderVectorEnv
 
 _OPTIONS = ("observation", "reward", "render_mode", "num_envs", "autoreset_mode")
 
@@ -13,18 +14,21 @@ _OPTIONS = ("observation", "reward", "render_mode", "num_envs", "autoreset_mode"
 class TaskFace:
     """The environment with the task's instances, observation and reveal.
 
-    Actions, rewards and ends are those of `skpgym/DSKP-v0` or `skpgym/SSKP-v0`. The info holds
+    Actions, rewards and ends are those of its problem's environment. The info holds
     nothing, so that every step has the same keys, and none tells more than the observation.
 
     Args:
         split: "train", "validation" or "test".
+        difficulty: from 0, which is the task, to 1, which is its hard form.
         **options: `observation`, `reward` and `render_mode`, and those of a vector environment.
     """
 
-    def __init__(self, task: str, split: str = "train", **options: Any) -> None:
+    def __init__(
+        self, task: str, split: str = "train", difficulty: float | None = None, **options: Any
+    ) -> None:
         for name in options:
-            _checks.choice("option of a task", name, ("split", *_OPTIONS))
-        super().__init__(**(task_named(task).arguments(split) | options))
+            _checks.choice("option of a task", name, ("split", "difficulty", *_OPTIONS))
+        super().__init__(**(task_named(task, difficulty).arguments(split) | options))
 
     def step(self, action: Any) -> Any:
         *step, info = super().step(action)  # type: ignore[misc]
@@ -46,4 +50,12 @@ class SequentialTasks(TaskFace, DSKPVectorEnv):
 
 
 class OneShotTasks(TaskFace, SSKPVectorEnv):
+    pass
+
+
+class WiderTask(TaskFace, WiderEnv):
+    pass
+
+
+class WiderTasks(TaskFace, WiderVectorEnv):
     pass

@@ -4,6 +4,8 @@ They come from keyed uniform numbers by arithmetic alone, so they are the same o
 """
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -35,10 +37,10 @@ class _Designed(InstanceDistribution):
     def __init__(
         self,
         design: Callable[[Draws, int], InstanceBatch],
-        n: int,
+        n: float,
         factor: tuple[float, float] | None = None,
     ) -> None:
-        self._design, self.most_items, self.factor = design, n, factor
+        self._design, self.most_items, self.factor = design, round(n), factor
 
     def draw(self, keys: Keys) -> InstanceBatch:
         return self._design(Draws(keys), self.most_items)
@@ -66,41 +68,79 @@ def _basic(draws: Draws, n: int) -> InstanceBatch:
     return _batch(values, mean, 0.2, 0.5 * mean.sum(axis=1), 10, "normal", rho=0.75)
 
 
-def _memory(draws: Draws, n: int) -> InstanceBatch:
-    """Small items show how heavy the day is, before the large ones that decide the profit."""
+def between(difficulty: float, easy: Any, hard: Any) -> Any:
+    """It is exactly `easy` at 0."""
+    return easy + difficulty * (np.array(hard) - easy)
+
+
+def _memory(difficulty: float) -> InstanceDistribution:
+    """Small items show how heavy the day is, before the large ones that decide the profit.
+
+    The difficulty puts a wait of certain weights between the two. From a half on, the factor
+    changes its sign at every item, so that no plain sum of what was seen tells it.
+    """
+    at, wait = partial(between, difficulty), round(40 * difficulty)
     usual = np.array([20, 30, 20, 30, 20, 30, 80, 110, 110, 50, 110, 110, 110, 20, 50])
     rates = np.array([0.8, 0.6, 0.8, 0.8, 1, 0.8, 0.5, 1.5, 2.5, 0.5, 1.5, 1, 2.5, 0.5, 1])
-    mean = usual * draws.between(0.95, 1.05, n)
-    values = rates * draws.between(0.95, 1.05, n) * mean
-    return _batch(values, mean, 0.5, draws.between(150, 300), 6, "lognormal")
+    rates = at(rates, [0.3] * 6 + [1.6, 1.5, 1.5, 1.6, 1.5, 1.5, 1.4, 1, 1.2])
+    usual = at(usual, [20] * 6 + [110, 110, 110, 110, 110, 110, 110, 20, 50])
+    usual, rates, cvs = (
+        np.insert(one, 6, np.full(wait, filler))
+        for one, filler in ((usual, 5), (rates, -0.2), (np.full(15, at(0.5, 0.7)), 0))
+    )
+
+    def design(draws: Draws, n: int) -> InstanceBatch:
+        mean = usual * draws.between(at(0.95, 0.98), at(1.05, 1.02), n)
+        values = rates * draws.between(at(0.95, 0.98), at(1.05, 1.02), n) * mean
+        return _batch(values, mean, cvs, draws.between(150, 300), 6, "lognormal")
+
+    return _Designed(design, 15 + wait, factor=(0.5, 1.0 if difficulty < 0.5 else -1.0))
 
 
-def _explore(draws: Draws, n: int) -> InstanceBatch:
+def _explore(difficulty: float) -> InstanceDistribution:
     """Tiny items that cost something, and tell how heavy the large ones after them will be."""
-    is_probe = np.arange(n) < 3
-    mean = np.where(is_probe, draws.between(1.5, 3, n), draws.between(60, 120, n))
-    values = np.where(is_probe, -draws.between(0.2, 5, n), mean * draws.between(0.8, 1.4, n))
-    return _batch(values, mean, 0.55, draws.between(130, 200), 8, "lognormal")
+    at = partial(between, difficulty)
+    probes = round(at(3, 9))
+
+    def design(draws: Draws, n: int) -> InstanceBatch:
+        is_probe = np.arange(n) < probes
+        mean = np.where(is_probe, draws.between(1.5, 3, n), draws.between(60, 120, n))
+        values = np.where(is_probe, -draws.between(0.2, 5, n), mean * draws.between(0.8, 1.4, n))
+        return _batch(values, mean, 0.55, draws.between(130, 200), 8, "lognormal")
+
+    return _Designed(design, probes + 7, factor=(0.8, 1.0))
 
 
-def _rare_risk(draws: Draws, n: int) -> InstanceBatch:
+def _rare_risk(difficulty: float) -> InstanceDistribution:
     """An item with a heavier tail pays more."""
-    mean = draws.between(10, 60, n)
-    wildness = draws.between(0, 1, n)
-    values = mean * (1 + wildness) * draws.between(0.2, 1.8, n)
-    capacity = draws.between(0.35, 0.55) * mean.sum(axis=1)
-    return _batch(values, mean, 0.1 + 1.4 * wildness * wildness, capacity, 100, "lognormal")
+    at = partial(between, difficulty)
+
+    def design(draws: Draws, n: int) -> InstanceBatch:
+        mean = draws.between(10, 60, n)
+        wildness = draws.between(0, 1, n)
+        values = mean * (1 + at(1, 3) * wildness) * draws.between(0.2, 1.8, n)
+        capacity = draws.between(0.35, 0.55) * mean.sum(axis=1)
+        cv = 0.1 + at(1.4, 4) * wildness * wildness
+        return _batch(values, mean, cv, capacity, 100, "lognormal")
+
+    return _Designed(design, 16)
 
 
-def _one_shot(draws: Draws, n: int) -> InstanceBatch:
+def _one_shot(difficulty: float) -> InstanceDistribution:
     """A few large items fit, and the risky ones pay more."""
-    mean = draws.between(30, 100, n)
-    cv = draws.between(0.02, 0.2, n)
-    values = mean * (1 + cv) * draws.between(0.88, 1.12, n)
-    return _batch(values, mean, cv, draws.between(0.12, 0.28) * mean.sum(axis=1), 4, "normal")
+    at = partial(between, difficulty)
+
+    def design(draws: Draws, n: int) -> InstanceBatch:
+        mean = draws.between(30, 100, n)
+        cv = draws.between(at(0.02, 0.2), at(0.2, 0.4), n)
+        values = mean * (1 + cv) * draws.between(0.88, 1.12, n)
+        capacity = draws.between(0.12, 0.28) * mean.sum(axis=1)
+        return _batch(values, mean, cv, capacity, at(4, 30), "normal", rho=at(0, -0.9))
+
+    return _Designed(design, at(12, 24))
 
 
-def _generalise(split: str) -> InstanceDistribution:
+def _generalise() -> InstanceDistribution:
     return RandomInstances(
         {
             "family": ["U", "WC", "SC", "ISC", "ASC", "SS", "USW", "PC", "C"],
@@ -113,28 +153,32 @@ def _generalise(split: str) -> InstanceDistribution:
     )
 
 
-def _scale(split: str) -> InstanceDistribution:
+def _scale(split: str, difficulty: float) -> InstanceDistribution:
+    """The difficulty lengthens the held-out lists but not their capacity, so that waiting pays."""
+    at, is_short = partial(between, difficulty), split == "train"
+    lengths = [8, 16] if is_short else [round(at(48, 120)), round(at(64, 160))]
+    ratios = [0.15, 0.6] if is_short else [0.15 / 10**difficulty, 0.6 / 16**difficulty]
     return RandomInstances(
         {
             "family": ["SC", "ISC", "SS", "PC"],
-            "n": {"between": [8, 16] if split == "train" else [48, 64]},
+            "n": {"between": lengths},
             "cv": {"between": [0.2, 0.3]},
             "rho": {"between": [0.8, 0.97]},
-            "capacity_ratio": {"between": [0.15, 0.6]},
+            "capacity_ratio": {"between": ratios},
         }
     )
 
 
-_DESIGNS: dict[str, Callable[[str], InstanceDistribution]] = {
-    "skpgym/Basic-v0": lambda _: _Designed(_basic, 25),
-    "skpgym/Generalise-v0": _generalise,
+_DESIGNS: dict[str, Callable[[str, float], InstanceDistribution]] = {
+    "skpgym/Basic-v0": lambda *_: _Designed(_basic, 25),
+    "skpgym/Generalise-v0": lambda *_: _generalise(),
     "skpgym/Scale-v0": _scale,
-    "skpgym/Memory-v0": lambda _: _Designed(_memory, 15, factor=(0.5, 1.0)),
-    "skpgym/Explore-v0": lambda _: _Designed(_explore, 10, factor=(0.8, 1.0)),
-    "skpgym/RareRisk-v0": lambda _: _Designed(_rare_risk, 16),
-    "skpgym/OneShot-v0": lambda _: _Designed(_one_shot, 12),
+    "skpgym/Memory-v0": lambda _, difficulty: _memory(difficulty),
+    "skpgym/Explore-v0": lambda _, difficulty: _explore(difficulty),
+    "skpgym/RareRisk-v0": lambda _, difficulty: _rare_risk(difficulty),
+    "skpgym/OneShot-v0": lambda _, difficulty: _one_shot(difficulty),
 }
 
 
-def split_of(task: str, split: str, count: int | None) -> Split:
-    return Split(_DESIGNS[task](split), f"{task} {split}", count)
+def split_of(task: str, split: str, count: int | None, difficulty: float = 0.0) -> Split:
+    return Split(_DESIGNS[task](split, difficulty), f"{task} {split}", count)

@@ -2,18 +2,23 @@
 
 import hashlib
 import json
-from functools import cache
+from functools import lru_cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from skpgym import _checks
 from skpgym.envs.faces.options import face_options
+from skpgym.errors import InputError
 
 if TYPE_CHECKING:
     from skpgym.envs.faces.splits import KeyedSplit
 
 SPLITS = ("train", "validation", "test")
 _ONE_SHOT = "skpgym.envs.task_envs:OneShotTask"
+_WIDER: dict[str, Any] = {
+    "splits": "skpgym.envs.wider.task_instances:split_of",
+    "env": "skpgym.envs.task_envs:WiderTask",
+}
 
 
 class Task(NamedTuple):
@@ -25,6 +30,12 @@ class Task(NamedTuple):
     # These are names, so that importing skpgym compiles nothing.
     splits: str = "skpgym.envs.task_instances:split_of"  # From a name, a split and a count.
     env: str = "skpgym.envs.task_envs:SequentialTask"  # With an "s", the vector environment.
+    difficulty: float = 0.0
+
+    @property
+    def family(self) -> str:
+        """The id of the task of which it is a form."""
+        return self.name.replace("Hard-", "-")
 
     def split(self, split: str) -> "KeyedSplit":
         return _split_of(self, _checks.choice("split", split, SPLITS))
@@ -51,9 +62,10 @@ class Task(NamedTuple):
         return {"instance": source} | face_options(self.observation, self.reveal, self.max_items)
 
 
-@cache
+@lru_cache(maxsize=256)
 def _split_of(task: Task, split: str) -> "KeyedSplit":
-    return resolve_name(task.splits)(task.name, split, None if split == "train" else task.held_out)
+    count, options = None if split == "train" else task.held_out, [task.difficulty]
+    return resolve_name(task.splits)(task.family, split, count, *filter(None, options))
 
 
 TASKS = {
@@ -66,7 +78,15 @@ TASKS = {
         Task("skpgym/Explore-v0", "items", 16, reveal="accepted"),
         Task("skpgym/RareRisk-v0", "items", 32),
         Task("skpgym/OneShot-v0", "items", 256, chooses_all=True, env=_ONE_SHOT),
+        Task("skpgym/Rooms-v0", "items", 32, **_WIDER),
+        Task("skpgym/Arrivals-v0", "items", 32, **_WIDER),
+        Task("skpgym/Order-v0", "items", 32, **_WIDER),
     )
+}
+FIRST_SEVEN = tuple(TASKS)[:7]
+_HARD_FORMS = {name: name.replace("-v0", "Hard-v0") for name in tuple(TASKS)[2:]}
+TASKS |= {
+    hard: TASKS[name]._replace(name=hard, difficulty=1.0) for name, hard in _HARD_FORMS.items()
 }
 
 
@@ -78,10 +98,32 @@ def is_task(name: object) -> bool:
     return isinstance(name, str) and (name.startswith("skpgym/") or _full_name(name) in TASKS)
 
 
-def task_named(name: str) -> Task:
+def task_named(name: str, difficulty: float | None = None) -> Task:
     """By its id, or by a short form such as "Memory"."""
     full = _full_name(name) if isinstance(name, str) else name
-    return TASKS[_checks.choice("task", full if full in list(TASKS) else name, TASKS)]
+    task = TASKS[_checks.choice("task", full if full in list(TASKS) else name, TASKS)]
+    if difficulty is None:
+        return task
+    if task.name not in _HARD_FORMS:
+        known = ", ".join(map(short_name, _HARD_FORMS))
+        raise InputError(f"{task.name} takes no difficulty: those that do are {known}")
+    if (level := _checks.number("difficulty", difficulty, low=0, high=1)) == 1:
+        return TASKS[_HARD_FORMS[task.name]]
+    return task._replace(difficulty=level)
+
+
+def task_instances(task: str, split: str = "test", *, difficulty: float | None = None) -> list[Any]:
+    """The instances on which a task is scored, in the order of `Score.gaps`.
+
+    Args:
+        task: its id, such as "skpgym/Memory-v0", or just "Memory".
+        split: "test" or "validation".
+        difficulty: as for `benchmark`.
+
+    >>> len(task_instances("Explore"))
+    16
+    """
+    return task_named(task, difficulty).instances(_checks.choice("split", split, SPLITS[1:]))
 
 
 def _full_name(name: str) -> str:

@@ -28,6 +28,7 @@ def benchmark(
     task: str,
     *,
     split: str = "test",
+    difficulty: float | None = None,
     episodes: int | None = None,
     seed: int = 0,
     confidence: float = 0.95,
@@ -41,6 +42,7 @@ def benchmark(
             seed. An agent is shown the task's observation, unless it names or tells another.
         task: its id, such as "skpgym/Memory-v0", or just "Memory".
         split: "test", or "validation" for choosing settings.
+        difficulty: for a task that has a hard form, from 0 (the task) to 1 (that form).
         episodes: for each instance. By default they are doubled until the interval is within
             0.1 points, or a tenth of the gap.
         seed: of the weights. Leave it as it is for a figure that others will compare with.
@@ -50,7 +52,7 @@ def benchmark(
     >>> benchmark("optimal", "Basic").gap
     0.0
     """
-    found = task_named(task)
+    found = task_named(task, difficulty)
     split = _checks.choice("split", split, ("validation", "test"))
     if episodes is not None:
         _checks.integer("episodes", episodes, low=2, high=2**24 // found.held_out)
@@ -91,6 +93,7 @@ def benchmark(
         episodes=sum(run.size for run in shares),
         seed=seed,
         confidence=confidence,
+        difficulty=found.difficulty,
     )
 
 

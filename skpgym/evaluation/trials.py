@@ -119,7 +119,7 @@ def _for_task(agent: Agent, task: Task, problem: Problem) -> Agent:
         observation=observation or task.observation,
         max_items=agent.max_items or own or task.max_items,
         reveal=task.reveal,
-        batched=agent.batched or can_play_side_by_side(agent),
+        batched=agent.batched or can_play_side_by_side(agent, problem),
     )
 
 

@@ -22,6 +22,11 @@ from skpgym.model.rules import Rule, by_index, checked_rules
 
 Tag = str | int | float | bool | None
 MUST_INCLUDE_TAG = "must include"  # Release 0.2.0 stored those items' names there, as JSON.
+_USES = {
+    "MultiInstance": "assign, evaluate or skpgym/MultiDSKP-v0",
+    "Arrivals": "evaluate or skpgym/OnlineSKP-v0",
+    "FreeOrder": "evaluate or skpgym/AdaptiveSKP-v0",
+}
 
 
 class Instance(Frozen):
@@ -234,7 +239,7 @@ def checked_instance(
 ) -> Instance:
     if not isinstance(instance, Instance):
         kind = type(instance).__name__
-        hint = ": for several knapsacks, use assign" * (kind == "MultiInstance")
+        hint = f": for that, use {_USES[kind]}" if kind in _USES else ""
         raise InputError(f"expected a skpgym.Instance, not {kind}{hint}")
     if instance.rules and not takes_rules:
         raise NotApplicableError(

@@ -54,7 +54,8 @@ class Draws:
 class InstanceDistribution(ABC):
     """Attributes:
     most_items: the width of its batches.
-    factor: the share and the persistence, if its weights are lognormal with a hidden factor.
+    factor: the share and the persistence, if its weights are lognormal with a hidden factor. The
+        same items are then certain in every instance.
     """
 
     most_items: int

@@ -13,6 +13,7 @@ from skpgym.io import documents
 from skpgym.io.grids import Dialect, label_of
 from skpgym.model.instance import Instance
 from skpgym.model.multi_instance import MultiInstance
+from skpgym.model.wider.problems import WiderProblem
 from skpgym.planning.item_list import ItemList
 from skpgym.planning.knapsack_list import read_rooms
 from skpgym.planning.origin import Origin
@@ -112,14 +113,20 @@ def load_all(
         if knapsacks is not None:
             raise InputError(f"{source} has its own capacity: knapsacks go with an item table")
         instances = documents.read(Path(source), _costs(_checked(source, options)), encoding)
-        if capacity is not None:
-            instances = [one.replace(capacity=capacity + turnover_of(one)) for one in instances]
-        return [one.coming_from(Origin((str(source),))) for one in instances]
+        return [_from_json(one, capacity, Origin((str(source),))) for one in instances]
     if knapsacks is not None:
         return [load_rooms(source, options)]
     items, costs = read_list(source, options)
     with _enough_memory(source, history):
         return [items.instance(costs)]
+
+
+def _from_json(problem: Any, capacity: float | None, origin: Origin) -> Any:
+    if isinstance(problem, WiderProblem):
+        return problem.replace(instance=_from_json(problem.instance, capacity, origin))
+    if capacity is not None:
+        problem = problem.replace(capacity=capacity + turnover_of(problem))
+    return problem.coming_from(origin)
 
 
 def read_list(source: Source, options: dict[str, Any]) -> tuple[ItemList, dict[str, Any]]:

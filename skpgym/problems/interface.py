@@ -1,7 +1,7 @@
 """What a sequential problem tells the harness."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ from skpgym import _checks
 from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.policies.base import BatchPolicy
+from skpgym.policies.names import reveal_option
 from skpgym.policies.oracle import Oracle
 
 if TYPE_CHECKING:
@@ -86,6 +87,7 @@ class Problem(ABC):
     policy_names: Collection[str] = ("optimal",)
     usual_policies: Sequence[str] = ()  # Those that are compared with the optimal one by default.
     sells_capacity = False
+    has_masks = False  # Whether its environments have `action_masks`.
     models = ModelReader()
 
     def __init__(self, instance: Any) -> None:
@@ -110,7 +112,11 @@ class Problem(ABC):
 
     def policy(self, name: str, reveal: str) -> BatchPolicy:
         """One of `policy_names`."""
-        return self.oracle(reveal)
+        return self.policy_kind(name)(self.instance, **reveal_option(name, reveal))
+
+    def policy_kind(self, name: str) -> Callable[..., BatchPolicy]:
+        """What makes the policy of this name, from the instance and any options."""
+        return self.oracle_kind
 
     def is_open_loop(self, policy: object) -> bool:
         """Whether it is known to make the same decisions whatever it sees."""

@@ -1,6 +1,6 @@
 """The DSKP: one knapsack, whose items are accepted or rejected in order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from skpgym.model.instance import Instance
 from skpgym.model.reveals import REVEALS
 from skpgym.policies import OptimalPolicy, PerfectInformation, Policy, StaticPolicy
 from skpgym.policies.base import plays_as
-from skpgym.policies.names import NAMED_POLICIES, reveal_option
+from skpgym.policies.names import NAMED_POLICIES
 from skpgym.policies.simple import immediate_gains
 from skpgym.problems.interface import Hazards, Problem, Relaxation
 from skpgym.problems.knapsack_ledger import KnapsackLedger, Record, hazards_of, swing_of
@@ -56,8 +56,8 @@ class Knapsack(Problem):
     def require_oracle(self) -> None:
         require_programme(self.instance)
 
-    def policy(self, name: str, reveal: str) -> Policy:
-        return NAMED_POLICIES[name](self.instance, **reveal_option(name, reveal))
+    def policy_kind(self, name: str) -> Callable[..., Policy]:
+        return NAMED_POLICIES[name]
 
     def is_open_loop(self, policy: object) -> bool:
         return plays_as(policy, StaticPolicy)

@@ -9,7 +9,6 @@ from skpgym._types import Floats, Ints
 from skpgym.model.wider.game import REVEALS, ROUNDING, Game, game_of
 from skpgym.model.wider.problems import Wider
 from skpgym.model.wider.state import WiderState
-from skpgym.policies.names import reveal_option
 from skpgym.policies.wider.names import policies_for
 from skpgym.policies.wider.optimal import WiderOptimal
 from skpgym.problems.interface import Hazards, Ledger, ModelReader, Problem
@@ -23,6 +22,7 @@ _MOST_PLANNED = 100  # Steps. With more, planning at each is too slow to be a de
 class Widened(Problem):
     oracle_kind = WiderOptimal
     reveals = REVEALS
+    has_masks = True
 
     def __init__(self, instance: Wider) -> None:
         super().__init__(instance)
@@ -34,7 +34,7 @@ class Widened(Problem):
         is_random = game.std.any() or game.chances is not None
         self.swing = float(gains @ gains / gains.sum()) if is_random and gains.any() else 0.0
         self.unit = float(np.abs(game.mean_values).mean())
-        self.policy_names = self.policy_kinds = policies_for(game)
+        self.policy_names = policies_for(game)
         rule = "value-for-weight" if game.is_free_order else "best-fit"
         planners = ["rh", *["bid-price"] * (game.chances is not None)]
         self.usual_policies = ["static", *planners * (game.steps <= _MOST_PLANNED), rule]
@@ -60,8 +60,8 @@ class Widened(Problem):
 
         grids_for(self._game, "all")
 
-    def policy(self, name: str, reveal: str) -> Any:
-        return self.policy_kinds[name](self.instance, **reveal_option(name, reveal))
+    def policy_kind(self, name: str) -> Any:
+        return policies_for(self._game)[name]
 
     def ledger(self, rows: int) -> Ledger:
         return _Ledger(self._game, rows)

@@ -15,6 +15,7 @@ from skpgym.errors import InputError
 from skpgym.model.generators import generate
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.testbeds import testbed
+from skpgym.model.wider.problems import Wider
 from skpgym.planning.loading import load_all
 from skpgym.studies import own_code
 from skpgym.studies.fields import check_keys, listed, table_of, text_of
@@ -29,7 +30,7 @@ from skpgym.studies.tasks import Case, checksum
 
 MAX_INSTANCES = 100_000
 _SOURCES = ("testbed", "generate", "file", "function")
-_TABLE_FILES = ("history", "correlation", "covariance")
+_TABLE_FILES = ("history", "correlation", "covariance", "knapsacks")
 
 
 def read_cases(table: dict[str, Any], folder: Path) -> list[Case]:
@@ -55,13 +56,17 @@ def read_cases(table: dict[str, Any], folder: Path) -> list[Case]:
 
 def law_sources(case: Case, folder: Path) -> dict[str, str]:
     """The user's modules beside the study that its law needs."""
-    law = case.instance.weights
-    return {} if law.is_built_in else own_code.sources_of(type(law).__module__, folder)
+    law = getattr(case.instance, "weights", None)
+    return (
+        {} if law is None or law.is_built_in else own_code.sources_of(type(law).__module__, folder)
+    )
 
 
-def _case(group: str, name: str, instance: Instance, folder: Path) -> Case:
-    law = instance.weights
-    if law.is_built_in:
+def _case(group: str, name: str, instance: Any, folder: Path) -> Case:
+    if isinstance(instance, Wider):
+        fields = instance.to_dict()
+        return Case(group, name, instance, checksum(fields), fingerprint(fields), None)
+    if instance.weights.is_built_in:
         with contextlib.suppress(InputError):
             fields = stated_fields(instance)
             return Case(group, name, instance, exact_checksum(fields), fingerprint(fields), None)
@@ -102,9 +107,7 @@ def sampled(cases: list[Case], size: int) -> list[Case]:
     return [case for case in cases if case.name in kept]
 
 
-def _listed(
-    source: str, name: str, options: dict[str, Any], folder: Path
-) -> tuple[str, list[Instance]]:
+def _listed(source: str, name: str, options: dict[str, Any], folder: Path) -> tuple[str, list[Any]]:
     if source == "testbed":
         check_keys(options, _keywords(testbed))
         return name, testbed(name, **{key: listed(key, one) for key, one in options.items()})
@@ -122,7 +125,9 @@ def _listed(
     except Exception as error:  # The user's code can raise anything.
         raise InputError(f"{name!r} raised {type(error).__name__}: {error}") from None
     _checks.integer("the number of instances", len(found), low=1, high=MAX_INSTANCES)
-    return name.rpartition(":")[2], list(map(checked_instance, found))
+    return name.rpartition(":")[2], [
+        one if isinstance(one, Wider) else checked_instance(one) for one in found
+    ]
 
 
 def _generated(table: dict[str, Any]) -> list[tuple[str, Instance]]:

@@ -54,7 +54,7 @@ def _design(document: dict[str, Any], folder: Path, full: bool) -> Design:
     cases = _cases(document, folder)
     summaries = _summaries(document, cases)
     chosen, sources = _entries(document, cases, folder, full)
-    for case in {type(case.instance.weights): case for case in cases}.values():
+    for case in {type(getattr(case.instance, "weights", None)): case for case in cases}.values():
         sources |= law_sources(case, folder)
     count = len(seeds) * sum(len(own) for _, own in chosen)
     _checks.integer("the number of tasks", count, high=MAX_TASKS)

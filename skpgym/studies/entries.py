@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from skpgym import _checks
-from skpgym.errors import InputError, NotApplicableError
+from skpgym.errors import InputError, NotApplicableError, blamed_on
 from skpgym.evaluation.harness import MAX_EPISODES
 from skpgym.model.generators import generate
 from skpgym.model.reveals import checked_reveal
+from skpgym.model.wider.problems import Wider
 from skpgym.policies.names import NAMED_POLICIES
+from skpgym.policies.wider.names import WIDER_POLICIES
+from skpgym.problems.registry import problem_of
 from skpgym.solvers.static.common.constraints import checked_constraints
 from skpgym.solvers.static.method_table import METHODS, resolve_method
 from skpgym.solvers.static.methods import solve
@@ -80,7 +83,7 @@ def read_entry(
         own_code.check_call(name, function, None, **options, **own_code.seeded(function, 0))
         sources = own_code.sources_of(name, folder)
         settings["code"] = checksum(sources)
-    elif name not in (known := METHODS if kind == "method" else NAMED_POLICIES):
+    elif name not in (known := METHODS if kind == "method" else NAMED_POLICIES | WIDER_POLICIES):
         raise InputError(
             f'unknown {kind} {name!r}: choose from {", ".join(known)}, or give "module:name"'
         )
@@ -95,7 +98,17 @@ def rehearse(entry: Entry, cases: list[Case]) -> None:
     if own_code.is_import_path(name):
         return
     small = generate(n=2, seed=0)
+    wider = [case for case in cases if isinstance(case.instance, Wider)]
+    for case in wider if entry.kind == "method" else ():
+        raise InputError(f"on {case.name}: methods are for one knapsack: leave it out with `only`")
     if entry.kind == "policy":
+        for case in cases if name in WIDER_POLICIES.keys() - NAMED_POLICIES else wider:
+            with blamed_on(f"on {case.name}"):
+                problem = problem_of(case.instance)
+                maker = problem.policy_kind(_checks.choice("policy", name, problem.policy_names))
+            own_code.check_call(name, maker, case.instance, **options)
+        if len(wider) == len(cases):
+            return
         maker = NAMED_POLICIES[name]
         own_code.check_call(name, maker, small, **options)
         with warnings.catch_warnings(action="ignore"):  # They would be about the two items.

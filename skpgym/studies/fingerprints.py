@@ -33,7 +33,7 @@ def fingerprint(fields: dict[str, Any]) -> Fingerprint:
     fields = dict(fields)
     if required := fields.pop("tags", {}).get(MUST_INCLUDE_TAG):  # No result depends on the others.
         fields[MUST_INCLUDE_TAG] = required
-    fields |= {f"weights.{name}": value for name, value in fields.pop("weights").items()}
+    fields |= {f"weights.{name}": value for name, value in fields.pop("weights", {}).items()}
     return tuple((name, *_summary(fields[name])) for name in sorted(fields))
 
 
@@ -56,7 +56,7 @@ def sampled_fields(instance: Instance, code: str) -> dict[str, Any]:
 
 def with_tag(instance: Instance) -> Instance:
     """With the items that must be in as a tag, which is how records and tables have them."""
-    if not instance.must_include:
+    if not isinstance(instance, Instance) or not instance.must_include:
         return instance
     tags = {**instance.tags, MUST_INCLUDE_TAG: json.dumps(instance.must_include)}
     return instance.replace(must_include=None, tags=tags)

@@ -21,7 +21,8 @@ from skpgym.model.instance import Instance
 from skpgym.model.rules import table_of
 from skpgym.policies import OptimalPolicy, StaticPolicy
 from skpgym.policies.base import plays_as
-from skpgym.policies.names import NAMED_POLICIES, reveal_option
+from skpgym.policies.names import reveal_option
+from skpgym.problems.registry import problem_of
 from skpgym.solvers.static.method_table import resolve_method
 from skpgym.solvers.static.methods import options_of, solve
 from skpgym.studies import own_code
@@ -94,7 +95,8 @@ def _policy(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
     name = settings["policy"]
     options = settings["options"]
     reveal = settings["reveal"]
-    maker = own_code.maker_of(name) if own_code.is_import_path(name) else NAMED_POLICIES[name]
+    is_own, problem = own_code.is_import_path(name), problem_of(instance)
+    maker = own_code.maker_of(name) if is_own else problem.policy_kind(name)
     optimal = _optimal(instance, reveal) if settings["optimum"] else None
     started = _clock.now()
     policy = maker(
@@ -107,10 +109,9 @@ def _policy(instance: Instance, settings: dict[str, Any], seed: int) -> Record:
     del figures["policy"]
     for name in ("value", "value_low", "value_high"):  # A method's value has that column.
         figures[f"policy_{name}"] = figures.pop(name)
-    if plays_as(policy, OptimalPolicy):
+    if plays_as(policy, problem.oracle_kind):
         figures["planned_value"] = policy.value
-    exact = instance.objective.load_law.has_exact_overflow
-    if plays_as(policy, StaticPolicy) and exact:  # Its value needs no episodes.
+    if plays_as(policy, StaticPolicy) and instance.objective.load_law.has_exact_overflow:
         selection = policy.solution.selection | instance.required
         value = instance.expected_profit(selection, purchase=policy.purchase)
         figures |= dict.fromkeys(("mean", "ci_low", "ci_high"), value)

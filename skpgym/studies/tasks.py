@@ -5,7 +5,6 @@ import json
 from typing import Any, NamedTuple
 
 from skpgym.model import storage
-from skpgym.model.instance import Instance
 
 Record = dict[str, Any]
 Fingerprint = tuple[tuple[Any, ...], ...]
@@ -25,7 +24,7 @@ class Case(NamedTuple):
 
     group: str  # The name of its [[instances]] table.
     name: str
-    instance: Instance
+    instance: Any
     checksum: str
     fingerprint: Fingerprint
     pickled: str | None  # For a law that JSON cannot hold. A worker unpickles only its driver's.
@@ -68,7 +67,7 @@ class StudyTask(NamedTuple):
 
     def order(self) -> Record:
         """What a worker needs."""
-        text = self.case.pickled or storage.to_json(self.case.instance.arguments())
+        text = self.case.pickled or storage.as_text(self.case.instance.to_dict())
         return {**self.description(), "data": text, "timeout": self.entry.timeout}
 
 

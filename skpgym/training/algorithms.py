@@ -4,12 +4,13 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import torch
+from gymnasium import spaces
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
 
 from skpgym import _checks
-from skpgym.envs.tasks import Task
 from skpgym.errors import MissingExtraError, NotApplicableError
 from skpgym.training.networks import ItemsEncoder, SelectionPolicy
 
@@ -77,15 +78,29 @@ ALGORITHMS = {
 }
 
 
-def algorithm_for(name: str, task: Task | None) -> Algorithm:
-    """With the network that suits the task's observations and actions."""
+ALGORITHMS["maskable-ppo"] = ALGORITHMS["ppo"]
+
+
+def algorithm_for(name: str, envs: VecEnv) -> Algorithm:
+    """With the network that suits the observations and the actions."""
     chosen = ALGORITHMS[_checks.choice("algorithm", name, ALGORITHMS)]
-    if task is None or task.observation != "items":
+    if name == "maskable-ppo" and not envs.has_attr("action_masks"):
+        raise NotApplicableError("one knapsack has no masks: use ppo")
+    if not isinstance(envs.observation_space, spaces.Dict):
         return chosen
     settings = dict(chosen.settings)
-    if task.chooses_all:
+    if name == "maskable-ppo":
+        from skpgym.training.attention import MovePolicy
+
+        settings |= {"policy": MovePolicy, "policy_kwargs": {}, "n_steps": 16, "n_epochs": 2}
+        settings |= {"batch_size": 1024, "ent_coef": 0.01, "gae_lambda": 0.9}
+        return Algorithm(1_500_000, chosen.copies, settings)
+    if envs.has_attr("action_masks"):
+        settings["policy"] = settings["policy"].replace("Mlp", "MultiInput")
+        return chosen._replace(steps=1_000_000, settings=settings)
+    if isinstance(envs.action_space, spaces.MultiBinary):
         if name != "ppo":
-            raise NotApplicableError(f"{task.name} has one step with many actions: use ppo")
+            raise NotApplicableError("this task has one step with many actions: use ppo")
         settings |= {"policy": SelectionPolicy, "policy_kwargs": {}, "n_steps": 2, "n_epochs": 1}
         settings |= {
             "batch_size": 1024,
@@ -119,12 +134,12 @@ def fit_schedules(model: Any, chosen: Algorithm, steps: int, own: Collection[str
 
 
 def class_of(name: str) -> type[BaseAlgorithm]:
-    if _checks.choice("algorithm", name, ALGORITHMS) != "recurrent-ppo":
+    if _checks.choice("algorithm", name, ALGORITHMS) in ("ppo", "dqn"):
         return PPO if name == "ppo" else DQN
     try:
-        from sb3_contrib import RecurrentPPO
+        from sb3_contrib import MaskablePPO, RecurrentPPO
     except ModuleNotFoundError:
         raise MissingExtraError(
-            "recurrent-ppo needs sb3-contrib: in the skpgym folder, run pip install '.[rl]'"
+            f"{name} needs sb3-contrib: in the skpgym folder, run pip install '.[rl]'"
         ) from None
-    return RecurrentPPO
+    return MaskablePPO if name == "maskable-ppo" else RecurrentPPO

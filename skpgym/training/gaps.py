@@ -16,6 +16,7 @@ from skpgym.evaluation.harness import evaluate
 from skpgym.model.estimates import Interval
 from skpgym.model.instance import Instance
 from skpgym.model.reveals import checked_reveal
+from skpgym.model.wider.problems import Wider
 from skpgym.problems.registry import problem_of
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class GapCallback(BaseCallback):
 
     def __init__(
         self,
-        instance: Instance | str,
+        instance: Instance | Wider | str | Task,
         *,
         every: int = 100_000,
         episodes: int = 512,
@@ -56,8 +57,8 @@ class GapCallback(BaseCallback):
         wrap_vec: Callable[[Any], Any] | None = None,
     ) -> None:
         super().__init__()
-        is_named = isinstance(instance, str)
-        self._instance = task_named(str(instance)) if is_named else problem_of(instance).instance
+        instance = task_named(instance) if isinstance(instance, str) else instance
+        self._instance = instance if isinstance(instance, Task) else problem_of(instance).instance
         self._every = _checks.integer("every", every, low=1)
         self._episodes = _checks.integer("episodes", episodes, low=2)
         self._seed = _checks.integer("seed", seed)
@@ -139,7 +140,8 @@ class GapCallback(BaseCallback):
         source, agents = self._instance, self._agent()
         if isinstance(source, Task):
             episodes = max(self._episodes // source.held_out, 2)
-            score = benchmark(agents["model"], source.name, split="validation", episodes=episodes)
+            form: dict[str, Any] = {"split": "validation", "difficulty": source.difficulty or None}
+            score = benchmark(agents["model"], source.family, episodes=episodes, **form)
             return {}, score.gap, score.gap_ci
         options: dict[str, Any] = {"optimum": self._optimal, "penalty": False, "seed": self._seed}
         options |= {"reveal": self._reveal, "purchase": self._purchase}

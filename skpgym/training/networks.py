@@ -14,7 +14,7 @@ from skpgym.envs.items import KNAPSACK_NAMES
 Observation = dict[str, torch.Tensor]
 
 _WIDTH = 24
-_TINY = 0.05  # In average weights. It keeps ratios finite.
+TINY = 0.05  # In average weights. It keeps ratios finite.
 
 
 def _parts(observation: Observation) -> tuple[Observation, Observation]:
@@ -22,8 +22,8 @@ def _parts(observation: Observation) -> tuple[Observation, Observation]:
     count = max(int(observation["mask"].sum(dim=1).max()), 1)
     items = {key: column[:, :count] for key, column in observation.items() if key != "knapsack"}
     items["worth"] = items["value"] + items["unit_value"] * items["mean"]
-    items["size"] = (items["mean"].abs() + _TINY) * items["mask"]
-    items["rate"] = torch.asinh(items["worth"] / (items["mean"].abs() + _TINY))
+    items["size"] = (items["mean"].abs() + TINY) * items["mask"]
+    items["rate"] = torch.asinh(items["worth"] / (items["mean"].abs() + TINY))
     return items, dict(zip(KNAPSACK_NAMES, observation["knapsack"].T[..., None], strict=True))
 
 
@@ -40,15 +40,15 @@ class ItemsEncoder(BaseFeaturesExtractor):
         own = [items[key] for key in ("worth", "mean", "std", "rate", "loading")]
         rows = torch.stack([*own, lead], dim=2)
         sizes = items["size"][:, 1:]
-        total = sizes.sum(dim=1, keepdim=True) + _TINY
+        total = sizes.sum(dim=1, keepdim=True) + TINY
         pooled = torch.bmm((sizes / total)[:, None], self.code(rows[:, 1:]))[:, 0]
         room, forecast = knapsack["room"], knapsack["forecast"]
         spare, better = room - forecast, (sizes * (1 + lead[:, 1:]) / 2).sum(dim=1, keepdim=True)
         figures = [
             *(softsign(room / 4), softsign(2 * spare), softsign(2 * spare / total)),
             *(softsign((spare - better) / total.sqrt()), softsign(total / 4)),
-            softsign(spare / (3 * knapsack["forecast_std"] + _TINY)),
-            torch.asinh(items["worth"][:, :1] / (forecast.abs() + _TINY)),
+            softsign(spare / (3 * knapsack["forecast_std"] + TINY)),
+            torch.asinh(items["worth"][:, :1] / (forecast.abs() + TINY)),
             torch.log1p(knapsack["shortage_cost"].abs()) / 3,
             *(knapsack[key] for key in ("forecast", "forecast_std", "belief", "state_variance")),
         ]
@@ -77,9 +77,15 @@ class _SelectionEncoder(BaseFeaturesExtractor):
         return torch.cat([nn.functional.pad(logits, (0, padding)), pooled[:, 0]], dim=1)
 
 
-class _Logits(nn.Module):
+class Leading(nn.Module):
+    """All features but the last so many."""
+
+    def __init__(self, rest: int) -> None:
+        super().__init__()
+        self._rest = rest
+
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        return features[:, :-_WIDTH]
+        return features[:, : -self._rest]
 
 
 class SelectionPolicy(MultiInputActorCriticPolicy):
@@ -92,4 +98,4 @@ class SelectionPolicy(MultiInputActorCriticPolicy):
         }
         own |= {"share_features_extractor": False, "ortho_init": False}
         super().__init__(*arguments, **(options | own))
-        self.action_net = _Logits()
+        self.action_net = Leading(_WIDTH)

@@ -21,10 +21,12 @@ from skpgym._random_state import private_random_state
 from skpgym.envs.sb3 import SB3VecEnv
 from skpgym.envs.sources import InstanceSource
 from skpgym.envs.tasks import Task, is_task, task_named
+from skpgym.envs.wider.sources import ProblemSource
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
+from skpgym.model.wider.game import game_of
 from skpgym.policies.provenance import SETTINGS_ATTRIBUTE
-from skpgym.training.algorithms import algorithm_for, class_of, fit_schedules
+from skpgym.training.algorithms import ALGORITHMS, algorithm_for, class_of, fit_schedules
 from skpgym.training.gaps import GapCallback
 
 FORMAT, VERSION = "skpgym.training", 1
@@ -34,10 +36,11 @@ _FIRST_SETTINGS = {"reveal": "all", "purchase": 0.0}  # Release 0.1.0 had no oth
 
 
 def train(
-    instance: InstanceSource,
+    instance: InstanceSource | ProblemSource,
     out: PathLike | None = None,
     *,
-    algorithm: str = "ppo",
+    algorithm: str | None = None,
+    difficulty: float | None = None,
     steps: int | None = None,
     seed: int = 0,
     reveal: str = "all",
@@ -46,13 +49,15 @@ def train(
     progress: bool = False,
     **settings: Any,
 ) -> BaseAlgorithm:
-    """Train a model on a task, or on `skpgym/DSKP-v0` with the default observation, and return it.
+    """Train a model on a task, or on an instance with the default observation, and return it.
 
     Args:
         instance: a task's name, whose gap is tracked on its validation split. Or else what the
             environment takes; if that is random, the gap is tracked on the one drawn from seed 0.
         out: a folder for model.zip, progress.csv and progress.png, rewritten 20 times in a run.
-        algorithm: "ppo", "recurrent-ppo" or "dqn".
+        algorithm: "ppo", "maskable-ppo", "recurrent-ppo" or "dqn". By default the second where
+            there are masks, and otherwise the first.
+        difficulty: of a task, as for `benchmark`.
         steps: in all, rounded up to whole rollouts. The default takes a few minutes.
         seed: of the network and of the training episodes.
         reveal, purchase: as for the environment. The model keeps them, and is scored with them.
@@ -60,12 +65,16 @@ def train(
         progress: whether to show a bar on standard error.
         **settings: keywords for SB3's class, in place of the defaults.
     """
-    task = task_named(str(instance)) if is_task(instance) else None
-    chosen = algorithm_for(algorithm, task)
+    task = task_named(str(instance), difficulty) if is_task(instance) else None
+    if task is None and difficulty is not None:
+        raise InputError("only a task has a difficulty")
+    copies = ALGORITHMS[_checks.choice("algorithm", algorithm or "ppo", ALGORITHMS)].copies
+    env = _environment(task or instance, copies, reveal, purchase)
+    algorithm = algorithm or ("maskable-ppo" if env.has_attr("action_masks") else "ppo")
+    chosen = algorithm_for(algorithm, env)
     steps = chosen.steps if steps is None else _checks.integer("steps", steps, low=1)
     seed = _checks.integer("seed", seed, high=2**31)
-    env = _environment(task or instance, chosen.copies, reveal, purchase)
-    tracked = env.get_attr("instance", 0)[0] if task is None else task.name
+    tracked = env.get_attr("instance", 0)[0] if task is None else task
     told = env.get_attr("_settings", 0)[0] | ({} if task is None else {"task": task.name})
     record = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "seed": seed}
     record |= {"reveal": told["reveal"], "purchase": float(purchase), **_identity(tracked)}
@@ -92,15 +101,15 @@ def train(
     return model
 
 
-def _environment(
-    source: Task | InstanceSource, copies: int, reveal: str, purchase: float
-) -> SB3VecEnv:
+def _environment(source: Any, copies: int, reveal: str, purchase: float) -> SB3VecEnv:
     options: dict[str, Any] = {"scale_rewards": True, "stagger": True}
     if not isinstance(source, Task):
         return SB3VecEnv(source, copies, reveal=reveal, purchase=purchase, **options)
     if reveal not in ("all", source.reveal) or purchase:
         raise InputError("a task has its own reveal and no capacity for sale: leave those out")
-    return SB3VecEnv.for_task(source.name, copies, **options)
+    return SB3VecEnv.for_task(
+        source.family, copies, difficulty=source.difficulty or None, **options
+    )
 
 
 def load_model(path: PathLike) -> BaseAlgorithm:
@@ -138,13 +147,13 @@ def read_record(archive: Path) -> dict[str, Any]:
         raise InputError(f"{archive} is not a model from skpgym train: {error}") from None
     if not isinstance(version, int) or version > VERSION:
         raise InputError(f"{archive} has format version {version}, not {VERSION}: upgrade skpgym")
-    return {**_FIRST_SETTINGS, **record}
+    return {**_FIRST_SETTINGS, "difficulty": 0.0, **record}
 
 
 class _Checkpoints(GapCallback):
     def __init__(
         self,
-        instance: Instance | str,
+        instance: Any,
         every: int,
         folder: Path | None,
         record: dict[str, Any],
@@ -202,9 +211,23 @@ def _resumable(folder: Path, wanted: dict[str, Any], resume: bool) -> dict[str, 
     return record
 
 
-def _identity(tracked: Instance | str) -> dict[str, Any]:
-    if isinstance(tracked, str):
-        return {"instance": tracked}
+def _identity(tracked: Any) -> dict[str, Any]:
+    if isinstance(tracked, Task):
+        return {"instance": tracked.name, "difficulty": tracked.difficulty}
+    if not isinstance(tracked, Instance):
+        game = game_of(tracked)
+        parts: list[Any] = [
+            game.values,
+            game.rates,
+            game.mean,
+            game.std,
+            game.capacities,
+            game.costs,
+        ]
+        parts += [game.opening_costs, game.eligible, game.required]
+        others = [game.share, game.steps, game.forfeits, game.is_free_order]
+        chances = () if game.chances is None else game.chances
+        return {"instance": _checksum(np.concatenate([*parts, others, chances], axis=None))}
     return {
         "instance": _fingerprint(tracked),
         "capacity_std": tracked.capacity_std,
@@ -217,5 +240,10 @@ def _identity(tracked: Instance | str) -> dict[str, Any]:
 def _fingerprint(instance: Instance) -> str:
     law = instance.weights
     costs = (instance.capacity, instance.shortage_cost, instance.salvage_value)
-    numbers = np.concatenate([instance.values, law.mean, law.std, costs, law.sample(seed=0)])
+    return _checksum(
+        np.concatenate([instance.values, law.mean, law.std, costs, law.sample(seed=0)])
+    )
+
+
+def _checksum(numbers: np.ndarray) -> str:
     return hashlib.sha256(" ".join(f"{number:.6g}" for number in numbers).encode()).hexdigest()

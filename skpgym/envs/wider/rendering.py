@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skpgym._text import printable
-from skpgym.envs.rendering import ACCEPTED, ON_OFFER, OVER, TO_COME, load_bar, pixels_of
+from skpgym.envs.rendering import ACCEPTED, ON_OFFER, OVER, REJECTED, TO_COME, load_bar, pixels_of
 from skpgym.model.wider.forecasts import Offers, weight_moments
 from skpgym.model.wider.game import NO_ITEM, Game, game_of
 from skpgym.model.wider.state import WiderState
@@ -59,6 +59,7 @@ def _draw(figure: Any, game: Game, state: WiderState, mean: Any, std: Any) -> No
         "taken": (state.taken > 0, ACCEPTED, 25),
         "on offer": (np.arange(game.n) == state.item, ON_OFFER, 90),
     }
+    left.scatter(mean, game.mean_values, 12, REJECTED)
     left.hlines(game.mean_values, mean - std, mean + std, color="#999999", linewidth=0.8, zorder=0)
     for label, (own, colour, size) in kinds.items():
         left.scatter(mean[own], game.mean_values[own], size, colour, label=label)

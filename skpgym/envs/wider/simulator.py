@@ -93,6 +93,8 @@ class WiderSimulator(StepRule):
     def reset(self, mask: Bools | None = None) -> None:
         every = mask is None or mask.all()
         rows = self._all_rows if every else self._all_rows[mask]
+        if not len(rows):
+            return
         index, episodes = slice(None) if every else rows, self.episodes
         keys = self._next_keys(index)
         self.stock.renew(rows, keys)

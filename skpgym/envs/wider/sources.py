@@ -12,7 +12,6 @@ from skpgym.envs import sources
 from skpgym.errors import InputError
 from skpgym.model.generators import generate
 from skpgym.model.multi_instance import MultiInstance
-from skpgym.model.random_instances import InstanceBatch
 from skpgym.model.streams import Keys
 from skpgym.model.wider.problems import Arrivals, FreeOrder, Wider
 
@@ -26,13 +25,20 @@ ENVIRONMENTS: dict[type, str] = {
 class Variations(NamedTuple):
     """With a row for each problem."""
 
-    items: InstanceBatch
+    values: Floats
+    mean: Floats
+    std: Floats
+    shapes: Floats  # Shape (rows, 2, n): skewness and excess kurtosis.
     capacities: Floats  # Shape (rows, knapsacks).
     chances: Floats | None = None  # Shape (rows, 1 or periods, n).
 
 
 class ProblemDistribution(ABC):
-    """Problems with lognormal weights and one resource, which differ only by their variations."""
+    """Problems with one resource, which differ only by their variations."""
+
+    @abstractmethod
+    def weights(self, mean: Floats, std: Floats, scores: Floats) -> Floats:
+        """Those with these moments, at these normal scores."""
 
     @abstractmethod
     def draw(self, keys: Keys) -> Variations: ...
@@ -50,10 +56,18 @@ def resolved(source: ProblemSource, kind: type | None = None) -> Source:
     if source is None:
         return _default(kind)
     found: Any = source
-    if not isinstance(source, Wider | ProblemDistribution):
-        found = sources.resolved(source)  # type: ignore[arg-type]
+    if not isinstance(source, ProblemDistribution):
+        found = sources.resolved(found)
     checked_problem(problem_from(found, 0), kind)
     return found
+
+
+def is_wider(source: Any) -> bool:
+    """Whether this instance of an environment stands for wider problems."""
+    if isinstance(source, ProblemDistribution):
+        return True
+    found = sources.resolved(source)
+    return isinstance(found(np.random.default_rng(0)) if callable(found) else found, Wider)
 
 
 def problem_from(source: Source, key: int) -> Wider:

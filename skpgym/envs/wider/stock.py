@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skpgym._types import Bools, Floats, Ints
-from skpgym.envs.items import shapes_of_batch, shapes_of_law
+from skpgym.envs.items import shapes_of_law
 from skpgym.envs.wider.sources import ProblemDistribution, Source, checked_problem, problem_from
 from skpgym.errors import InputError
-from skpgym.model.laws import LogNormal
 from skpgym.model.streams import Keys
 from skpgym.model.wider.game import Game, game_of
 from skpgym.model.wider.problems import Wider
@@ -80,9 +79,7 @@ class Stock:
         weights, tables = np.empty(scores.shape), self.tables
         if isinstance(self._source, ProblemDistribution):
             mean, std = (one[rows[:, None], 0, items] for one in (tables.mean, tables.std))
-            weights[..., 0] = mean * LogNormal.unit_quantiles(
-                std / mean.clip(1e-300), scores[..., 0]
-            )
+            weights[..., 0] = self._source.weights(mean, std, scores[..., 0])
         for place, row in enumerate(rows.tolist()):
             if (game := self._games[row]) is not None:
                 own = items[min(place, len(items) - 1), None]
@@ -90,15 +87,12 @@ class Stock:
         return weights
 
     def _vary(self, source: ProblemDistribution, rows: Ints, keys: Keys) -> None:
-        tables, (items, capacities, chances) = self.tables, source.draw(keys)
-        tables.values[rows], tables.capacities[rows, :, 0] = items.values, capacities
-        tables.mean[rows, 0], tables.std[rows, 0] = items.mean, items.std
-        tables.per_value[rows] = _per(items.values)
-        tables.per_weight[rows, 0] = _per(items.mean)
+        tables, (values, mean, std, shapes, capacities, chances) = self.tables, source.draw(keys)
+        tables.values[rows], tables.capacities[rows, :, 0] = values, capacities
+        tables.mean[rows, 0], tables.std[rows, 0], tables.shapes[rows, :, 0] = mean, std, shapes
+        tables.per_value[rows], tables.per_weight[rows, 0] = _per(values), _per(mean)
         if chances is not None:
             tables.chances[rows] = chances
-        if self._with_shapes:
-            tables.shapes[rows, :, 0] = np.stack(shapes_of_batch(items, None)[:2], axis=1)
         self._keys[rows] = keys
         for row in rows.tolist():
             self._games[row] = None

@@ -33,7 +33,7 @@ class Actor:
             self._memory = None
         options: dict[str, Any] = {"deterministic": self._deterministic}
         if self._masks is not None and "action_masks" in self._takes:
-            options["action_masks"] = self._masks() if self._predicts else self._masks()[0]
+            options["action_masks"] = self._masks()[... if self._predicts or self._batched else 0]
         if self._predicts:
             options |= {"state": self._memory, "episode_start": np.full(rows, starting)}
         elif not self._batched:

@@ -43,6 +43,7 @@ def completed(agent: Agent, problem: Problem) -> Agent:
         )
     return dataclasses.replace(
         agent,
+        batched=agent.batched or (problem.has_masks and can_play_side_by_side(agent, problem)),
         wrap=agent.wrap or (told.wrap if told.wrappers else None),
         wrap_vec=agent.wrap_vec or (told.wrap_vec if told.vec_wrappers else None),
         observation=agent.observation or told.observation or observation,
@@ -70,12 +71,12 @@ def as_batch_policy(given: Agent, whole: Agent, problem: Problem) -> BatchPolicy
     return problem.models.as_policy(model, normalizer)
 
 
-def can_play_side_by_side(agent: Agent) -> bool:
+def can_play_side_by_side(agent: Agent, problem: Problem) -> bool:
     """Whether it is an SB3 model without wrappers, which takes batches with or without a memory."""
     model, told = agent.actor, provenance_of(agent.actor)
     wrapped = agent.wrap or agent.wrap_vec or told.vec_wrappers or told.changes_more_than_scale
-    is_known = predicts_as(model, "stable_baselines3", "sb3_contrib") and not needs_masks(model)
-    return is_known and not wrapped
+    is_known = predicts_as(model, "stable_baselines3", "sb3_contrib")
+    return is_known and not wrapped and (problem.has_masks or not needs_masks(model))
 
 
 def warn_of_unknown_origin(model: Any) -> None:

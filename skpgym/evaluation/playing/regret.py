@@ -32,7 +32,7 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Record
         plain = getattr(env, "unwrapped", None)
         if not isinstance(plain, SingleFace):
             raise InputError(
-                "RecordRegret wraps one skpgym/DSKP-v0 or skpgym/SSKP-v0, and in a vector "
+                "RecordRegret wraps one of skpgym's environments, and in a vector "
                 f"environment each copy, but this is {env!s:.80}"
             )
         gymnasium.utils.RecordConstructorArgs.__init__(self)

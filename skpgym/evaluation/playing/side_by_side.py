@@ -28,8 +28,9 @@ def _play(agent: Agent, match: Match, episodes: range) -> Script:
     _, vector = match.faces_for(agent)
     envs = vector(rows, match.problem.instance, **match.options_for(agent))
     space = envs.single_action_space
-    check_environment(agent.actor, envs.single_observation_space, space, has_masks=False)
-    actor = Actor(agent, (rows, *space.shape))
+    masks = getattr(envs, "action_masks", None)
+    check_environment(agent.actor, envs.single_observation_space, space, masks is not None)
+    actor = Actor(agent, (rows, *space.shape), masks)
     played = envs.play(match.seed, episodes.start, functools.partial(actor.act, rows=rows))
     match.on_step(rows * len(match.problem.steps))
     return Script(played.decisions.copy(), played.purchases, actor.seconds)

@@ -84,7 +84,7 @@ def plot_diagnosis(mistakes: ItemMistakes, surprise: float, path: PathLike | Non
             kind = accepts + 2 * (accepts != wrong)
             order = np.argsort(wrong, kind="stable")  # Mistakes go on top.
             bottom.scatter(across[order], left[order], 7, kind[order], linewidths=0, **style)
-        title = f"decisions in the first {len(left):,} episodes"
+        title = f"decisions in the first {len(mistakes.visits[0].rooms):,} episodes"
     else:
         policy, optimal = mistakes.regions(rooms, surprise)
         bottom.pcolormesh(items, rooms, policy + 2 * optimal, shading="nearest", **style)
@@ -129,7 +129,7 @@ def plot_scores(
         offsets = 0.25 * np.sin(2.4 * np.arange(len(score.gaps)))  # So that dots do not pile up.
         axes.plot(score.gaps, row + offsets, ".", color=GREY, alpha=0.4, markersize=4)
     _intervals(axes, [(score.gap, score.gap_ci) for score in scores], BLUE)
-    names = [short_name(score.task) for score in scores]
+    names = [short_name(score.label.replace("-v0 ", " ")) for score in scores]
     names = [
         f"{name}: {printable(label)}" for name, label in zip(names, labels or (), strict=False)
     ] or names

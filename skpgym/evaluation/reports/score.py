@@ -28,6 +28,7 @@ class Score(ScoreData):
         gaps, gap_cis: the same for each instance.
         run_gaps: the gap of each run.
         optima: each instance's optimal expected profit.
+        difficulty: 0 for a task itself, and 1 for a hard form.
         episodes: how many were played in all.
     """
 

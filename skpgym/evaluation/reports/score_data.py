@@ -23,6 +23,11 @@ class ScoreData:
     episodes: int
     seed: int
     confidence: float
+    difficulty: float = 0.0
+
+    @property
+    def label(self) -> str:
+        return f"{self.task} at {self.difficulty:g}" if 0 < self.difficulty < 1 else self.task
 
 
 def score_table(scores: Sequence[ScoreData], labels: Sequence[str] | None = None) -> str:
@@ -30,7 +35,7 @@ def score_table(scores: Sequence[ScoreData], labels: Sequence[str] | None = None
     header = ["task", "split", "sees", f"gap to the optimum [{level}]", "worst instance", "runs"]
     rows = [
         [
-            *(score.task, score.split, score.observation),
+            *(score.label, score.split, score.observation),
             percent(Estimate(score.gap, score.gap_ci)),
             *(f"{score.gaps.max():.2%}", str(len(score.run_gaps))),
         ]

@@ -49,7 +49,9 @@ class Grid:
         self.beliefs = Axis(nodes, 0, 4, len(nodes)) if game.share else POINT
         self.shape = (self.beliefs.size, *(axis.size for axis in axes))
         self.size = math.prod(self.shape)
-        self.dtype = np.dtype(np.float32 if cells and game.steps <= _MOST_SINGLE else np.float64)
+        self.dtype: Any = np.dtype(
+            np.float32 if cells and game.steps <= _MOST_SINGLE else np.float64
+        )
 
     @property
     def outcome_count(self) -> int:

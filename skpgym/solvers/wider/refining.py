@@ -27,8 +27,8 @@ _MOST_SECONDS = 45.0  # Nominal, for one level. All levels together then take ab
 # sparse one, and to spread an outcome.
 _CELL, _DENSE, _SPARSE, _OUTCOME = 4e-9, 4e-11, 6e-10, 4e-8
 _ROUNDING = 1e-9  # Of the value, from merged rooms and tabulated losses.
-# What each of the last moves says of the error, the latest first. Smooth errors fall by 2.25 or more
-# from level to level, and those at jumps by 1.5.
+# What each of the last moves says of the error, the latest first. Smooth errors fall by 2.25 or
+# more from level to level, and those at jumps by 1.5.
 _SMOOTH, _ROUGH = (1.0, 0.6, 0.25), (2.0, 1.5, 1.0)
 
 
