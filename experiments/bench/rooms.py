@@ -73,7 +73,7 @@ def _room_by_room(problem: MultiInstance, limit: float | None, seconds: float) -
 
 def _by_scip(problem: MultiInstance, limit: float | None, seconds: float) -> np.ndarray:
     """A cone for each room's deviation, and tangents of its overflow, as if loads were normal."""
-    from pyscipopt import Model, quicksum
+    from pyscipopt import SCIP_PARAMEMPHASIS, Model, quicksum
 
     model, places = Model(), np.full(problem.n, -1)
     if problem.eligible.size > _MOST_FOR_SCIP:
@@ -104,6 +104,7 @@ def _by_scip(problem: MultiInstance, limit: float | None, seconds: float) -> np.
             profit -= problem.shortage_costs[room, resource] * overflow
     model.setObjective(profit, "maximize")
     model.hideOutput()
+    model.setEmphasis(SCIP_PARAMEMPHASIS.FEASIBILITY)  # Its defaults find far worse answers.
     model.setParams({"limits/time": seconds, "nlp/disable": True})
     model.optimize()
     for (item, room), variable in np.ndenumerate(x) if model.getNSols() else ():

@@ -70,7 +70,7 @@ def as_shipped(algorithm: str, form: Form, seed: int, seconds: float, **settings
 
 
 class RunningSum:
-    """Adds the sum of log(weight / mean) to the observation "raw". `sign` multiplies it each step."""
+    """Adds the sum of log(weight / mean) to "raw". `sign` multiplies that sum at each step."""
 
     def __init__(self, sign: float) -> None:
         self._sign, self._sums, self._before = sign, np.zeros(0), np.zeros((0, 0))
@@ -100,7 +100,9 @@ class _Summing(VecEnvWrapper):
 def with_a_sum(form: Form, seed: int, seconds: float, sign: float = 1.0) -> Trained:
     model = _learned("ppo", _Summing(_copies(form, "ppo"), sign), seed, seconds)
     summed = RunningSum(sign)
-    agent = skpgym.Agent(lambda raw: model.predict(summed(raw), deterministic=True)[0], batched=True)
+    agent = skpgym.Agent(
+        lambda raw: model.predict(summed(raw), deterministic=True)[0], batched=True
+    )
     return Trained(agent, model.num_timesteps)
 
 

@@ -31,7 +31,9 @@ class SubsetValues(nn.Module):
 
     def forward(self, totals: torch.Tensor, rooms: torch.Tensor) -> torch.Tensor:
         spare = 2 * (rooms - totals[..., 1])[..., None]
-        inputs = torch.cat([rooms.expand_as(spare[..., 0])[..., None] / 4, spare, totals[..., 2:]], 2)
+        inputs = torch.cat(
+            [rooms.expand_as(spare[..., 0])[..., None] / 4, spare, totals[..., 2:]], 2
+        )
         return totals[..., 0] + self.value(inputs)[..., 0]
 
     @torch.no_grad()
@@ -51,7 +53,9 @@ class SubsetValues(nn.Module):
             top, places = values.max(dim=1, keepdim=True)
             if (top[:, 0] <= most).all():
                 break
-            ranks, order = (values - rate * totals[..., 1].minimum(rooms) * 0.7).sort(descending=True)
+            ranks, order = (values - rate * totals[..., 1].minimum(rooms) * 0.7).sort(
+                descending=True
+            )
             ranks[:, 1:] -= 1e6 * (ranks.diff() > -1e-6)  # The same subset, in another order.
             places = torch.cat([places, order[rows, ranks.topk(min(beam, n))[1]]], dim=1)
             chosen = (chosen[rows, places // n] + torch.eye(n)[places % n]).clamp(max=1)

@@ -79,14 +79,14 @@ def _memory(difficulty: float) -> InstanceDistribution:
     The difficulty puts a wait of certain weights between the two. From a half on, the factor
     changes its sign at every item, so that no plain sum of what was seen tells it.
     """
-    at, wait = partial(between, difficulty), round(40 * difficulty)
+    at, wait = partial(between, difficulty), round(30 * difficulty)
     usual = np.array([20, 30, 20, 30, 20, 30, 80, 110, 110, 50, 110, 110, 110, 20, 50])
     rates = np.array([0.8, 0.6, 0.8, 0.8, 1, 0.8, 0.5, 1.5, 2.5, 0.5, 1.5, 1, 2.5, 0.5, 1])
-    rates = at(rates, [0.3] * 6 + [1.6, 1.5, 1.5, 1.6, 1.5, 1.5, 1.4, 1, 1.2])
-    usual = at(usual, [20] * 6 + [110, 110, 110, 110, 110, 110, 110, 20, 50])
+    rates = at(rates, [0.1] * 6 + [1.8, -0.2, 1.6, -0.2, 1.4, -0.2, 1.2, -0.2, 1])
+    usual = at(usual, [5] * 6 + [150, 2, 150, 2, 110, 2, 110, 2, 50])
     usual, rates, cvs = (
         np.insert(one, 6, np.full(wait, filler))
-        for one, filler in ((usual, 5), (rates, -0.2), (np.full(15, at(0.5, 0.7)), 0))
+        for one, filler in ((usual, 2), (rates, -0.2), (at(0.5, [0.9] * 7 + [0, 0.9] * 4), 0))
     )
 
     def design(draws: Draws, n: int) -> InstanceBatch:
@@ -94,21 +94,26 @@ def _memory(difficulty: float) -> InstanceDistribution:
         values = rates * draws.between(at(0.95, 0.98), at(1.05, 1.02), n) * mean
         return _batch(values, mean, cvs, draws.between(150, 300), 6, "lognormal")
 
-    return _Designed(design, 15 + wait, factor=(0.5, 1.0 if difficulty < 0.5 else -1.0))
+    return _Designed(design, 15 + wait, factor=(at(0.5, 0.7), 1.0 if difficulty < 0.5 else -1.0))
 
 
 def _explore(difficulty: float) -> InstanceDistribution:
-    """Tiny items that cost something, and tell how heavy the large ones after them will be."""
+    """Tiny items that cost something, and tell how heavy the large ones after them will be.
+
+    With the difficulty the large ones pay only on a rare light day, which takes several probes to
+    be sure of. A tiny last item then gives an income on the other days.
+    """
     at = partial(between, difficulty)
-    probes = round(at(3, 9))
+    probes, others, last = round(at(3, 6)), round(at(7, 3)), int(difficulty > 0)
 
     def design(draws: Draws, n: int) -> InstanceBatch:
-        is_probe = np.arange(n) < probes
-        mean = np.where(is_probe, draws.between(1.5, 3, n), draws.between(60, 120, n))
+        is_probe, growth = np.arange(n) < probes, 7**difficulty
+        mean = np.where(is_probe, draws.between(1.5, 3, n), growth * draws.between(60, 120, n))
         values = np.where(is_probe, -draws.between(0.2, 5, n), mean * draws.between(0.8, 1.4, n))
-        return _batch(values, mean, 0.55, draws.between(130, 200), 8, "lognormal")
+        values[:, n - last :], mean[:, n - last :] = 150 * difficulty, mean[:, :last] / 2
+        return _batch(values, mean, at(0.55, 1.1), draws.between(130, 200), at(8, 16), "lognormal")
 
-    return _Designed(design, probes + 7, factor=(0.8, 1.0))
+    return _Designed(design, probes + others + last, factor=(at(0.8, 0.65), 1.0))
 
 
 def _rare_risk(difficulty: float) -> InstanceDistribution:
@@ -118,10 +123,10 @@ def _rare_risk(difficulty: float) -> InstanceDistribution:
     def design(draws: Draws, n: int) -> InstanceBatch:
         mean = draws.between(10, 60, n)
         wildness = draws.between(0, 1, n)
-        values = mean * (1 + at(1, 3) * wildness) * draws.between(0.2, 1.8, n)
+        values = mean * (1 + wildness) * draws.between(0.2, 1.8, n)
         capacity = draws.between(0.35, 0.55) * mean.sum(axis=1)
-        cv = 0.1 + at(1.4, 4) * wildness * wildness
-        return _batch(values, mean, cv, capacity, 100, "lognormal")
+        cv = 0.1 + at(1.4, 1) * wildness * wildness
+        return _batch(values, mean, cv, capacity, 100 * 20**difficulty, "lognormal")
 
     return _Designed(design, 16)
 
@@ -156,8 +161,11 @@ def _generalise() -> InstanceDistribution:
 def _scale(split: str, difficulty: float) -> InstanceDistribution:
     """The difficulty lengthens the held-out lists but not their capacity, so that waiting pays."""
     at, is_short = partial(between, difficulty), split == "train"
-    lengths = [8, 16] if is_short else [round(at(48, 120)), round(at(64, 160))]
-    ratios = [0.15, 0.6] if is_short else [0.15 / 10**difficulty, 0.6 / 16**difficulty]
+    lengths = (
+        [round(at(8, 4)), round(at(16, 8))] if is_short else [round(at(48, 96)), round(at(64, 128))]
+    )
+    ratios = [0.15 / 10**difficulty, 0.6 / 16**difficulty]
+    ratios = [at(0.15, 0.4), at(0.6, 0.8)] if is_short else ratios
     return RandomInstances(
         {
             "family": ["SC", "ISC", "SS", "PC"],

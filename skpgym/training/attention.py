@@ -44,16 +44,19 @@ class _MoveEncoder(BaseFeaturesExtractor):
                 -1, allowed.shape[1], -1
             )
             rooms = observation["room"].reshape(*allowed.shape, -1)[..., 0]
-            counts = to_come[:, None]
+            counts, fees = (
+                to_come[:, None],
+                observation["opening_cost"] * (1 - observation["opened"]),
+            )
         else:
-            moved, rooms = items, observation["room"]
+            moved, rooms, fees = items, observation["room"], 0 * to_come
             counts = to_come[:, None] * (1 - torch.eye(n))
         left, codes = rooms - moved[..., 1], self.item(items)[:, None]
         before = self._attended(codes, rooms, mean, std, to_come[:, None])
         after = self._attended(codes, left, mean, std, counts)
         spare = left / (moved[..., 2] + TINY)
         figures = [softsign(rooms / 2), softsign(left / 2), softsign(4 * left), softsign(spare / 2)]
-        figures += [torch.sigmoid(1.7 * spare), (-left).clamp(0, 2), allowed]
+        figures += [torch.sigmoid(1.7 * spare), (-left).clamp(0, 2), fees]
         figures = torch.stack(torch.broadcast_tensors(*figures), dim=2)
         moves = self.move(torch.cat([before.expand_as(after), after, moved, figures], dim=2))
         shown = torch.ones_like(allowed) if is_placing else allowed

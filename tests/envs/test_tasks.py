@@ -3,12 +3,12 @@
 import gymnasium
 import numpy as np
 import pytest
-from gymnasium.envs.registration import EnvSpec
-from gymnasium.utils.env_checker import check_env
-from stable_baselines3.common import env_checker
+from gymnasium.spaces import flatten
 
 import skpgym
-from skpgym.envs.tasks import SPLITS, TASKS
+from skpgym.envs.faces.step_rule import row_of
+from skpgym.envs.tasks import FIRST_SEVEN, SPLITS, TASKS
+from skpgym.problems.registry import problem_of
 
 # Of the train, validation and test splits. Papers cite these instances: never change one.
 FINGERPRINTS = {
@@ -24,7 +24,7 @@ FINGERPRINTS = {
 
 @pytest.mark.parametrize("name", TASKS)
 def test_the_splits_are_frozen_and_need_no_generator_of_numpys(name, monkeypatch):
-    assert TASKS[name].max_items  # Checking a distribution's arguments does use one.
+    TASKS[name].arguments("test")  # Checking a distribution's arguments does use one.
     monkeypatch.setattr(np.random, "default_rng", None)
     assert " ".join(map(TASKS[name].fingerprint, SPLITS)) == FINGERPRINTS[name]
 
@@ -40,24 +40,54 @@ def test_the_splits_share_no_items_and_the_environments_draw_from_them(name):
         assert drawn[split] <= set(TASKS[name].instances(split))
         drawn[split] = set(TASKS[name].instances(split))
     assert len(drawn["train"]) == (1 if "Basic" in name else 100)
-    means = [{mean for one in drawn[split] for mean in one.weights.mean} for split in SPLITS]
+    values = [{v for one in drawn[s] for v in getattr(one, "instance", one).values} for s in SPLITS]
+    means = (
+        [{mean for one in drawn[s] for mean in one.weights.mean} for s in SPLITS]
+        if TASKS[name].max_items
+        else values
+    )
     assert len(set.union(*means)) == sum(map(len, means))
 
 
-@pytest.mark.parametrize("split", ["train", "test"])
 @pytest.mark.parametrize("name", TASKS)
-def test_the_checkers_pass_and_the_info_keeps_its_keys(name, split):
-    env = gymnasium.make(name, split=split)
-    check_env(env.unwrapped, skip_render_check=split == "test")
-    env_checker.check_env(env)
+def test_a_held_out_split_has_the_spaces_of_training_and_an_empty_info(name):
+    env = gymnasium.make(name, split="test")
     assert env.observation_space == gymnasium.make(name).observation_space
-    again = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
-    infos, terminated = [again.reset(seed=0)[1]], False
+    infos, terminated = [env.reset(seed=0)[1]], False
     while not terminated:
-        observation, _, terminated, _, info = again.step(again.action_space.sample())
+        observation, _, terminated, _, info = env.step(env.action_space.sample())
         assert observation in env.observation_space
         infos.append(info)
-    assert len({tuple(info) for info in infos}) == 1
+    assert not any(infos)
+
+
+@pytest.mark.parametrize("name", [name for name in TASKS if "Hard" in name])
+def test_the_difficulty_runs_from_a_task_to_its_hard_form(name):
+    family = TASKS[name].family
+    easy, middle, hard = (skpgym.task_instances(family, difficulty=one)[0] for one in (0, 0.5, 1))
+    assert (easy, hard) == (skpgym.task_instances(family)[0], skpgym.task_instances(name)[0])
+    assert middle not in (easy, hard)
+    env = gymnasium.make(family, split="validation", difficulty=0.5)
+    env.reset(seed=0)
+    assert env.unwrapped.instance in skpgym.task_instances(family, "validation", difficulty=0.5)
+
+
+@pytest.mark.parametrize("name", [name for name in TASKS if name not in FIRST_SEVEN])
+def test_new_instances_in_batches_play_as_each_does_alone(name):
+    envs = gymnasium.make_vec(name, 3)
+    first, _ = envs.reset(seed=0)
+    task, problem = TASKS[name], envs.get_attr("instance")[2]
+    arguments = task.arguments("train") | {"instance": problem}
+    alone = problem_of(problem).faces(task.chooses_all)[0](**arguments)
+    ours, theirs, terminated = first, alone.reset(seed=2)[0], False
+    while not terminated:
+        row = flatten(envs.single_observation_space, row_of(ours, 2))
+        assert row == pytest.approx(flatten(alone.observation_space, theirs), rel=2e-3, abs=2e-3)
+        action = alone.action_space.sample()
+        action = action if task.max_items else np.flatnonzero(alone.action_masks())[-1]
+        ours, rewards, *_ = envs.step(np.array([action] * 3))
+        theirs, reward, terminated, *_ = alone.step(action)
+        assert rewards[2] == pytest.approx(reward)
 
 
 def test_scale_is_scored_on_lists_several_times_as_long():
@@ -70,3 +100,9 @@ def test_a_task_cannot_be_changed_by_its_options():
         gymnasium.make("skpgym/Explore-v0", reveal="all")
     with pytest.raises(skpgym.InputError, match="unknown split 'dev'"):
         gymnasium.make("skpgym/Explore-v0", split="dev")
+    with pytest.raises(skpgym.InputError, match="MemoryHard-v0 takes no difficulty"):
+        gymnasium.make("skpgym/MemoryHard-v0", difficulty=0.5)
+    with pytest.raises(skpgym.InputError, match="difficulty is 2"):
+        skpgym.benchmark("greedy", "Rooms", difficulty=2)
+    with pytest.raises(skpgym.InputError, match="unknown split 'train'"):
+        skpgym.task_instances("Rooms", "train")

@@ -16,8 +16,6 @@ CASES = [
     ("SSKP", {"instance": SMALL.replace(capacity_price=0.9, capacity_std=5)}),
     ("SSKP", {"instance": SMALL.replace(capacity_price=0.9), "purchase": 7, "reveal": "accepted"}),
     ("SSKP", {"instance": {"random": {"n": 4}}, "observation": "full"}),
-    ("Memory", {}),
-    ("OneShot", {"split": "test"}),
 ]
 
 

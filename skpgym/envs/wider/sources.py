@@ -28,7 +28,7 @@ class Variations(NamedTuple):
     values: Floats
     mean: Floats
     std: Floats
-    shapes: Floats  # Shape (rows, 2, n): skewness and excess kurtosis.
+    shapes: Floats  # Skewness and excess kurtosis. It broadcasts to the shape (rows, 2, n).
     capacities: Floats  # Shape (rows, knapsacks).
     chances: Floats | None = None  # Shape (rows, 1 or periods, n).
 

@@ -2,23 +2,23 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from skpgym._types import Floats
 from skpgym.envs.faces.splits import KeyedSplit
-from skpgym.envs.items import lognormal_shapes
 from skpgym.envs.task_instances import between
 from skpgym.envs.wider.sources import ProblemDistribution, Variations
 from skpgym.model.instance import Instance
-from skpgym.model.laws import Independent, LogNormal
+from skpgym.model.laws import Independent
 from skpgym.model.laws.marginals.no_shows import NoShows
 from skpgym.model.multi_instance import MultiInstance
 from skpgym.model.random_instances import Draws
 from skpgym.model.streams import Keys
 from skpgym.model.wider.problems import Arrivals, FreeOrder, Wider
+
+Design = Callable[[Draws], tuple[Floats, ...]]
 
 
 class Split(KeyedSplit, ProblemDistribution):
@@ -34,49 +34,52 @@ class Split(KeyedSplit, ProblemDistribution):
 class _Bookings(ProblemDistribution):
     """A weight is a whole number, or else nothing if its item does not show up."""
 
-    def __init__(
-        self, design: Callable[[Draws], tuple[Any, ...]], shows: float, cost: float
-    ) -> None:
-        """A design gives the values, the sizes and the capacities, and any chances of arrivals."""
-        self._design, self._shows, self._cost = design, shows, cost
+    def __init__(self, design: Design, shows: float, cost: float, opening_cost: float) -> None:
+        """A design gives the values, the sizes and the capacities."""
+        self._design, self._shows, self._costs = design, shows, (cost, opening_cost)
 
     def draw(self, keys: Keys) -> Variations:
-        values, sizes, *others = self._design(Draws(keys))
+        values, sizes, capacities = self._design(Draws(keys))
         spread = np.sqrt(self._shows * (1 - self._shows))
-        shapes = (
-            np.array([[(1 - 2 * self._shows) / spread], [1 / spread**2 - 6]]) + 0 * sizes[:, None]
-        )
-        return Variations(values, self._shows * sizes, spread * sizes, shapes, *others)
+        shapes = np.array([[(1 - 2 * self._shows) / spread], [1 / spread**2 - 6]])
+        return Variations(values, self._shows * sizes, spread * sizes, shapes, capacities)
 
     def weights(self, mean: Floats, std: Floats, scores: Floats) -> Floats:
         return np.rint(mean / self._shows) * (ndtr(-scores) < self._shows)
 
     def instance(self, key: int) -> Wider:
-        values, sizes, capacities, *chances = (one[0] for one in self._design(_draws(key)))
+        values, sizes, capacities = (one[0] for one in self._design(_draws(key)))
         law = NoShows(Independent(sizes.tolist()), np.full(len(sizes), self._shows))
-        rooms = MultiInstance(values, law, capacities, self._cost)
-        return Arrivals(rooms, *chances) if chances else rooms
+        return MultiInstance(values, law, capacities, self._costs[0], opening_cost=self._costs[1])
 
 
-class _Jobs(ProblemDistribution):
-    """Lognormal weights in free order, where an overflow is forfeit."""
+class _Deals(ProblemDistribution):
+    """For one knapsack. A weight is its size, give or take a uniform whole number up to its leeway.
 
-    def __init__(self, design: Callable[[Draws], tuple[Floats, ...]]) -> None:
-        """A design gives the values, the means, the cvs and the capacities."""
-        self._design = design
+    The items arrive at random, or else are in free order with a forfeit.
+    """
+
+    def __init__(self, design: Design, cost: float | None = None) -> None:
+        """A design gives the values, the sizes, the leeways, the capacity and any chances."""
+        self._design, self._cost = design, cost
 
     def draw(self, keys: Keys) -> Variations:
-        values, mean, cv, capacities = self._design(Draws(keys))
-        return Variations(
-            values, mean, cv * mean, np.stack(lognormal_shapes(cv), axis=1), capacities
-        )
+        values, sizes, leeways, *others = self._design(Draws(keys))
+        variance = leeways * (leeways + 1) / 3
+        shapes = np.stack([0 * variance, -1.2 - 0.2 / variance], axis=1)
+        return Variations(values, sizes, np.sqrt(variance), shapes, *others)
 
     def weights(self, mean: Floats, std: Floats, scores: Floats) -> Floats:
-        return mean * LogNormal.unit_quantiles(std / mean, scores)
+        count = np.rint(np.sqrt(12 * std * std + 1))
+        return np.rint(mean) + np.floor(ndtr(scores) * count).clip(max=count - 1) - count // 2
 
     def instance(self, key: int) -> Wider:
-        values, mean, cv, capacities = (one[0] for one in self._design(_draws(key)))
-        return FreeOrder(Instance(values, LogNormal(mean, cv * mean), capacities[0]), "forfeit")
+        from scipy.stats import randint
+
+        values, sizes, leeways, capacity, *chances = (one[0] for one in self._design(_draws(key)))
+        ends = np.array([sizes - leeways, sizes + leeways + 1], np.int64).tolist()
+        instance = Instance(values, Independent(map(randint, *ends)), capacity[0], self._cost)
+        return Arrivals(instance, *chances) if chances else FreeOrder(instance, "forfeit")
 
 
 def _draws(key: int) -> Draws:
@@ -94,37 +97,45 @@ def _rooms(difficulty: float) -> ProblemDistribution:
 
     def design(draws: Draws) -> tuple[Floats, ...]:
         n = round(at(15, 9))
-        sizes = np.floor(draws.between(at(4, 6), at(16, 36), n))
+        sizes = np.floor(draws.between(at(4, 6), at(16, 50), n))
         capacities = sizes[:, :9].reshape(-1, 3, 3).sum(axis=2)
         values = at(sizes, 20 + 0 * sizes) * draws.between(at(0.5, 0.98), at(1.5, 1.02), n)
         return *_shuffled(draws, values, sizes), capacities
 
-    return _Bookings(design, at(0.85, 0.995), at(4, 20))
+    return _Bookings(design, at(0.85, 0.995), at(4, 20), at(0, 18))
+
+
+def _deals(draws: Draws, n: int, difficulty: float) -> tuple[Floats, ...]:
+    """Values, sizes and leeways, in no order, and the capacity.
+
+    With the difficulty, all items but one grow to many times the capacity, and up to half of them
+    give room for a price. Only a few sets of those then add up to nearly the capacity.
+    """
+    at, places = partial(between, difficulty), np.arange(n)
+    capacity = np.floor(draws.between(40, 60, 1))
+    sizes = draws.between(at(6, 100), at(32, 600), n)
+    sizes = np.floor(np.where(places < n - 1, sizes, at(0.4, 0.65) * capacity))
+    sizes *= np.where(places < round(difficulty * n / 2), -1, 1)
+    values = sizes * draws.between(at(0.5, 0.998), at(1.5, 1.002), n)
+    leeways = np.floor(draws.between(1, at(7, 2), n))
+    return *_shuffled(draws, values, sizes, leeways), capacity
 
 
 def _arrivals(difficulty: float) -> ProblemDistribution:
-    """Two knapsacks and eight kinds, each of which has its season. The dearer ones come later."""
-    at, periods, n = partial(between, difficulty), 20, 8
+    """Each kind has its season, which the difficulty shortens."""
+    at, periods, n = partial(between, difficulty), 12, 12
 
     def design(draws: Draws) -> tuple[Floats, ...]:
-        sizes, lateness = np.floor(draws.between(4, 24, n)), draws.between(0, 1, n)
-        rates = (0.6 + lateness) * draws.between(0.7, 1.3, n)
-        distances = (np.linspace(0, 1, periods)[:, None] - lateness[:, None]) / 0.4
-        chances = (1 - distances * distances).clip(0) * draws.between(0.05, 0.25, n)[:, None]
-        chances /= np.maximum(chances.sum(axis=2, keepdims=True) / 0.95, 1)
-        return rates * sizes, sizes, np.floor(draws.between(25, 45, 2)), chances
+        distances = np.subtract.outer(np.arange(periods), np.arange(n)) / at(6, 1.01)
+        chances = (1 - distances * distances).clip(0) * draws.between(at(0.2, 0.6), 1, n)[:, None]
+        chances *= at(0.8, 1) / chances.sum(axis=2, keepdims=True)
+        return *_deals(draws, n, difficulty), chances
 
-    return _Bookings(design, 0.9, at(4, 4))
+    return _Deals(design, cost=at(4, 2))
 
 
 def _order(difficulty: float) -> ProblemDistribution:
-    at, n = partial(between, difficulty), 10
-
-    def design(draws: Draws) -> tuple[Floats, ...]:
-        mean, cv = draws.between(10, 70, n), draws.between(0.1, at(1, 1), n)
-        return mean * draws.between(0.5, 1.5, n), mean, cv, draws.between(80, 140, 1)
-
-    return _Jobs(design)
+    return _Deals(partial(_deals, n=10, difficulty=difficulty))
 
 
 _DESIGNS = {"skpgym/Rooms-v0": _rooms, "skpgym/Arrivals-v0": _arrivals, "skpgym/Order-v0": _order}

@@ -19,6 +19,7 @@ from skpgym.solvers.wider.spreading import Outcomes, Rows, spread
 _BELIEF_REACH = 4.6  # In deviations. A belief is further out once in 200,000 times.
 _BELIEF_GRADING = 1.5  # Beliefs beyond this are rare, so their nodes thin out.
 _SCORE_REACH = 5.6  # The same for a weight's score, once in fifty million times.
+_LEVELS_A_CELL, _FEWEST_OUTCOMES = 4, 33  # Of a weight. Their error is then below the cells'.
 _NEGLIGIBLE = 1e-13  # A chance that is rounding, or that no value can feel.
 # A dense product does so many multiplications in the time of one sparse one: on a vector, and on
 # a table.
@@ -56,7 +57,11 @@ class Grid:
     @property
     def outcome_count(self) -> int:
         """For a weight with a density."""
-        return 2 * self._cells + 17 if self.game.share else 4 * self._cells + 33
+        return (
+            2 * self._cells + 17
+            if self.game.share
+            else _LEVELS_A_CELL * self._cells + _FEWEST_OUTCOMES
+        )
 
     def belief_scale(self, clues: Any) -> Any:
         return np.where(clues > 0, np.sqrt(1 - factor_variance(self.game.share, clues)), 0.0)
@@ -155,15 +160,19 @@ class Grid:
         """For each resource, with a list for each item."""
         found = []
         for resource, law in enumerate(self.game.laws):
-            span = max(np.ptp(axis.nodes) for axis in self.axes[resource :: len(self.game.laws)])
-            lists = [law.atoms[k] or self._levels(law, k, span) for k in range(law.n)]
+            nodes = [axis.nodes for axis in self.axes[resource :: len(self.game.laws)]]
+            cell = min(np.diff(one).min(initial=np.inf) for one in nodes)
+            span = max(map(np.ptp, nodes))
+            lists = [law.atoms[k] or self._levels(law, k, span, cell) for k in range(law.n)]
             kept = [np.array(one)[:, np.abs(one[1]) > _NEGLIGIBLE] for one in lists]
             weights, chances = np.hstack(kept)
             starts = np.cumsum([0, *(one.shape[1] for one in kept)])
             found.append(Outcomes(starts, chances.copy(), weights.copy(), np.zeros(len(weights))))
         return found
 
-    def _levels(self, law: IndependentLaw, item: int, span: float) -> tuple[Floats, Floats]:
+    def _levels(
+        self, law: IndependentLaw, item: int, span: float, cell: float
+    ) -> tuple[Floats, Floats]:
         """A weight with a density, on some of its quantiles. Past `span` they all act alike.
 
         Sharing it between neighbouring levels adds variance, which Richardson's rule takes out.
@@ -171,7 +180,11 @@ class Grid:
         curve, top = law.curves[item], 1.2 * span + ROUNDING * law.std[item]
         places = np.linspace(-FURTHEST_SCORE, FURTHEST_SCORE, len(curve))
         last = min(max(float(np.interp(top, curve, places)), -5.0), _SCORE_REACH)
-        scores = np.linspace(-_SCORE_REACH, last, self.outcome_count)
+        width = np.ptp(np.interp([-_SCORE_REACH, last], places, curve))
+        count = min(
+            self.outcome_count, _FEWEST_OUTCOMES + 2 * math.ceil(_LEVELS_A_CELL * width / cell / 2)
+        )
+        scores = np.linspace(-_SCORE_REACH, last, count)
         levels = np.interp(scores, places, curve)
         losses, chances = law.item_loss(item, levels), np.zeros(len(levels))
         for step, share in ((1, 4 / 3), (2, -1 / 3)):
