@@ -6,8 +6,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.image import imsave
 
 import skpgym
 from experiments.pages import DOCS
@@ -66,6 +68,15 @@ def _draw_operation(axes: Axes, row: int, state: skpgym.State, minutes: float, c
     axes.plot(start + instance.weights.mean[k], height, "o", color=GREY)
 
 
+def draw_frame(path: Path) -> None:
+    env = gymnasium.make("skpgym/Rooms-v0", split="test", render_mode="rgb_array")
+    env.reset(seed=0)
+    optimal = skpgym.policies.OptimalPolicy(env.unwrapped.instance)
+    for _ in range(7):
+        env.step(optimal.act(env.unwrapped.state))
+    imsave(path, env.render(), metadata={"Software": None})
+
+
 def refresh(page: Path) -> None:
     """The pictures that its examples save replace those of the same name."""
     text = page.read_text("utf-8")
@@ -81,6 +92,7 @@ def refresh(page: Path) -> None:
 
 if __name__ == "__main__":
     draw_episode(DOCS / "images" / "episode.png")
+    draw_frame(DOCS / "images" / "wider.png")
     for page in (DOCS.parent / "README.md", *DOCS.glob("*.md")):
         if "```console" in page.read_text("utf-8"):
             refresh(page)

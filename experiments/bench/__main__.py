@@ -12,6 +12,7 @@ from experiments.bench import (
     startup,
     static,
     whole_numbers,
+    wider,
 )
 
 PARTS = {
@@ -27,6 +28,7 @@ PARTS = {
     "rooms": rooms.run,
     "bins": bins.run,
     "dynamic": scale.dynamic,
+    "wider": wider.run,
     "environments": environments.run,
     "settings": environments.settings,
     "rollouts": rollouts.run,

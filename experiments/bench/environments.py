@@ -11,6 +11,7 @@ from experiments.bench.measure import seconds
 from experiments.covariances import factor_model
 from experiments.pages import Tables
 from skpgym.envs.tasks import TASKS
+from skpgym.envs.wider.sources import ENVIRONMENTS
 from skpgym.model.families import FAMILIES
 from skpgym.model.reveals import REVEALS
 
@@ -67,7 +68,9 @@ def settings(quick: bool) -> Tables:
         }
         for label, one in distributions.items()
     ]
-    others += [{"setting": f"`{task}`", "ratio": ratio(task)} for task in TASKS]
+    names = [f"skpgym/{name}-v0" for name in ENVIRONMENTS.values()]
+    names += [task.name for task in TASKS.values() if not task.difficulty]
+    others += [{"setting": f"`{name}`", "ratio": ratio(name)} for name in names]
     return {"laws": by_law, "settings": others}
 
 
@@ -110,7 +113,8 @@ def _single(name: str, steps: int, **options: object) -> Callable[[], None]:
 def _vector(name: str, steps: int, **options: object) -> Callable[[], None]:
     envs = gymnasium.make_vec(name, _COPIES, "vector_entry_point", **options)
     envs.reset(seed=0)
-    actions = np.random.default_rng(0).integers(2, size=(64, *envs.action_space.shape))
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(64)]
 
     def loop() -> None:
         for step in range(steps):

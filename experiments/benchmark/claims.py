@@ -1,4 +1,4 @@
-"""For each task with a claim, the best policy that lacks what the task is meant to test."""
+"""For each task with a claim, the policy that is optimal for a model that lacks what it tests."""
 
 import numpy as np
 
@@ -29,11 +29,7 @@ class WithoutTails(_OptimalForAnotherLaw):
 
 
 class WithoutProbes(Policy):
-    """Optimal among the policies that reject every item of negative value.
-
-    Such an item can only be accepted for what it reveals, so no policy that never accepts an item
-    for its information does better.
-    """
+    """Optimal among the policies that reject every item of negative value."""
 
     def __init__(self, instance: skpgym.Instance) -> None:
         super().__init__(instance)
@@ -47,6 +43,9 @@ class WithoutProbes(Policy):
 
 CLAIMS: dict[str, tuple[str, type[Policy]]] = {
     "skpgym/Memory-v0": ("optimal for independent weights", WithoutMemory),
-    "skpgym/Explore-v0": ("optimal without accepting for information", WithoutProbes),
+    "skpgym/Explore-v0": (
+        "optimal if the items of negative value cannot be accepted",
+        WithoutProbes,
+    ),
     "skpgym/RareRisk-v0": ("optimal for normal weights of the same moments", WithoutTails),
 }

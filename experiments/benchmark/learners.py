@@ -20,6 +20,7 @@ from skpgym.training import SB3VecEnv
 from skpgym.training.algorithms import ALGORITHMS, algorithm_for, class_of
 
 _MEAN, _STD, _LATEST = map(RAW_NAMES.index, ("mean", "std", "latest_weight"))
+ALTERNATING = "PPO with a sum whose sign alternates, as the factor's does"
 
 
 class Form(NamedTuple):
@@ -53,8 +54,6 @@ def _learned(algorithm: str, envs: Any, seed: int, seconds: float, **settings: A
     settings["learning_rate"] = lambda _: rate * clock.left()
     model = class_of(algorithm)(env=envs, seed=seed, device="cpu", **settings)
     model.set_logger(Logger(None, []))
-    if algorithm == "dqn":
-        model.exploration_schedule = lambda _: max(1 - (1 - clock.left()) / 0.3, 0.05)
     return model.learn(10**12, clock)
 
 
@@ -114,18 +113,19 @@ def by_subset_values(form: Form, seed: int, seconds: float) -> Trained:
 Learner = Callable[[Form, int, float], Trained]
 LEARNERS: dict[str, Learner] = {
     "PPO": partial(as_shipped, "ppo"),
-    "DQN": partial(as_shipped, "dqn"),
     "RecurrentPPO": partial(as_shipped, "recurrent-ppo"),
     "PPO with masks and attention": partial(as_shipped, "maskable-ppo"),
     "PPO with a running sum": with_a_sum,
+    ALTERNATING: partial(with_a_sum, sign=-1.0),
     "subset values": by_subset_values,
 }
 
 
 def learners_for(name: str) -> list[str]:
+    """The one that learns fastest comes first."""
     task = task_named(name)
     if task.max_items is None:
         return ["PPO with masks and attention"]
     if task.observation == "raw":
-        return ["RecurrentPPO", "PPO with a running sum"]
-    return ["subset values"] if task.chooses_all else ["PPO", "DQN"]
+        return ["PPO with a running sum", "RecurrentPPO"]
+    return ["subset values", "PPO"] if task.chooses_all else ["PPO"]

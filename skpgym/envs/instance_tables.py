@@ -71,7 +71,8 @@ class InstanceTables:
         elif isinstance(source, InstanceDistribution) and source.factor is not None:
             self._chain = score_chain.of_factor(*source.factor, first.weights.std > 0)
             if self._needs_forecasts:
-                self.forecaster = chain.for_lognormal_lists(self._chain, rows)
+                cv = float((first.weights.std / first.weights.mean).max())
+                self.forecaster = chain.for_lognormal_lists(self._chain, rows, cv)
 
     @property
     def width(self) -> int:

@@ -100,18 +100,21 @@ def _memory(difficulty: float) -> InstanceDistribution:
 def _explore(difficulty: float) -> InstanceDistribution:
     """Tiny items that cost something, and tell how heavy the large ones after them will be.
 
-    With the difficulty the large ones pay only on a rare light day, which takes several probes to
-    be sure of. A tiny last item then gives an income on the other days.
+    With the difficulty the large ones pay only on a rare light day, and probes cost so much that
+    they pay only if one gives up early on the other days. A tiny last item is then the income.
     """
     at = partial(between, difficulty)
     probes, others, last = round(at(3, 6)), round(at(7, 3)), int(difficulty > 0)
 
     def design(draws: Draws, n: int) -> InstanceBatch:
-        is_probe, growth = np.arange(n) < probes, 7**difficulty
-        mean = np.where(is_probe, draws.between(1.5, 3, n), growth * draws.between(60, 120, n))
-        values = np.where(is_probe, -draws.between(0.2, 5, n), mean * draws.between(0.8, 1.4, n))
-        values[:, n - last :], mean[:, n - last :] = 150 * difficulty, mean[:, :last] / 2
-        return _batch(values, mean, at(0.55, 1.1), draws.between(130, 200), at(8, 16), "lognormal")
+        is_probe, is_last = np.arange(n) < probes, np.arange(n) >= n - last
+        tiny, large = draws.between(1.5, 3, n), draws.between(at(60, 80), at(120, 100), n)
+        mean = np.where(is_probe | is_last, tiny, 7**difficulty * large)
+        fees = draws.between(at(0.2, 8), at(5, 12), n)
+        values = np.where(is_probe, -fees, mean * draws.between(0.8, 1.4, n))
+        values = np.where(is_last, 50 * difficulty, values)
+        capacity = draws.between(at(130, 155), at(200, 175))
+        return _batch(values, mean, at(0.55, 1.1), capacity, at(8, 16), "lognormal")
 
     return _Designed(design, probes + others + last, factor=(at(0.8, 0.65), 1.0))
 

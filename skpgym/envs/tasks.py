@@ -37,6 +37,11 @@ class Task(NamedTuple):
         """The id of the task of which it is a form."""
         return self.name.replace("Hard-", "-")
 
+    @property
+    def oracle_options(self) -> dict[str, float]:
+        """The harder forms have slow programmes, and gaps that are far above this error."""
+        return {"tolerance": 1e-3} if self.difficulty else {}
+
     def split(self, split: str) -> "KeyedSplit":
         return _split_of(self, _checks.choice("split", split, SPLITS))
 
@@ -84,9 +89,9 @@ TASKS = {
     )
 }
 FIRST_SEVEN = tuple(TASKS)[:7]
-_HARD_FORMS = {name: name.replace("-v0", "Hard-v0") for name in tuple(TASKS)[2:]}
+HARD_FORMS = {name: name.replace("-v0", "Hard-v0") for name in tuple(TASKS)[2:]}
 TASKS |= {
-    hard: TASKS[name]._replace(name=hard, difficulty=1.0) for name, hard in _HARD_FORMS.items()
+    hard: TASKS[name]._replace(name=hard, difficulty=1.0) for name, hard in HARD_FORMS.items()
 }
 
 
@@ -104,11 +109,11 @@ def task_named(name: str, difficulty: float | None = None) -> Task:
     task = TASKS[_checks.choice("task", full if full in list(TASKS) else name, TASKS)]
     if difficulty is None:
         return task
-    if task.name not in _HARD_FORMS:
-        known = ", ".join(map(short_name, _HARD_FORMS))
+    if task.name not in HARD_FORMS:
+        known = ", ".join(map(short_name, HARD_FORMS))
         raise InputError(f"{task.name} takes no difficulty: those that do are {known}")
     if (level := _checks.number("difficulty", difficulty, low=0, high=1)) == 1:
-        return TASKS[_HARD_FORMS[task.name]]
+        return TASKS[HARD_FORMS[task.name]]
     return task._replace(difficulty=level)
 
 

@@ -103,7 +103,7 @@ def _kind_of(task: Task) -> type[Trials]:
 
 @lru_cache(maxsize=2)
 def _optima_of(task: Task, split: str) -> list[Any]:
-    return [_kind_of(task).optimum_of(one, task.reveal) for one in task.instances(split)]
+    return [_kind_of(task).optimum_of(one, task) for one in task.instances(split)]
 
 
 def _measured(

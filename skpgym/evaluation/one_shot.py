@@ -34,7 +34,7 @@ class OneShotTrials(Trials):
             )
 
     @staticmethod
-    def optimum_of(instance: Instance, reveal: str) -> StaticOptimum:
+    def optimum_of(instance: Instance, task: Task) -> StaticOptimum:
         solution = solve(instance, gap=1e-9, time_limit=None)
         value = instance.expected_profit(solution.selection)
         return StaticOptimum(instance, solution.selection, value, solution.gap * value)

@@ -41,9 +41,9 @@ class Trials:
         self.observation = str(self._candidate.observation) if is_agent else "state"
 
     @staticmethod
-    def optimum_of(instance: Any, reveal: str) -> Any:
+    def optimum_of(instance: Any, task: Task) -> Any:
         """It has the instance, a value and an error."""
-        return problem_of(instance).oracle(reveal)
+        return problem_of(instance).oracle(task.reveal, **task.oracle_options)
 
     def regret_shares(self, episodes: int, seed: int, advance: Callable[[int], None]) -> Floats:
         """Of new episodes at each call, as shares of the optimum. A row for each instance."""

@@ -104,8 +104,8 @@ class Problem(ABC):
     def hindsight(self, played: Any) -> Floats:
         """For each episode of the step rule, at least the best profit with its future known."""
 
-    def oracle(self, reveal: str) -> Oracle:
-        return self.oracle_kind(self.instance, reveal=reveal)  # type: ignore[call-arg]
+    def oracle(self, reveal: str, **options: float) -> Oracle:
+        return self.oracle_kind(self.instance, reveal=reveal, **options)  # type: ignore[call-arg]
 
     def require_oracle(self) -> None:  # noqa: B027
         """Refuse, without solving anything, if it is plain that the optimum is out of reach."""

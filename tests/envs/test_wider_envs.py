@@ -1,6 +1,5 @@
 """The rules of the wider problems, what their observations hold, and their futures."""
 
-import copy
 import json
 import pickle
 
@@ -16,6 +15,7 @@ from experiments.optima.wider import KINDS, LAWS, problem_of, random_tree
 from skpgym import Arrivals, FreeOrder, Instance, MultiInstance, Normal
 from skpgym.envs.wider.observations import EPISODE_NAMES
 from skpgym.envs.wider.sources import ENVIRONMENTS
+from skpgym.model.laws.marginals.no_shows import NoShows
 from skpgym.policies import OptimalPolicy
 
 CERTAIN = Instance([5, 6, 7], Normal([4, 3, 5], [0, 0, 0]), 7, 2)
@@ -107,31 +107,45 @@ def test_a_branch_follows_what_was_seen_and_nothing_else(how):
     assert (last.mean(), last.std()) == pytest.approx((true.mean[0], true.std[0]), rel=0.04)
 
 
-def rebuilt(observation, like):
-    """The rest of the problem, from the observation alone. `like` only tells the family of laws."""
+def booked(x):
+    """A unit in which all sizes are whole numbers, and their law in it."""
+    sizes = x["mean"] + x["std"] ** 2 / x["mean"]
+    wholes = np.outer(np.arange(1, 50) / sizes[0], np.append(sizes, x["room"]))
+    whole = np.rint(wholes[np.abs(wholes - np.rint(wholes)).max(axis=1) < 1e-3][0, : len(sizes)])
+    return whole[0] / sizes[0], NoShows(skpgym.Independent(whole.tolist()), x["mean"] / sizes)
+
+
+def dealt(x):
+    """The kurtosis of a uniform whole number tells how many values it has."""
+    leeways = np.rint(np.sqrt(0.25 - 0.6 / (np.sinh(x["kurtosis"]) + 1.2)) - 0.5)
+    unit = np.sqrt(leeways[0] * (leeways[0] + 1) / 3) / x["std"][0]
+    ends = np.rint(unit * x["mean"] + [-leeways, leeways + 1]).astype(int).tolist()
+    return unit, skpgym.Independent(map(stats.randint, *ends))
+
+
+def best_action(observation, law_in):
+    """Of the rest of the problem, which is rebuilt from the observation alone."""
     x = {key: part.astype(float) for key, part in observation.items()}
-    episode = dict(zip(EPISODE_NAMES, x["episode"], strict=True))
-    law = like(x["mean"], x["std"])
+    (unit, law), steps = law_in(x), round(x["episode"][EPISODE_NAMES.index("steps_left")])
+    rooms, costs = np.rint(unit * x["room"]), x["shortage_cost"] / unit
     if "offered" not in x:
-        left, costs = x["to_come"] > 0, x["shortage_cost"][0]
-        own = Instance(x["value"][left], like(x["mean"][left], x["std"][left]), x["room"][0], costs)
-        return FreeOrder(own, "forfeit" if episode["forfeits"] else "penalty")
-    chances = x.get("chances", np.eye(law.n)).reshape(-1, law.n)
-    later = chances[len(chances) - round(episode["steps_left"]) + 1 :]
-    rooms = MultiInstance(x["value"], law, x["room"].clip(0), x["shortage_cost"])
-    return Arrivals(rooms, np.vstack([x["offered"], later * (1 - 1e-6)]))
-
-
-def booked(mean, std):
-    """Sizes are whole numbers in some unit, which is found from their ratios."""
-    from skpgym.model.laws.marginals.no_shows import NoShows
-
-    sizes = mean + std**2 / mean
-    return NoShows(skpgym.Independent(sizes.tolist()), mean / sizes)
+        left = np.flatnonzero(x["to_come"])
+        law = skpgym.Independent(law.laws[k] for k in left)
+        rest = FreeOrder(Instance(x["value"][left], law, rooms[0]), "forfeit")
+    else:
+        chances = x.get("chances", np.eye(law.n)).reshape(-1, law.n)
+        chances = np.vstack([x["offered"], chances[len(chances) - steps + 1 :] * (1 - 1e-6)])
+        fees = x["opening_cost"] * (1 - x["opened"])
+        rest = Instance(x["value"], law, rooms[0], costs[0])
+        if len(rooms) > 1:
+            rest = MultiInstance(x["value"], law, rooms.clip(0), costs, opening_cost=fees)
+        rest = Arrivals(rest, chances)
+    (env := make(rest)).reset(seed=0)
+    action = OptimalPolicy(rest).act(env.state)
+    return action if "offered" in x else np.flatnonzero(x["action_mask"])[action]
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:the dynamic programme reached")
 @pytest.mark.parametrize("form", ["", "Hard"])
 @pytest.mark.parametrize("task", ["Rooms", "Arrivals", "Order"])
 def test_a_task_s_observation_holds_all_that_the_best_action_needs(task, form):
@@ -139,24 +153,10 @@ def test_a_task_s_observation_holds_all_that_the_best_action_needs(task, form):
     for seed in range(2):
         (observation, _), terminated = env.reset(seed=seed), False
         while not terminated:
-            action, seen = 0, copy.deepcopy(observation)
-            if task == "Rooms":  # Back to whole numbers, by the least unit that makes them so.
-                sizes = np.append(booked(seen["mean"], seen["std"]).sizes.mean, seen["room"])
-                units = np.arange(1, 40)[:, None] / sizes[0]
-                unit = units[np.abs(units * sizes - np.rint(units * sizes)).max(1) < 1e-3][0]
-                shows = (seen["mean"] / sizes[: len(seen["mean"])]).mean()
-                whole = np.rint(unit * sizes)
-                seen["mean"], seen["room"] = shows * whole[:-3], whole[-3:]
-                seen["std"] = np.sqrt(shows * (1 - shows)) * whole[:-3]
-                seen["shortage_cost"] = seen["shortage_cost"] / unit
-            if seen["action_mask"][1:].any():
-                rest = make(rebuilt(seen, booked if task == "Rooms" else Normal))
-                rest.reset(seed=0)
-                action = OptimalPolicy(rest.instance, tolerance=2e-3).act(rest.state)
-            if task == "Order":
-                action = np.flatnonzero(seen["action_mask"])[action]
-            observation, _, terminated, _, info = env.step(action)
-        assert info["regret"] < 0.005 * OptimalPolicy(env.unwrapped.instance, tolerance=1e-2).value
+            has_choice = observation["action_mask"][1:].any()
+            action = has_choice and best_action(observation, booked if task == "Rooms" else dealt)
+            observation, _, terminated, _, info = env.step(int(action))
+        assert info["regret"] < 1e-3 * OptimalPolicy(env.unwrapped.instance).value
 
 
 def test_files_and_pickles(tmp_path):

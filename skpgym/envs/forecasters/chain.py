@@ -27,7 +27,7 @@ from skpgym.model.numerics.loss import normal_density
 
 _MOST_TERMS = 36
 _NEGLIGIBLE = 5e-7  # A term's deviation, as a share of the weight's own.
-_LOGNORMAL_TERMS = 13  # Enough up to a cv of 0.7.
+_LOGNORMAL_TERMS = (13, 25)  # Enough up to a cv of 0.7, and of 1.2.
 
 
 class Chain(NamedTuple):
@@ -62,13 +62,13 @@ def of_law(law: WeightLaw, rows: int) -> Chain | None:
     return own
 
 
-def for_lognormal_lists(chain: ScoreChain, rows: int) -> Chain:
-    """With a slot for each row, which `set_lognormal` fills."""
-    return _empty(chain, rows, rows, _LOGNORMAL_TERMS)
+def for_lognormal_lists(chain: ScoreChain, rows: int, cv: float) -> Chain:
+    """With a slot for each row, which `set_lognormal` fills. `cv` is the highest."""
+    return _empty(chain, rows, rows, _LOGNORMAL_TERMS[cv > 0.7])
 
 
 def set_lognormal(own: Chain, slots: Ints, mean: Floats, std: Floats) -> None:
-    _fill_series(own, slots, _lognormal_terms(mean, std))
+    _fill_series(own, slots, _lognormal_terms(mean, std, own.series.shape[2]))
 
 
 def _empty(chain: ScoreChain, slots: int, rows: int, terms: int) -> Chain:
@@ -77,16 +77,16 @@ def _empty(chain: ScoreChain, slots: int, rows: int, terms: int) -> Chain:
 
 
 @kernel
-def _lognormal_terms(mean: Floats, std: Floats) -> Floats:
+def _lognormal_terms(mean: Floats, std: Floats, count: int) -> Floats:
     """exp(σ·z − σ²/2) is Σ σ^m/m!·He_m(z)."""
-    terms = np.empty((*mean.shape, _LOGNORMAL_TERMS, 2))
+    terms = np.empty((*mean.shape, count, 2))
     for row in range(len(mean)):
         for k in range(mean.shape[1]):
             mu, variance = mean[row, k], std[row, k] ** 2
             sigma = math.sqrt(math.log1p(variance / mu**2)) if variance else 0.0
             terms[row, k, 0, 0], terms[row, k, 0, 1] = 0.0, variance
             first, second = mu, mu**2 + variance
-            for m in range(1, _LOGNORMAL_TERMS):
+            for m in range(1, count):
                 first *= sigma * (1 / m)
                 second *= sigma * (2 / m)
                 terms[row, k, m, 0], terms[row, k, m, 1] = first, second - 2 * mu * first
