@@ -42,7 +42,7 @@ class WiderOptimal(WiderPolicy, Oracle, stands_for=OptimalPolicy):
             )
         values = self._programme.action_values(batch)
         is_allowed = values > -np.inf
-        instead = values[np.arange(len(values)), is_allowed.argmax(axis=1)]
+        instead = values[np.arange(len(values)), batch.carried_out(np.zeros(len(values), np.int64))]
         return np.where(is_allowed, values, instead[:, None])
 
     def choose(self, batch: WiderState) -> Ints:

@@ -32,6 +32,9 @@ class Split(KeyedSplit, InstanceDistribution):
     def draw(self, keys: Keys) -> InstanceBatch:
         return self._whole.draw(self._own_keys(keys))
 
+    def drawn(self, draws: Draws) -> InstanceBatch:
+        return self._whole.drawn(draws)
+
 
 class _Designed(InstanceDistribution):
     def __init__(
@@ -42,8 +45,8 @@ class _Designed(InstanceDistribution):
     ) -> None:
         self._design, self.most_items, self.factor = design, round(n), factor
 
-    def draw(self, keys: Keys) -> InstanceBatch:
-        return self._design(Draws(keys), self.most_items)
+    def drawn(self, draws: Draws) -> InstanceBatch:
+        return self._design(draws, self.most_items)
 
 
 def _batch(
@@ -73,79 +76,61 @@ def between(difficulty: float, easy: Any, hard: Any) -> Any:
     return easy + difficulty * (np.array(hard) - easy)
 
 
-def _memory(difficulty: float) -> InstanceDistribution:
+def _memory(draws: Draws, n: int, difficulty: float = 0.0) -> InstanceBatch:
     """Small items show how heavy the day is, before the large ones that decide the profit.
 
     The difficulty puts a wait of certain weights between the two. From a half on, the factor
     changes its sign at every item, so that no plain sum of what was seen tells it.
     """
-    at, wait = partial(between, difficulty), round(30 * difficulty)
+    at = partial(between, difficulty)
     usual = np.array([20, 30, 20, 30, 20, 30, 80, 110, 110, 50, 110, 110, 110, 20, 50])
     rates = np.array([0.8, 0.6, 0.8, 0.8, 1, 0.8, 0.5, 1.5, 2.5, 0.5, 1.5, 1, 2.5, 0.5, 1])
     rates = at(rates, [0.1] * 6 + [1.8, -0.2, 1.6, -0.2, 1.4, -0.2, 1.2, -0.2, 1])
     usual = at(usual, [5] * 6 + [150, 2, 150, 2, 110, 2, 110, 2, 50])
     usual, rates, cvs = (
-        np.insert(one, 6, np.full(wait, filler))
+        np.insert(one, 6, np.full(n - len(one), filler))
         for one, filler in ((usual, 2), (rates, -0.2), (at(0.5, [0.9] * 7 + [0, 0.9] * 4), 0))
     )
-
-    def design(draws: Draws, n: int) -> InstanceBatch:
-        mean = usual * draws.between(at(0.95, 0.98), at(1.05, 1.02), n)
-        values = rates * draws.between(at(0.95, 0.98), at(1.05, 1.02), n) * mean
-        return _batch(values, mean, cvs, draws.between(150, 300), 6, "lognormal")
-
-    return _Designed(design, 15 + wait, factor=(at(0.5, 0.7), 1.0 if difficulty < 0.5 else -1.0))
+    mean = usual * draws.between(at(0.95, 0.98), at(1.05, 1.02), n)
+    values = rates * draws.between(at(0.95, 0.98), at(1.05, 1.02), n) * mean
+    return _batch(values, mean, cvs, draws.between(150, 300), 6, "lognormal")
 
 
-def _explore(difficulty: float) -> InstanceDistribution:
+def _explore(draws: Draws, n: int, difficulty: float = 0.0) -> InstanceBatch:
     """Tiny items that cost something, and tell how heavy the large ones after them will be.
 
     With the difficulty the large ones pay only on a rare light day, and probes cost so much that
     they pay only if one gives up early on the other days. A tiny last item is then the income.
     """
-    at = partial(between, difficulty)
-    probes, others, last = round(at(3, 6)), round(at(7, 3)), int(difficulty > 0)
-
-    def design(draws: Draws, n: int) -> InstanceBatch:
-        is_probe, is_last = np.arange(n) < probes, np.arange(n) >= n - last
-        tiny, large = draws.between(1.5, 3, n), draws.between(at(60, 80), at(120, 100), n)
-        mean = np.where(is_probe | is_last, tiny, 7**difficulty * large)
-        fees = draws.between(at(0.2, 8), at(5, 12), n)
-        values = np.where(is_probe, -fees, mean * draws.between(0.8, 1.4, n))
-        values = np.where(is_last, 50 * difficulty, values)
-        capacity = draws.between(at(130, 155), at(200, 175))
-        return _batch(values, mean, at(0.55, 1.1), capacity, at(8, 16), "lognormal")
-
-    return _Designed(design, probes + others + last, factor=(at(0.8, 0.65), 1.0))
+    at, xp = partial(between, difficulty), draws.xp
+    is_probe, is_last = np.arange(n) < round(at(3, 6)), np.arange(n) >= n - (difficulty > 0)
+    tiny, large = draws.between(1.5, 3, n), draws.between(at(60, 80), at(120, 100), n)
+    mean = xp.where(is_probe | is_last, tiny, 7**difficulty * large)
+    fees = draws.between(at(0.2, 8), at(5, 12), n)
+    values = xp.where(is_probe, -fees, mean * draws.between(0.8, 1.4, n))
+    values = xp.where(is_last, 50 * difficulty, values)
+    capacity = draws.between(at(130, 155), at(200, 175))
+    return _batch(values, mean, at(0.55, 1.1), capacity, at(8, 16), "lognormal")
 
 
-def _rare_risk(difficulty: float) -> InstanceDistribution:
+def _rare_risk(draws: Draws, n: int, difficulty: float = 0.0) -> InstanceBatch:
     """An item with a heavier tail pays more."""
-    at = partial(between, difficulty)
-
-    def design(draws: Draws, n: int) -> InstanceBatch:
-        mean = draws.between(10, 60, n)
-        wildness = draws.between(0, 1, n)
-        values = mean * (1 + wildness) * draws.between(0.2, 1.8, n)
-        capacity = draws.between(0.35, 0.55) * mean.sum(axis=1)
-        cv = 0.1 + at(1.4, 1) * wildness * wildness
-        return _batch(values, mean, cv, capacity, 100 * 20**difficulty, "lognormal")
-
-    return _Designed(design, 16)
+    mean = draws.between(10, 60, n)
+    wildness = draws.between(0, 1, n)
+    values = mean * (1 + wildness) * draws.between(0.2, 1.8, n)
+    capacity = draws.between(0.35, 0.55) * mean.sum(axis=1)
+    cv = 0.1 + between(difficulty, 1.4, 1) * wildness * wildness
+    return _batch(values, mean, cv, capacity, 100 * 20**difficulty, "lognormal")
 
 
-def _one_shot(difficulty: float) -> InstanceDistribution:
+def _one_shot(draws: Draws, n: int, difficulty: float = 0.0) -> InstanceBatch:
     """A few large items fit, and the risky ones pay more."""
     at = partial(between, difficulty)
-
-    def design(draws: Draws, n: int) -> InstanceBatch:
-        mean = draws.between(30, 100, n)
-        cv = draws.between(at(0.02, 0.2), at(0.2, 0.4), n)
-        values = mean * (1 + cv) * draws.between(0.88, 1.12, n)
-        capacity = draws.between(0.12, 0.28) * mean.sum(axis=1)
-        return _batch(values, mean, cv, capacity, at(4, 30), "normal", rho=at(0, -0.9))
-
-    return _Designed(design, at(12, 24))
+    mean = draws.between(30, 100, n)
+    cv = draws.between(at(0.02, 0.2), at(0.2, 0.4), n)
+    values = mean * (1 + cv) * draws.between(0.88, 1.12, n)
+    capacity = draws.between(0.12, 0.28) * mean.sum(axis=1)
+    return _batch(values, mean, cv, capacity, at(4, 30), "normal", rho=at(0, -0.9))
 
 
 def _generalise() -> InstanceDistribution:
@@ -180,16 +165,26 @@ def _scale(split: str, difficulty: float) -> InstanceDistribution:
     )
 
 
-_DESIGNS: dict[str, Callable[[str, float], InstanceDistribution]] = {
-    "skpgym/Basic-v0": lambda *_: _Designed(_basic, 25),
-    "skpgym/Generalise-v0": lambda *_: _generalise(),
-    "skpgym/Scale-v0": _scale,
-    "skpgym/Memory-v0": lambda _, difficulty: _memory(difficulty),
-    "skpgym/Explore-v0": lambda _, difficulty: _explore(difficulty),
-    "skpgym/RareRisk-v0": lambda _, difficulty: _rare_risk(difficulty),
-    "skpgym/OneShot-v0": lambda _, difficulty: _one_shot(difficulty),
-}
+def _whole(task: str, split: str, difficulty: float) -> InstanceDistribution:
+    def designed(design: Callable[..., InstanceBatch], n: float, *factor: Any) -> _Designed:
+        return _Designed(partial(design, difficulty=difficulty), n, factor or None)
+
+    at = partial(between, difficulty)
+    match task:
+        case "skpgym/Basic-v0":
+            return _Designed(_basic, 25)
+        case "skpgym/Generalise-v0":
+            return _generalise()
+        case "skpgym/Scale-v0":
+            return _scale(split, difficulty)
+        case "skpgym/Memory-v0":
+            return designed(_memory, at(15, 45), at(0.5, 0.7), 1.0 if difficulty < 0.5 else -1.0)
+        case "skpgym/Explore-v0":
+            return designed(_explore, 10, at(0.8, 0.65), 1.0)
+        case "skpgym/RareRisk-v0":
+            return designed(_rare_risk, 16)
+    return designed(_one_shot, at(12, 24))
 
 
 def split_of(task: str, split: str, count: int | None, difficulty: float = 0.0) -> Split:
-    return Split(_DESIGNS[task](split, difficulty), f"{task} {split}", count)
+    return Split(_whole(task, split, difficulty), f"{task} {split}", count)

@@ -1,8 +1,7 @@
 """The nine instance families, which the paper adapts from Pisinger (2005)."""
 
 from collections.abc import Callable
-
-import numpy as np
+from typing import Any
 
 from skpgym._types import Floats
 
@@ -34,10 +33,11 @@ def draw_items(
         mean = between(data_range, data_range + 10)
         return between(1, data_range), mean
     mean = between(1, data_range)
+    xp: Any = mean.__array_namespace__()
     match family:
         case "WC":
             # The published instances share one lower limit, where the paper's text has one each.
-            low = np.maximum((mean.max() if as_published else mean) - tenth, 1)
+            low = xp.maximum((mean.max() if as_published else mean) - tenth, 1)
             values = between(low, low + 2 * tenth)
         case "SC":
             values = mean + tenth
@@ -46,7 +46,7 @@ def draw_items(
         case "SS":
             values = mean
         case "PC":
-            values = 3 * np.ceil(mean / 3)
+            values = 3 * xp.ceil(mean / 3)
         case _:
-            values = 2 / 3 * np.sqrt(4 * data_range**2 - (mean - 2 * data_range) ** 2)
+            values = 2 / 3 * xp.sqrt(4 * data_range**2 - (mean - 2 * data_range) ** 2)
     return values, mean

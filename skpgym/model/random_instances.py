@@ -3,8 +3,8 @@
 import inspect
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,18 +37,39 @@ class InstanceBatch(NamedTuple):
 
 
 class Draws:
-    """Uniform numbers with a row for each key. They do not depend on numpy's generators."""
+    """Uniform numbers with a row for each key. They do not depend on numpy's generators.
+
+    Attributes:
+        xp: the module of their arrays. A design that keeps to it can also be traced by JAX.
+    """
+
+    xp: Any = np
 
     def __init__(self, keys: Keys) -> None:
         self._keys = keys
         self._streams = itertools.count(1)
 
     def between(self, low: float, high: float, count: int | None = None) -> Floats:
-        shares = uniforms(self._keys, next(self._streams), count or 1)
+        shares = self._shares(next(self._streams), count or 1)
         return low + (high - low) * (shares if count else shares[:, 0])
 
     def index(self, count: int) -> Ints:
-        return self.between(0, count).astype(np.int64)
+        return self.between(0, count).astype(int)
+
+    def shuffled(self, *columns: Floats) -> list[Floats]:
+        order = np.argsort(self.between(0, 1, columns[0].shape[1]), axis=1, kind="stable")
+        return [np.take_along_axis(one, order, axis=1) for one in columns]
+
+    def by_case(self, cases: Ints, functions: Sequence[Callable[[Any], Any]]) -> Floats:
+        """Shape (2, rows, items), with each row from the function of its case.
+
+        A function is given the index of the rows that it must make.
+        """
+        parts = [np.array(function(cases == k)) for k, function in enumerate(functions)]
+        return np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(cases, kind="stable"))]
+
+    def _shares(self, stream: int, count: int) -> Floats:
+        return uniforms(self._keys, stream, count)
 
 
 class InstanceDistribution(ABC):
@@ -63,7 +84,10 @@ class InstanceDistribution(ABC):
     has_few_shapes = False  # Whether gamma weights have one of a few cvs, the same for all items.
 
     @abstractmethod
-    def draw(self, keys: Keys) -> InstanceBatch: ...
+    def drawn(self, draws: Draws) -> InstanceBatch: ...
+
+    def draw(self, keys: Keys) -> InstanceBatch:
+        return self.drawn(Draws(keys))
 
     def instance(self, key: int) -> Instance:
         batch = self.draw(np.array([key], np.uint64))
@@ -123,21 +147,20 @@ class RandomInstances(InstanceDistribution):
         self.most_items = int(max(self._options["n"]))
         self.has_few_shapes = not isinstance(self._options["cv"], Between)
 
-    def draw(self, keys: Keys) -> InstanceBatch:
-        draws = Draws(keys)
+    def drawn(self, draws: Draws) -> InstanceBatch:
         drawn = {name: _drawn(draws, name, options) for name, options in self._options.items()}
-        shares = np.array([draws.between(0, 1, self.most_items) for _ in range(2)])
-        values, mean = np.empty(shares.shape)
-        for family in dict.fromkeys(self._options["family"]):
-            own = drawn["family"] == family
-            ranges = drawn["data_range"][own, None]
-            values[own], mean[own] = draw_items(family, ranges, iter(shares[:, own]).__next__)
+        shares = [draws.between(0, 1, self.most_items) for _ in range(2)]
+
+        def items_of(family: str, rows: Any) -> tuple[Floats, Floats]:
+            own = (one[rows] for one in shares)
+            return draw_items(family, drawn["data_range"][rows][:, None], own.__next__)
+
+        cases = [partial(items_of, family) for family in self._options["family"]]
         is_item = np.arange(self.most_items) < drawn["n"][:, None]
-        values *= is_item
-        mean *= is_item
+        values, mean = draws.by_case(drawn["family"], cases) * is_item
         std = drawn["cv"][:, None] * mean
-        counts = drawn["distribution"] == "poisson"
-        std[counts] = np.sqrt(mean[counts])
+        if "poisson" in self._options["distribution"]:
+            std = np.where(drawn["distribution"][:, None] == "poisson", np.sqrt(mean), std)
         capacity = drawn["capacity_ratio"] * mean.sum(axis=1)
         rest = (drawn[name] for name in ("shortage_cost", "salvage_value", "rho", "distribution"))
         return InstanceBatch(drawn["n"], values, mean, std, capacity, *rest)
@@ -177,8 +200,13 @@ def _options(name: str, given: Any) -> tuple[Any, ...]:
 
 
 def _drawn(draws: Draws, name: str, options: tuple[Any, ...]) -> np.ndarray:
+    """A family is given as its place among the options."""
     if not isinstance(options, Between):
-        return np.array(options)[draws.index(len(options))]
+        places = draws.index(len(options))
+        if name == "family":
+            return places
+        is_certain = len(options) == 1
+        return np.full(len(places), options[0]) if is_certain else np.array(options)[places]
     low, high = options
     return int(low) + draws.index(int(high - low) + 1) if name == "n" else draws.between(low, high)
 

@@ -98,7 +98,7 @@ def test_a_copy_keeps_the_future_until_it_gets_a_generator(name, options):
     real = played_out(env)
     assert data_equivalence(real, played_out(same), exact=True)
     futures = set()
-    for seed in range(60):
+    for seed in range(600):
         branch = copy.deepcopy(branches[0])
         branch.np_random = np.random.default_rng(seed)
         futures.add(pickle.dumps(played_out(branch)))

@@ -19,6 +19,17 @@ FINGERPRINTS = {
     "skpgym/Explore-v0": "1129d5825eae f457698941bd 38f0089b0ca1",
     "skpgym/RareRisk-v0": "3903a10c337f bc82a67d9685 a3cd7be2e68e",
     "skpgym/OneShot-v0": "f80943cb56bd 7bea03ae053e ad7b745139a5",
+    "skpgym/Rooms-v0": "ea0c89683e5a 868a486c8d6b 67b1b2095c09",
+    "skpgym/Arrivals-v0": "e5c0e80a43a8 d5090511eb6d 51a29a84ed64",
+    "skpgym/Order-v0": "4fefaa8d3375 ac7275c826ac d06d3ed78790",
+    "skpgym/ScaleHard-v0": "7dc10eca0759 34449f72d072 504c21272acc",
+    "skpgym/MemoryHard-v0": "da6dad202768 be49bc39bbf3 c2cef6f5b006",
+    "skpgym/ExploreHard-v0": "90778039f814 6a1aff915237 a890318e70ca",
+    "skpgym/RareRiskHard-v0": "7ee04dc37715 7208b0380d45 1b9bd81529d2",
+    "skpgym/OneShotHard-v0": "1cf0994eea26 90d52bdba91e 039914847a8e",
+    "skpgym/RoomsHard-v0": "d2ba1bd84b3d d3ef0d52c61c 6b0b528036e2",
+    "skpgym/ArrivalsHard-v0": "f92bf1812e8f 0d68aea4fc7a e69f3e895ec1",
+    "skpgym/OrderHard-v0": "7340255a5bb4 055da239a7da fe8e977b461f",
 }
 
 

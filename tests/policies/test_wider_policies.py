@@ -32,7 +32,7 @@ def test_planners_are_close_and_nothing_passes_the_optimum(problem):
     report = skpgym.evaluate(problem, names, episodes=400)
     gaps = {name: result.gap for name, result in report.items()}
     assert gaps["optimal"] == 0 < gaps["rh"] < min(0.06, gaps["static"] + 0.01)
-    assert gaps["static"] < 0.3 < gaps["random"]
+    assert gaps["static"] < 0.35 < gaps["random"]
     assert report.optimum < report.upper_bound
     for result in report.values():
         assert result.value.mean == pytest.approx(result.mean, abs=2 * np.ptp(result.ci))

@@ -142,6 +142,20 @@ LONG = skpgym.generate(n=40, seed=0)
 def test_past_the_limits_there_is_a_refusal_and_a_certificate(problem):
     with pytest.raises(skpgym.NotApplicableError, match="more than its limit"):
         OptimalPolicy(problem)
-    report = skpgym.evaluate(problem, "rh", episodes=30)
+    report = skpgym.evaluate(problem, ["rh", "greedy"], episodes=30)
     assert (report.optimum, report["rh"].gap) == (None, None)
-    assert 0 < report["rh"].paired_certificate.relative < 1
+    gain = report["rh"].mean - report["greedy"].mean
+    assert max(gain, 0) < report["greedy"].paired_certificate.absolute < report.upper_bound * 2
+
+
+@pytest.mark.parametrize("overflow", ["penalty", "forfeit"])
+@pytest.mark.parametrize("seed", range(4))
+def test_free_order_reaches_rooms_that_the_list_s_order_cannot(overflow, seed):
+    """The items that give room come last in the list."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(100, 600, 9) * np.repeat([1, -1], [5, 4])
+    values = sizes * rng.uniform(0.99, 1.01, 9)
+    instance = skpgym.Instance(values, skpgym.Normal(sizes, 0 * sizes), 50, 1000)
+    subsets = np.arange(512)[:, None] >> np.arange(9) & 1
+    best = (subsets @ values)[subsets @ sizes <= 50].max()
+    assert OptimalPolicy(FreeOrder(instance, overflow)).value == pytest.approx(best)

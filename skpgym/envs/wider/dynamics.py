@@ -86,7 +86,9 @@ def advance(tables: Tables, episodes: Episodes, actions: Ints, rules: int) -> No
         slot, step, action = slot_of(tables, row), episodes.step[row], actions[row]
         if not episodes.masks[row, action]:
             action = 0
-            while not episodes.masks[row, action]:
+            while not episodes.masks[row, action] or (
+                action > 0 and rules & FREE_ORDER > 0 and not tables.required[slot, action - 1]
+            ):
                 action += 1
         item, draw, k = episodes.item[row], step, action - 1
         if rules & FREE_ORDER:

@@ -21,8 +21,8 @@ from skpgym.model.wider.problems import Arrivals, FreeOrder
 
 
 class WiderEnv(SingleFace):
-    """A masked action counts as the first action that is not masked. That is 0, which earns and
-    loads nothing, unless an item must be in.
+    """A masked action counts as 0, which earns and loads nothing. Where that is masked, it places
+    the first item that must be in, in the first knapsack that is eligible.
 
     Rewards: in the instance's units. An episode's rewards add up to its profit.
     Start: empty knapsacks. With `reset(options={"state": state})`, that state, and a future that is

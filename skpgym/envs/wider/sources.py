@@ -12,6 +12,7 @@ from skpgym.envs import sources
 from skpgym.errors import InputError
 from skpgym.model.generators import generate
 from skpgym.model.multi_instance import MultiInstance
+from skpgym.model.random_instances import Draws
 from skpgym.model.streams import Keys
 from skpgym.model.wider.problems import Arrivals, FreeOrder, Wider
 
@@ -37,11 +38,14 @@ class ProblemDistribution(ABC):
     """Problems with one resource, which differ only by their variations."""
 
     @abstractmethod
-    def weights(self, mean: Floats, std: Floats, scores: Floats) -> Floats:
-        """Those with these moments, at these normal scores."""
+    def weights(self, mean: Floats, std: Floats, shares: Floats) -> Floats:
+        """The quantiles at these shares, of those with these moments."""
 
     @abstractmethod
-    def draw(self, keys: Keys) -> Variations: ...
+    def drawn(self, draws: Draws) -> Variations: ...
+
+    def draw(self, keys: Keys) -> Variations:
+        return self.drawn(Draws(keys))
 
     @abstractmethod
     def instance(self, key: int) -> Wider: ...

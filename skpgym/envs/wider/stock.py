@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from skpgym._types import Bools, Floats, Ints
 from skpgym.envs.items import shapes_of_law
@@ -79,7 +80,7 @@ class Stock:
         weights, tables = np.empty(scores.shape), self.tables
         if isinstance(self._source, ProblemDistribution):
             mean, std = (one[rows[:, None], 0, items] for one in (tables.mean, tables.std))
-            weights[..., 0] = self._source.weights(mean, std, scores[..., 0])
+            weights[..., 0] = self._source.weights(mean, std, ndtr(scores[..., 0]))
         for place, row in enumerate(rows.tolist()):
             if (game := self._games[row]) is not None:
                 own = items[min(place, len(items) - 1), None]

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
 
 from skpgym._types import Floats
 from skpgym.envs.faces.splits import KeyedSplit
@@ -27,8 +26,11 @@ class Split(KeyedSplit, ProblemDistribution):
     def draw(self, keys: Keys) -> Variations:
         return self._whole.draw(self._own_keys(keys))
 
-    def weights(self, mean: Floats, std: Floats, scores: Floats) -> Floats:
-        return self._whole.weights(mean, std, scores)
+    def drawn(self, draws: Draws) -> Variations:
+        return self._whole.drawn(draws)
+
+    def weights(self, mean: Floats, std: Floats, shares: Floats) -> Floats:
+        return self._whole.weights(mean, std, shares)
 
 
 class _Bookings(ProblemDistribution):
@@ -38,14 +40,14 @@ class _Bookings(ProblemDistribution):
         """A design gives the values, the sizes and the capacities."""
         self._design, self._shows, self._costs = design, shows, (cost, opening_cost)
 
-    def draw(self, keys: Keys) -> Variations:
-        values, sizes, capacities = self._design(Draws(keys))
+    def drawn(self, draws: Draws) -> Variations:
+        values, sizes, capacities = self._design(draws)
         spread = np.sqrt(self._shows * (1 - self._shows))
         shapes = np.array([[(1 - 2 * self._shows) / spread], [1 / spread**2 - 6]])
         return Variations(values, self._shows * sizes, spread * sizes, shapes, capacities)
 
-    def weights(self, mean: Floats, std: Floats, scores: Floats) -> Floats:
-        return np.rint(mean / self._shows) * (ndtr(-scores) < self._shows)
+    def weights(self, mean: Floats, std: Floats, shares: Floats) -> Floats:
+        return (mean / self._shows).round() * (shares > 1 - self._shows)
 
     def instance(self, key: int) -> Wider:
         values, sizes, capacities = (one[0] for one in self._design(_draws(key)))
@@ -63,15 +65,15 @@ class _Deals(ProblemDistribution):
         """A design gives the values, the sizes, the leeways, the capacity and any chances."""
         self._design, self._cost = design, cost
 
-    def draw(self, keys: Keys) -> Variations:
-        values, sizes, leeways, *others = self._design(Draws(keys))
+    def drawn(self, draws: Draws) -> Variations:
+        values, sizes, leeways, *others = self._design(draws)
         variance = leeways * (leeways + 1) / 3
-        shapes = np.stack([0 * variance, -1.2 - 0.2 / variance], axis=1)
-        return Variations(values, sizes, np.sqrt(variance), shapes, *others)
+        shapes = draws.xp.stack([0 * variance, -1.2 - 0.2 / variance], axis=1)
+        return Variations(values, sizes, variance**0.5, shapes, *others)
 
-    def weights(self, mean: Floats, std: Floats, scores: Floats) -> Floats:
-        count = np.rint(np.sqrt(12 * std * std + 1))
-        return np.rint(mean) + np.floor(ndtr(scores) * count).clip(max=count - 1) - count // 2
+    def weights(self, mean: Floats, std: Floats, shares: Floats) -> Floats:
+        count = ((12 * std * std + 1) ** 0.5).round()
+        return mean + (shares * count).clip(max=count - 1).astype(int) - (count - 1) / 2
 
     def instance(self, key: int) -> Wider:
         from scipy.stats import randint
@@ -86,60 +88,49 @@ def _draws(key: int) -> Draws:
     return Draws(np.array([key], np.uint64))
 
 
-def _shuffled(draws: Draws, *columns: Floats) -> list[Floats]:
-    order = np.argsort(draws.between(0, 1, columns[0].shape[1]), axis=1, kind="stable")
-    return [np.take_along_axis(one, order, axis=1) for one in columns]
-
-
-def _rooms(difficulty: float) -> ProblemDistribution:
+def _rooms(difficulty: float, draws: Draws) -> tuple[Floats, ...]:
     """Each of three rooms is as large as three of the items. There may be others."""
     at = partial(between, difficulty)
-
-    def design(draws: Draws) -> tuple[Floats, ...]:
-        n = round(at(15, 9))
-        sizes = np.floor(draws.between(at(4, 6), at(16, 50), n))
-        capacities = sizes[:, :9].reshape(-1, 3, 3).sum(axis=2)
-        values = at(sizes, 20 + 0 * sizes) * draws.between(at(0.5, 0.98), at(1.5, 1.02), n)
-        return *_shuffled(draws, values, sizes), capacities
-
-    return _Bookings(design, at(0.85, 0.995), at(4, 20), at(0, 18))
+    n = round(at(15, 9))
+    sizes = draws.xp.floor(draws.between(at(4, 6), at(16, 50), n))
+    capacities = sizes[:, :9].reshape(-1, 3, 3).sum(axis=2)
+    values = (sizes + difficulty * (20 - sizes)) * draws.between(at(0.5, 0.98), at(1.5, 1.02), n)
+    return *draws.shuffled(values, sizes), capacities
 
 
-def _deals(draws: Draws, n: int, difficulty: float) -> tuple[Floats, ...]:
+def _deals(difficulty: float, draws: Draws, n: int = 10) -> tuple[Floats, ...]:
     """Values, sizes and leeways, in no order, and the capacity.
 
     With the difficulty, all items but one grow to many times the capacity, and up to half of them
     give room for a price. Only a few sets of those then add up to nearly the capacity.
     """
-    at, places = partial(between, difficulty), np.arange(n)
-    capacity = np.floor(draws.between(40, 60, 1))
+    at, places, xp = partial(between, difficulty), np.arange(n), draws.xp
+    capacity = xp.floor(draws.between(40, 60, 1))
     sizes = draws.between(at(6, 100), at(32, 600), n)
-    sizes = np.floor(np.where(places < n - 1, sizes, at(0.4, 0.65) * capacity))
+    sizes = xp.floor(xp.where(places < n - 1, sizes, at(0.4, 0.65) * capacity))
     sizes *= np.where(places < round(difficulty * n / 2), -1, 1)
     values = sizes * draws.between(at(0.5, 0.998), at(1.5, 1.002), n)
-    leeways = np.floor(draws.between(1, at(7, 2), n))
-    return *_shuffled(draws, values, sizes, leeways), capacity
+    leeways = xp.floor(draws.between(1, at(7, 2), n))
+    return *draws.shuffled(values, sizes, leeways), capacity
 
 
-def _arrivals(difficulty: float) -> ProblemDistribution:
+def _arrivals(difficulty: float, draws: Draws) -> tuple[Floats, ...]:
     """Each kind has its season, which the difficulty shortens."""
     at, periods, n = partial(between, difficulty), 12, 12
-
-    def design(draws: Draws) -> tuple[Floats, ...]:
-        distances = np.subtract.outer(np.arange(periods), np.arange(n)) / at(6, 1.01)
-        chances = (1 - distances * distances).clip(0) * draws.between(at(0.2, 0.6), 1, n)[:, None]
-        chances *= at(0.8, 1) / chances.sum(axis=2, keepdims=True)
-        return *_deals(draws, n, difficulty), chances
-
-    return _Deals(design, cost=at(4, 2))
+    distances = np.subtract.outer(np.arange(periods), np.arange(n)) / at(6, 1.01)
+    chances = (1 - distances * distances).clip(0) * draws.between(at(0.2, 0.6), 1, n)[:, None]
+    chances *= at(0.8, 1) / chances.sum(axis=2, keepdims=True)
+    return *_deals(difficulty, draws, n), chances
 
 
-def _order(difficulty: float) -> ProblemDistribution:
-    return _Deals(partial(_deals, n=10, difficulty=difficulty))
-
-
-_DESIGNS = {"skpgym/Rooms-v0": _rooms, "skpgym/Arrivals-v0": _arrivals, "skpgym/Order-v0": _order}
+def _whole(task: str, difficulty: float) -> ProblemDistribution:
+    at = partial(between, difficulty)
+    if task == "skpgym/Rooms-v0":
+        return _Bookings(partial(_rooms, difficulty), at(0.85, 0.995), at(4, 20), at(0, 18))
+    if task == "skpgym/Arrivals-v0":
+        return _Deals(partial(_arrivals, difficulty), cost=at(4, 2))
+    return _Deals(partial(_deals, difficulty))
 
 
 def split_of(task: str, split: str, count: int | None, difficulty: float = 0.0) -> Split:
-    return Split(_DESIGNS[task](difficulty), f"{task} {split}", count)
+    return Split(_whole(task, difficulty), f"{task} {split}", count)

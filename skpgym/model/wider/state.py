@@ -61,9 +61,10 @@ class WiderState:
         return np.concatenate([~is_due, allowed], axis=-1)
 
     def carried_out(self, actions: Ints) -> Ints:
-        """For a batch. A masked action counts as the first one that is not."""
-        masks = self.action_masks()
-        return np.where(masks[np.arange(len(masks)), actions], actions, masks.argmax(axis=1))
+        """For a batch. A masked action counts as 0, or places the first item that must be in."""
+        game, masks = game_of(self.instance), self.action_masks()
+        instead = masks & np.append(True, game.required) if game.is_free_order else masks
+        return np.where(masks[np.arange(len(masks)), actions], actions, instead.argmax(axis=1))
 
     def as_batch(self) -> "WiderState":
         parts = (np.asarray(one)[None] for one in self._parts())

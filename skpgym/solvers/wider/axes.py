@@ -47,7 +47,8 @@ class Rooms:
         if len(atoms) == len(items):
             union = np.unique(np.concatenate([[0.0], *atoms]))
             self._step = common_step(np.append(union, self._capacity))
-            nodes = self._reached(atoms if game.chances is None else [union] * game.steps)
+            steps = atoms if game.chances is None else [union] * game.steps
+            nodes = self._reached(steps, depth * game.is_free_order)
             self.reachable = None if nodes is None else self._axis(nodes, 2)
 
     def axis(self, cells: int) -> Axis:
@@ -66,18 +67,19 @@ class Rooms:
     def _axis(self, nodes: Floats, order: int) -> Axis:
         return Axis(nodes, int(np.abs(nodes).argmin()), order, len(nodes) + int(self._is_closed))
 
-    def _reached(self, steps: list[Floats]) -> Floats | None:
-        nodes, margin = np.array([max(self._capacity, self._low)]), ROUNDING * abs(self._capacity)
+    def _reached(self, steps: list[Floats], detour: float) -> Floats | None:
+        """In another order a room may be reached that this one passes the low end for."""
+        ends = self._low - detour, max(self._capacity + self._depth, self._low)
+        nodes = np.array([max(self._capacity, self._low), *[self._low] * (detour > 0 > self._low)])
         for atoms in steps:
             if len(nodes) * len(atoms) > _MOST_PAIRS or len(nodes) > _MOST_REACHABLE:
                 return None
-            more = np.subtract.outer(nodes, np.append(atoms, 0)).ravel()
-            more = np.unique(more.clip(self._low, max(self._capacity + self._depth, self._low)))
-            more = more[np.diff(more, prepend=-np.inf) > margin / 16]
+            more = np.unique(np.subtract.outer(nodes, np.append(atoms, 0)).clip(*ends))
+            more = more[np.diff(more, prepend=-np.inf) > ROUNDING * abs(self._capacity) / 16]
             if len(more) == len(nodes) and atoms is steps[-1]:
                 break
             nodes = more
-        return nodes
+        return np.unique(nodes.clip(self._low))
 
 
 def depth_of(game: Game, resource: int) -> float:

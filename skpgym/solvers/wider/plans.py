@@ -16,6 +16,7 @@ from skpgym.model.wider.state import WiderState
 OUT = -1
 _LEAST_CHANCE = 0.02  # Of a further arrival of a kind. Rarer ones hardly change a plan.
 _LEAST_GAIN = 1e-9  # Of all values. Less could be rounding, and so make the search cycle.
+_KICKS, _LONGEST_KICKED = 3, 32  # On a longer list one item matters little, and a kick costs much.
 _MEAN, _OWN_VARIANCE, _LOADING = range(3)
 
 Parts = tuple[np.ndarray, ...]
@@ -93,12 +94,33 @@ def _plans(
                 paid[k] = _cost(knapsacks, totals, held, moments[row], k, OUT, OUT)
             while _improved(items, knapsacks, (totals, held, paid, own), order, least):
                 pass
+        if len(own) <= _LONGEST_KICKED:
+            _kick(items, knapsacks, (totals, held, paid, own), order, least)
         for k in range(count):  # One that earns less than it costs stays shut.
             inside = own == k
             saved = paid[k] - (costs[k] * np.maximum(-rooms[row, k], 0)).sum()
             if values[row][inside].sum() < saved and not required[row][inside].any():
                 own[inside] = OUT
     return places
+
+
+@kernel
+def _kick(items: Parts, knapsacks: Parts, plan: Parts, order: Ints, least: float) -> None:
+    """Force a valuable item in, since it may need several others to make way."""
+    values, moments, eligible, required = items
+    left_out = np.flatnonzero((plan[3] == OUT) & (values > 0))
+    for i in left_out[np.argsort(-values[left_out])[:_KICKS]]:
+        for k in np.flatnonzero(eligible[i])[:_KICKS]:
+            trial = plan[0].copy(), plan[1].copy(), plan[2].copy(), plan[3].copy()
+            pinned = values, moments, eligible.copy(), required.copy()
+            pinned[2][i], pinned[3][i] = np.arange(eligible.shape[1]) == k, True
+            _move(moments, knapsacks, trial, i, k)
+            for demands in (pinned, items):
+                while _improved(demands, knapsacks, trial, order, least):
+                    pass
+            gain = values[trial[3] != OUT].sum() - values[plan[3] != OUT].sum()
+            if gain - trial[2].sum() + plan[2].sum() > least:
+                plan[0][:], plan[1][:], plan[2][:], plan[3][:] = trial
 
 
 @inner
