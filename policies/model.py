@@ -53,7 +53,7 @@ class ModelPolicy(StoredAsData):
         self._model = model
         self._normalizer = _normalizer_of(model, normalizer)
         self._describer = _describer_for(instance, model)
-        actions = getattr(model, "action_space", spaces.Discrete(2))
+        actions: Any = getattr(model, "action_space", spaces.Discrete(2))
         self._chooses_all = actions == spaces.MultiBinary(instance.n)
         if not self._chooses_all and actions != spaces.Discrete(2):
             raise InputError(

@@ -20,7 +20,7 @@ SETTINGS_ATTRIBUTE = "skpgym_settings"
 _PASSIVE = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordRegret"),
     *("RecordVideo", "RenderCollection", "TransformReward", "ClipReward", "NormalizeReward"),
-    *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
+    *("TimeLimit", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
 _ENVIRONMENTS = (
     *("DSKPEnv", "SSKPEnv", "MultiDSKPEnv", "OnlineSKPEnv", "AdaptiveSKPEnv"),
@@ -42,6 +42,7 @@ class Provenance(NamedTuple):
     # The names of those that cannot be put around another environment.
     lost_wrappers: tuple[str, ...] = ()
     lost_vec_wrappers: tuple[str, ...] = ()
+    scale_rewards: bool = False
 
     @property
     def changes_more_than_scale(self) -> bool:
@@ -167,7 +168,8 @@ def last_observations(model: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 def layers_of(env: Any) -> list[Any]:
     """From the outside in, down to the environment itself."""
-    return [env, *layers_of(env.env)] if isinstance(env, gymnasium.Wrapper) else [env]
+    is_wrapper = isinstance(env, gymnasium.Wrapper | gymnasium.vector.VectorWrapper)
+    return [env, *layers_of(env.env)] if is_wrapper else [env]
 
 
 def _is_passive(wrapper: Any) -> bool:

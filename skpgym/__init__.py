@@ -1,5 +1,6 @@
 """The stochastic knapsack problem: environments, solvers, policies and certified comparisons."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from skpgym import _checkout, _old_pickles, policies  # noqa: F401
@@ -8,6 +9,7 @@ from skpgym.envs.feature_names import Feature
 from skpgym.envs.registration import register_environments
 from skpgym.envs.state import State
 from skpgym.envs.tasks import task_instances
+from skpgym.envs.text.wrapper import TextObservation
 from skpgym.errors import InputError, NotApplicableError, SolverError
 from skpgym.evaluation.agents.agent import Agent
 from skpgym.evaluation.benchmark import benchmark
@@ -53,6 +55,7 @@ from skpgym.solvers.static.solution import Solution
 from skpgym.studies import study
 
 if TYPE_CHECKING:
+    from skpgym import jax as jax
     from skpgym.training import train as train
 
 __all__ = [
@@ -95,6 +98,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "State",
+    "TextObservation",
     "WeightLaw",
     "assign",
     "backtest",
@@ -125,7 +129,9 @@ register_environments()
 
 
 def __getattr__(name: str) -> Any:
-    """`train` loads torch, so it is imported on first use, and left out of `__all__`."""
+    """These load torch or JAX, so they are imported on first use, and left out of `__all__`."""
+    if name == "jax":
+        return import_module("skpgym.jax")
     if name != "train":
         raise AttributeError(f"module 'skpgym' has no attribute {name!r}")
     from skpgym.training import train

@@ -18,7 +18,7 @@ LAYERS = [
     {"policies"},
     {"problems"},
     {"evaluation", "planning"},
-    {"training", "studies"},
+    {"training", "studies", "jax"},
     {"skpgym"},  # The package's own __init__.py.
     {"cli"},
     {"__main__"},

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 # Nodes for a normal score. Over many states, the errors at kinks cancel, so that fewer will do.
 _NODES, _NODES_FOR_MANY, _MANY = 3001, 151, 100
+_NODES_WITH_JUMPS = 15_001  # A forfeit makes the value jump where a discrete weight just fits.
 
 
 class Weight(NamedTuple):
@@ -20,12 +21,12 @@ class Weight(NamedTuple):
     scale: float = 0.0
     is_lognormal: bool = False
 
-    def outcomes(self, centre: np.ndarray, spread: float) -> tuple[np.ndarray, ...]:
+    def outcomes(self, centre: np.ndarray, spread: float, most: int) -> tuple[np.ndarray, ...]:
         """Weights and scores, with a row for each centre of the score, and their chances."""
         if self.atoms:
             weights = np.tile(self.atoms, (len(centre), 1))
             return weights, 0 * weights, np.array(self.chances)
-        nodes = np.linspace(-6.2, 6.2, _NODES if len(centre) < _MANY else _NODES_FOR_MANY)
+        nodes = np.linspace(-6.2, 6.2, most if len(centre) < _MANY else _NODES_FOR_MANY)
         scores, heights = centre[:, None] + spread * nodes, np.exp(-(nodes**2) / 2)
         line = self.location + self.scale * scores
         return np.exp(line) if self.is_lognormal else line, scores, heights / heights.sum()
@@ -135,7 +136,9 @@ class Tree:
         return gain + value * (mean if self.are_unit_values else 1)
 
     def _after(self, item: int, k: int | None, states: States) -> tuple[States, np.ndarray]:
-        parts = [weight.outcomes(*self._next_score(states)) for weight in self.weights[item]]
+        has_jumps = self.order == "forfeit" and any(one[0].atoms for one in self.weights)
+        most = _NODES_WITH_JUMPS if has_jumps else _NODES
+        parts = [weight.outcomes(*self._next_score(states), most) for weight in self.weights[item]]
         picks = np.array(list(itertools.product(*(range(len(part[2])) for part in parts)))).T
         rooms = states.rooms[:, None].repeat(picks.shape[1], axis=1)
         for r, (weights, _, _) in enumerate(parts if k is not None else ()):

@@ -33,6 +33,9 @@ def benchmark(
     episodes: Annotated[
         int | None, Option(help="For each instance. By default enough for a narrow interval.")
     ] = None,
+    total_episodes: Annotated[
+        int | None, Option(help="In all, on instances that are drawn at random.")
+    ] = None,
     seed: Seed = 0,
     as_json: Json = False,
     plot: Plot = None,
@@ -42,7 +45,7 @@ def benchmark(
     named = [task_named(name).name for name in tasks or ()]
     models = _models_by_task(model or [], named)
     options: dict[str, Any] = {"split": split, "episodes": episodes, "seed": seed}
-    options["difficulty"] = difficulty
+    options |= {"difficulty": difficulty, "total_episodes": total_episodes}
     scores: list[tuple[str, skpgym.Score]] = []
     with own_code.importing_from(Path.cwd()):
         others: dict[str, Any] = {name: name for name in policy or ()}

@@ -5,6 +5,7 @@ import numpy as np
 from skpgym import _checks
 from skpgym._types import Floats, Ints
 from skpgym.envs import forecasters, items, layout, sources
+from skpgym.envs.faces.columns import WITH_ITEMS
 from skpgym.envs.forecasters import chain
 from skpgym.errors import InputError
 from skpgym.model.chains import score_chain
@@ -50,13 +51,13 @@ class InstanceTables:
         slots = 1 if self.fixed else rows
         self.tables = np.zeros((slots, width + 2, layout.COLUMNS))
         self.columns = None
-        if observation == "items":
+        if observation in WITH_ITEMS:
             most = (
                 width if max_items is None else _checks.integer("max_items", max_items, low=width)
             )
             self._check_size(most)
             self.columns = np.zeros((slots, len(items.ITEM_COLUMNS), most), np.float32)
-        self._needs_forecasts = observation in ("features", "items")
+        self._needs_forecasts = observation in ("features", *WITH_ITEMS)
         self._instances: list[Instance | None] = [first] * slots
         self._keys = np.zeros(slots, np.uint64)
         self.asked = np.zeros(slots, np.bool_)

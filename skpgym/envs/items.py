@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from skpgym._compile import kernel
 from skpgym._types import Floats, Ints
 from skpgym.envs import dynamics, layout
+from skpgym.envs.faces.columns import LIMIT, MOST_COST, MOST_SHAPE, Bounds, bounds, most_amount
 from skpgym.envs.forecasters.asking import chain_source
 from skpgym.model.chains.score_chain import ScoreChain
 from skpgym.model.laws import WeightLaw
@@ -26,7 +27,6 @@ KNAPSACK_NAMES = (
     *("room", "shortage_cost", "salvage_value", "capacity_std", "net_price"),
     *("forecast", "forecast_std", "belief", "state_variance", "hides_rejected", "weight_first"),
 )
-LIMIT = 1e30
 _MASK, _VALUE, _UNIT_VALUE, _MEAN, _STD, _SKEWNESS, _KURTOSIS, _LOADING, _PERSISTENCE, _GAIN = (
     range(len(ITEM_COLUMNS))
 )
@@ -75,6 +75,27 @@ def shapes_of_batch(batch: InstanceBatch, chain: ScoreChain | None) -> Shapes:
         rho = batch.rho[linked, None] * (np.arange(batch.mean.shape[1]) > 0)
         shapes[2:, linked] = rho, rho, np.sqrt(1 - rho * rho)
     return Shapes(*shapes)
+
+
+def column_bounds(columns: Singles, table: Floats, is_typical: bool) -> dict[str, Bounds]:
+    """From those of one instance. If others may be unlike it, only what always holds is used."""
+    n, knapsack = columns.shape[1], table[0]
+    most, per_rate = most_amount(n), knapsack[layout.PER_VALUE] / knapsack[layout.PER_WEIGHT]
+    reach = np.abs(columns).max(axis=1) if is_typical else np.full(_COLUMNS, np.inf)
+    highs = (1, most, most, most, most, MOST_SHAPE, MOST_SHAPE, 1, 1, 1)
+    found = {
+        key: bounds(0 if key in ("mask", "std") else -high, high, np.full(n, own * (high > 1)))
+        for key, high, own in zip(ITEM_COLUMNS, highs, reach.clip(max=LIMIT), strict=True)
+    }
+    amounts = abs(knapsack[layout.CAPACITY]) + knapsack[layout.CAPACITY_STD]
+    room = amounts * knapsack[layout.PER_WEIGHT] + n + 10 * columns[_STD].sum()
+    cost = np.abs(knapsack[[layout.SHORTAGE_COST, layout.SALVAGE_VALUE]]).sum() * per_rate
+    room, cost = (room, cost) if is_typical else (np.inf, np.inf)
+    high = np.array([16 * most, MOST_COST, MOST_COST, 16 * most, MOST_COST, *[16 * most] * 2])
+    high = np.append(high, [MOST_SHAPE, 1, 1, 1])
+    low = -high * [1, 0, 1, 0, 0, 1, 0, 1, 0, 0, 0]
+    reach = np.array([room, cost, cost, room, cost, room, room, 0, 0, 0, 0])
+    return found | {"knapsack": bounds(low, high, reach)}
 
 
 def fill_columns(columns: Singles, tables: Floats, slots: Ints, shapes: Shapes) -> None:

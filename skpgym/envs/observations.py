@@ -8,6 +8,7 @@ from gymnasium import spaces
 from skpgym import _checks
 from skpgym._types import Floats
 from skpgym.envs import dynamics, items, layout
+from skpgym.envs.faces.columns import LIMIT, WITH_ITEMS, Bounds, joined, space_for
 from skpgym.envs.faces.step_rule import row_of
 from skpgym.envs.feature_names import FEATURE_NAMES, RAW_NAMES
 from skpgym.envs.features import FEATURE_LIMIT, observe_features, observe_raw
@@ -17,7 +18,7 @@ from skpgym.envs.state import State, forecast_moments, known_weights, stages
 from skpgym.errors import InputError
 from skpgym.model.instance import Instance
 
-OBSERVATIONS = ("features", "full", "items", "raw")
+OBSERVATIONS = ("features", "full", "items", "flat", "raw")
 
 # Gymnasium warns about infinite bounds. No weight or load of a valid instance comes near this.
 _WIDE = 1e38
@@ -31,7 +32,13 @@ class Observer:
         self.kind = _checks.choice("observation", str(simulator.observation), OBSERVATIONS)
         columns = simulator.instances.columns
         self._n = simulator.instance(0).n if columns is None else columns.shape[2]
-        self.space = _space(self.kind, self._n)
+        if columns is None:
+            self.space = _space(self.kind, self._n)
+        else:
+            stock = simulator.instances
+            is_typical = stock.fixed or stock.draws_in_batches
+            parts = items.column_bounds(columns[0], stock.tables[0], is_typical)
+            self.space = space_for(self.kind, parts)
 
     def one(self, row: int) -> Any:
         if self.kind == "features":
@@ -47,8 +54,8 @@ class Observer:
             return simulator.features.copy()
         if self.kind == "raw":
             return observe_raw(tables, states, simulator.seen, simulator.reveal == "before")
-        if simulator.instances.columns is not None:
-            return _items_observation(simulator.instances.columns, tables, states, simulator.rules)
+        if (columns := simulator.instances.columns) is not None:
+            return joined(self.kind, _items_observation(columns, tables, states, simulator.rules))
         if simulator.fixed:
             return self._describe(simulator.batch_state())
         rows = [self.one(row) for row in range(len(simulator.done))]
@@ -97,23 +104,28 @@ class Describer:
         law = batch.instance.weights
         for rows, stage in stages(batch):
             fill_forecasts(states, rows, law, stage.item[0], known_weights(stage))
-            if self._kind == "items":
+            if self._kind in WITH_ITEMS:
                 fill_beliefs(states, rows, law, known_weights(stage))
         if self._kind == "features":
             return observe_features(self._tables, states)
         rules = dynamics.rules_of(batch.reveal, self._kind)
-        return _items_observation(self._columns, self._tables, states, rules)
+        return joined(self._kind, _items_observation(self._columns, self._tables, states, rules))
 
 
 def observation_of(space: object, n: int) -> str | None:
     """The kind of observation that has this space, on n items."""
     if (most := max_items_of(space)) is not None:
-        return "items" if most >= n and space == _space("items", most) else None
+        kind = "items" if isinstance(space, spaces.Dict) else "flat"
+        return kind if most >= n and space == _space(kind, most) else None
     return next((kind for kind in ("features", "raw", "full") if space == _space(kind, n)), None)
 
 
 def max_items_of(space: object) -> int | None:
-    """The number of rows, if it is a space of the observation "items"."""
+    """The number of rows, if it is a space of the observation "items" or "flat"."""
+    if isinstance(space, Bounds):
+        rows, rest = divmod(space.shape[0] - len(items.KNAPSACK_NAMES), len(items.ITEM_COLUMNS))
+        has_mask = rows > 0 and (space.high[:rows] == 1).all() and space.high[rows] > 1
+        return rows if has_mask and not rest else None
     is_items = isinstance(space, spaces.Dict) and set(space) == {*items.ITEM_COLUMNS, "knapsack"}
     return space["mask"].shape[0] if is_items else None  # type: ignore[index]
 
@@ -151,12 +163,9 @@ def _full_observation(state: State) -> dict[str, Any]:
 def _space(kind: str, n: int) -> spaces.Space[Any]:
     if kind == "full":
         return _full_space(n)
-    if kind == "items":
+    if kind in WITH_ITEMS:
         sizes = dict.fromkeys(items.ITEM_COLUMNS, n) | {"knapsack": len(items.KNAPSACK_NAMES)}
-        boxes = [
-            (key, spaces.Box(-items.LIMIT, items.LIMIT, (size,))) for key, size in sizes.items()
-        ]
-        return spaces.Dict(boxes)
+        return space_for(kind, {key: Bounds(-LIMIT, LIMIT, (size,)) for key, size in sizes.items()})
     size = len(FEATURE_NAMES if kind == "features" else RAW_NAMES)
     return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
 

@@ -4,6 +4,8 @@ import gymnasium
 
 from skpgym.envs.tasks import TASKS
 
+_NEVER_REACHED = 1000  # No task's episode is as long, but d3rlpy needs a limit.
+
 
 def register_environments() -> None:
     wider = ("MultiDSKP", "OnlineSKP", "AdaptiveSKP")
@@ -16,5 +18,9 @@ def register_environments() -> None:
         )
     for name, task in TASKS.items():
         gymnasium.register(
-            name, entry_point=task.env, vector_entry_point=f"{task.env}s", kwargs={"task": name}
+            name,
+            entry_point=task.env,
+            vector_entry_point=f"{task.env}s",
+            kwargs={"task": name},
+            max_episode_steps=_NEVER_REACHED,
         )

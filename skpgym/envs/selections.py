@@ -1,8 +1,11 @@
 """What the faces of the SSKP share: all items are decided in one step."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
+from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.envs.observations import unequal_sizes
 from skpgym.envs.simulator import Simulator
@@ -10,12 +13,14 @@ from skpgym.envs.state import State
 from skpgym.errors import NotApplicableError
 
 
-def selection_space(simulator: Simulator) -> spaces.MultiBinary:
+def selection_space(simulator: Simulator, actions: str = "multi-binary") -> spaces.Space[Any]:
     if simulator.reveal == "before":
         raise NotApplicableError(
             'reveal="before" needs a decision for each item: use skpgym/DSKP-v0'
         )
-    return spaces.MultiBinary(simulator.instance(0).n)
+    n, kinds = simulator.instance(0).n, ("multi-binary", "multi-discrete")
+    is_binary = _checks.choice("actions", actions, kinds) == kinds[0]
+    return spaces.MultiBinary(n) if is_binary else spaces.MultiDiscrete([2] * n)
 
 
 def require_size(simulator: Simulator, n: int) -> None:

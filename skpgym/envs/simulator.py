@@ -353,6 +353,6 @@ class Simulator(StepRule):
             if k < law.n:
                 known = self.seen[: k + (self.reveal == "before"), rows].T
                 asking.fill_forecasts(self.episode_states, rows, law, k, known)
-                if self.observation == "items":
+                if self.instances.columns is not None:
                     asking.fill_beliefs(self.episode_states, rows, law, known)
         self.features = observe_features(self.instances.tables, self.episode_states)

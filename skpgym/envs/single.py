@@ -36,12 +36,13 @@ class KnapsackEnv(SingleFace):
         purchase: float | None = None,
         max_items: int | None = None,
         render_mode: str | None = None,
+        scale_rewards: bool = False,
     ) -> None:
         self.render_mode = rendering.checked_mode(render_mode)
         simulator = Simulator(
             instance, 1, reward=reward, reveal=reveal, observation=observation, max_items=max_items
         )
-        super().__init__(simulator, Observer(simulator))
+        super().__init__(simulator, Observer(simulator), scale_rewards)
         self._told_to_buy = False
         self._buy(purchase)
 
@@ -102,7 +103,7 @@ class DSKPEnv(KnapsackEnv):
             generator. The default is `generate("U", 25, cv=0.2, rho=0.75, seed=0)`.
         observation: "features", a scaled float32 `Box` whose size does not depend on n; "raw", the
             like without forecasts; "items", a `Dict` of columns with a row for each item to come;
-            or "full", a `Dict` in natural units.
+            "flat", the same as one `Box`; or "full", a `Dict` in natural units.
         reward: "dense" charges overflow as it accrues; "terminal" charges it at the end.
         reveal: "all" shows each weight after its decision; "accepted" shows only those of accepted
             items; "before" shows each before its decision.
@@ -110,6 +111,8 @@ class DSKPEnv(KnapsackEnv):
             default none. `reset(options={"purchase": …})` changes it from that episode on.
         max_items: the number of rows of "items"; by default the most items that are foreseen.
         render_mode: "ansi" or "rgb_array".
+        scale_rewards: measure rewards in average item values, so that one learning rate suits
+            instances in any units.
     """
 
     def step(self, action: Any) -> Step:
@@ -121,7 +124,7 @@ class DSKPEnv(KnapsackEnv):
         except (KeyError, TypeError):
             actions = _checks.flags("action", action, ()).reshape(1)
         simulator.step(actions)
-        reward = simulator.rewards.item()
+        reward = self._scaled(simulator.rewards.item())
         weight = simulator.revealed.item()
         info = {} if math.isnan(weight) else {"weight": weight}
         if done := simulator.done.item():
@@ -137,12 +140,17 @@ class SSKPEnv(KnapsackEnv):
     Info: "weights", the realised weights, with zero for those that stay hidden.
 
     The arguments and observations are those of `DSKPEnv`, except that the purchase is by default
-    the best one for the selection.
+    the best one for the selection. `actions="multi-discrete"` is for libraries that do not know
+    `MultiBinary`.
     """
+
+    def __init__(self, *given: Any, actions: str = "multi-binary", **options: Any) -> None:
+        self._actions = actions
+        super().__init__(*given, **options)
 
     def _action_space(self) -> spaces.Space[Any]:
         self._n = self.instance.n
-        return selection_space(self._simulator)
+        return selection_space(self._simulator, self._actions)
 
     @property
     def _buys_the_best(self) -> bool:
@@ -161,4 +169,10 @@ class SSKPEnv(KnapsackEnv):
         selection = _checks.flags("action", action, (self._n,))
         weights = play_selections(self._simulator, selection[None], not self._told_to_buy)
         info = {"weights": weights[0], **self._closing_info()}
-        return self._observer.one(0), self._simulator.returns.item(), True, False, info
+        return (
+            self._observer.one(0),
+            self._scaled(self._simulator.returns.item()),
+            True,
+            False,
+            info,
+        )

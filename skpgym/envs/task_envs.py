@@ -2,13 +2,17 @@
 
 from typing import Any
 
+from gymnasium.vector import VectorEnv
+
 from skpgym import _checks
 from skpgym.envs.single import DSKPEnv, SSKPEnv
 from skpgym.envs.tasks import task_named
 from skpgym.envs.vector import DSKPVectorEnv, SSKPVectorEnv
 from skpgym.envs.wider.environments import WiderEnv, WiderVectorEnv
+from skpgym.errors import InputError
 
-_OPTIONS = ("observation", "reward", "render_mode", "num_envs", "autoreset_mode")
+_OPTIONS = ("observation", "reward", "render_mode", "scale_rewards", "actions")
+_VECTOR_OPTIONS = ("num_envs", "autoreset_mode", "max_episode_steps")
 
 
 class TaskFace:
@@ -20,14 +24,19 @@ class TaskFace:
     Args:
         split: "train", "validation" or "test".
         difficulty: from 0, which is the task, to 1, which is its hard form.
-        **options: `observation`, `reward` and `render_mode`, and those of a vector environment.
+        **options: `observation`, `reward`, `render_mode` and `scale_rewards`; `actions` where all
+            items are chosen at once; and those of a vector environment.
     """
 
     def __init__(
         self, task: str, split: str = "train", difficulty: float | None = None, **options: Any
     ) -> None:
         for name in options:
-            _checks.choice("option of a task", name, ("split", "difficulty", *_OPTIONS))
+            _checks.choice(
+                "option of a task", name, ("split", "difficulty", *_OPTIONS, *_VECTOR_OPTIONS)
+            )
+        if "actions" in options and not task_named(task).chooses_all:
+            raise InputError("the option actions is for the tasks that choose all items at once")
         super().__init__(**(task_named(task, difficulty).arguments(split) | options))
 
     def step(self, action: Any) -> Any:
@@ -45,11 +54,11 @@ class OneShotTask(TaskFace, SSKPEnv):
     pass
 
 
-class SequentialTasks(TaskFace, DSKPVectorEnv):
+class SequentialTasks(TaskFace, DSKPVectorEnv, VectorEnv):
     pass
 
 
-class OneShotTasks(TaskFace, SSKPVectorEnv):
+class OneShotTasks(TaskFace, SSKPVectorEnv, VectorEnv):
     pass
 
 
@@ -57,5 +66,5 @@ class WiderTask(TaskFace, WiderEnv):
     pass
 
 
-class WiderTasks(TaskFace, WiderVectorEnv):
+class WiderTasks(TaskFace, WiderVectorEnv, VectorEnv):
     pass

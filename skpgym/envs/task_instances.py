@@ -99,18 +99,21 @@ def _memory(draws: Draws, n: int, difficulty: float = 0.0) -> InstanceBatch:
 def _explore(draws: Draws, n: int, difficulty: float = 0.0) -> InstanceBatch:
     """Tiny items that cost something, and tell how heavy the large ones after them will be.
 
-    With the difficulty the large ones pay only on a rare light day, and probes cost so much that
-    they pay only if one gives up early on the other days. A tiny last item is then the income.
+    With the difficulty the large ones pay only on a rare light day, and then very well. It takes
+    several probes to be sure of one. A tiny last item is the income on the other days.
     """
     at, xp = partial(between, difficulty), draws.xp
     is_probe, is_last = np.arange(n) < round(at(3, 6)), np.arange(n) >= n - (difficulty > 0)
-    tiny, large = draws.between(1.5, 3, n), draws.between(at(60, 80), at(120, 100), n)
-    mean = xp.where(is_probe | is_last, tiny, 7**difficulty * large)
-    fees = draws.between(at(0.2, 8), at(5, 12), n)
-    values = xp.where(is_probe, -fees, mean * draws.between(0.8, 1.4, n))
-    values = xp.where(is_last, 50 * difficulty, values)
+    tiny, large = (
+        draws.between(at(1.5, 0.5), at(3, 1), n),
+        draws.between(at(60, 80), at(120, 100), n),
+    )
+    mean = xp.where(is_probe | is_last, tiny, 16**difficulty * large)
+    fees = draws.between(at(0.2, 12), at(5, 18), n)
+    values = xp.where(is_probe, -fees, 12**difficulty * mean * draws.between(0.8, 1.4, n))
+    values = xp.where(is_last, 100 * difficulty, values)
     capacity = draws.between(at(130, 155), at(200, 175))
-    return _batch(values, mean, at(0.55, 1.1), capacity, at(8, 16), "lognormal")
+    return _batch(values, mean, at(0.55, 1.1), capacity, 8 * 24**difficulty, "lognormal")
 
 
 def _rare_risk(draws: Draws, n: int, difficulty: float = 0.0) -> InstanceBatch:

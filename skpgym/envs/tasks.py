@@ -40,7 +40,7 @@ class Task(NamedTuple):
     @property
     def oracle_options(self) -> dict[str, float]:
         """The harder forms have slow programmes, and gaps that are far above this error."""
-        return {"tolerance": 1e-3} if self.difficulty else {}
+        return {"tolerance": 2e-3} if self.difficulty else {}
 
     def split(self, split: str) -> "KeyedSplit":
         return _split_of(self, _checks.choice("split", split, SPLITS))

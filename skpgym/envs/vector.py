@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
@@ -43,6 +43,8 @@ class KnapsackVectorEnv(VectorFace):
         max_items: int | None = None,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        scale_rewards: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.render_mode = rendering.checked_mode(render_mode)
         simulator = Simulator(
@@ -53,7 +55,8 @@ class KnapsackVectorEnv(VectorFace):
             observation=observation,
             max_items=max_items,
         )
-        super().__init__(simulator, Observer(simulator), autoreset_mode)
+        options = autoreset_mode, scale_rewards, max_episode_steps
+        super().__init__(simulator, Observer(simulator), *options)
         self._told_to_buy = np.full(self.num_envs, purchase is not None)
         simulator.buy(0.0 if purchase is None else purchase)
 
@@ -82,7 +85,8 @@ class KnapsackVectorEnv(VectorFace):
         return checked_start(start, fixed, self.reveal)
 
 
-class DSKPVectorEnv(KnapsackVectorEnv):
+# skrl knows a vector environment only by its direct base classes.
+class DSKPVectorEnv(KnapsackVectorEnv, VectorEnv):
     """Copies of `skpgym/DSKP-v0`."""
 
     def _play(self, actions: Bools, stepping: Bools) -> tuple[Floats, Entries]:
@@ -91,12 +95,16 @@ class DSKPVectorEnv(KnapsackVectorEnv):
         return self._simulator.rewards.copy(), {"weight": (weights, ~np.isnan(weights))}
 
 
-class SSKPVectorEnv(KnapsackVectorEnv):
+class SSKPVectorEnv(KnapsackVectorEnv, VectorEnv):
     """Copies of `skpgym/SSKP-v0`."""
+
+    def __init__(self, *given: Any, actions: str = "multi-binary", **options: Any) -> None:
+        self._actions = actions
+        super().__init__(*given, **options)
 
     def _action_space(self) -> spaces.Space[Any]:
         self._n = self._simulator.instance(0).n
-        return selection_space(self._simulator)
+        return selection_space(self._simulator, self._actions)
 
     def _play(self, actions: Bools, stepping: Bools) -> tuple[Floats, Entries]:
         weights = play_selections(self._simulator, actions, ~self._told_to_buy)

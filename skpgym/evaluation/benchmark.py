@@ -10,7 +10,7 @@ from skpgym import _checks
 from skpgym._progress import progress_bar
 from skpgym._types import Floats
 from skpgym.envs.tasks import Task, task_named
-from skpgym.errors import blamed_on
+from skpgym.errors import InputError, blamed_on
 from skpgym.evaluation.one_shot import OneShotTrials
 from skpgym.evaluation.reports.score import Score
 from skpgym.evaluation.statistics.intervals import Unseen, cautious_estimate
@@ -30,6 +30,7 @@ def benchmark(
     split: str = "test",
     difficulty: float | None = None,
     episodes: int | None = None,
+    total_episodes: int | None = None,
     seed: int = 0,
     confidence: float = 0.95,
     progress: bool = False,
@@ -44,7 +45,9 @@ def benchmark(
         split: "test", or "validation" for choosing settings.
         difficulty: for a task that has a hard form, from 0 (the task) to 1 (that form).
         episodes: for each instance. By default they are doubled until the interval is within
-            0.1 points, or a tenth of the gap.
+            0.1 points, or a tenth of the gap; but not for an agent that answers in text.
+        total_episodes: in place of that, the number in all, on instances that are drawn at random.
+            A few dozen suit an agent whose calls cost money. The interval is then wide.
         seed: of the weights. Leave it as it is for a figure that others will compare with.
         confidence: the level of the intervals.
         progress: whether to show a bar on standard error.
@@ -56,44 +59,57 @@ def benchmark(
     split = _checks.choice("split", split, ("validation", "test"))
     if episodes is not None:
         _checks.integer("episodes", episodes, low=2, high=2**24 // found.held_out)
-    seed = _checks.integer("seed", seed)
+    seed, counts = _checks.integer("seed", seed), None
+    if total_episodes is not None:
+        if episodes is not None:
+            raise InputError("give episodes, which is for each instance, or total_episodes")
+        total = _checks.integer("total_episodes", total_episodes, low=10, high=2**24)
+        turns = np.random.default_rng(seed).permutation(found.held_out)
+        counts = (total // found.held_out + (turns < total % found.held_out)).tolist()
     confidence = _checks.fraction("confidence", confidence)
     runs = list(agent) if isinstance(agent, list | tuple) else [agent]
     _checks.integer("the number of runs", len(runs), low=1)
     with progress_bar(f"solving {found.name}", None, progress):
         optima = _optima_of(found, split)
     errors = np.array([one.error / one.value for one in optima])
-    shares, stakes, observations = [], [], []
+    shares, played = [], []
     with progress_bar(f"scoring on {found.name}", len(runs) * found.held_out, progress) as advance:
         for run in runs:
             with blamed_on(found.name):
                 trials = _kind_of(found)(run, found, optima)
-                shares.append(_measured(trials, found, episodes, seed, confidence, advance))
-            stakes.append(trials.stakes)
-            observations.append(trials.observation)
+                if counts is None:
+                    shares.append(_measured(trials, found, episodes, seed, confidence, advance))
+                else:
+                    trials.is_wary = True
+                    shares.append(trials.regret_shares(counts, seed, advance))
+            played.append(trials)
 
     def gap_on(some: slice) -> Estimate:
-        pairs = zip(shares, stakes, strict=True)
-        gaps = [_estimate(run[some], own[some], confidence) for run, own in pairs]
+        pairs = zip(shares, played, strict=True)
+        gaps = [
+            _estimate(run[some], own.stakes[some], confidence, not counts) for run, own in pairs
+        ]
         return _over_runs(gaps, confidence, errors[some].mean())
 
     whole = gap_on(slice(None))
     by_instance = [gap_on(slice(i, i + 1)) for i in range(len(optima))]
+    unparsed = [one.unparsed for one in played if one.unparsed is not None]
     return Score(
         task=found.name,
         split=split,
         fingerprint=found.fingerprint(split),
-        observation=", ".join(dict.fromkeys(observations)),
+        observation=", ".join(dict.fromkeys(one.observation for one in played)),
         gap=whole.mean,
         gap_ci=whole.ci,
         gaps=np.array([one.mean for one in by_instance]),
         gap_cis=np.array([one.ci for one in by_instance]),
-        run_gaps=np.array([run.mean() for run in shares]),
+        run_gaps=np.array([np.concatenate(run).mean() for run in shares]),
         optima=np.array([one.value for one in optima]),
-        episodes=sum(run.size for run in shares),
+        episodes=sum(len(own) for run in shares for own in run),
         seed=seed,
         confidence=confidence,
         difficulty=found.difficulty,
+        unparsed=sum(unparsed) if unparsed else None,
     )
 
 
@@ -113,21 +129,26 @@ def _measured(
     seed: int,
     confidence: float,
     advance: Callable[[int], None],
-) -> Floats:
-    """Each episode's regret as a share of the optimum, with a row for each instance."""
+) -> list[Floats]:
+    """For each instance, each episode's regret as a share of the optimum."""
     count = episodes or _FIRST_EPISODES // task.held_out
-    shares = trials.regret_shares(count, seed, advance)
-    while episodes is None and shares.size < _MOST_EPISODES:
-        gap = _estimate(shares, trials.stakes, confidence)
+    shares = np.array(trials.regret_shares([count] * task.held_out, seed, advance))
+    while episodes is None and shares.size < _MOST_EPISODES and trials.unparsed is None:
+        gap = _estimate(list(shares), trials.stakes, confidence)
         if gap.ci.high - gap.mean <= 0.9 * max(_ABSOLUTE_MARGIN, _RELATIVE_MARGIN * gap.mean):
             break
-        shares = np.hstack([shares, trials.regret_shares(shares.shape[1], seed, lambda _: None)])
-    return shares
+        more = trials.regret_shares([shares.shape[1]] * task.held_out, seed, lambda _: None)
+        shares = np.hstack([shares, more])
+    return list(shares)
 
 
-def _estimate(shares: Floats, stakes: Sequence[Stakes], confidence: float) -> Estimate:
-    """The instances are fixed, so only the spread within each one counts."""
-    count = shares.shape[1]
+def _estimate(
+    by_instance: list[Floats], stakes: Sequence[Stakes], confidence: float, is_even: bool = True
+) -> Estimate:
+    """With as many episodes on each instance, only the spread within each one counts."""
+    shares = np.array(by_instance if is_even else [np.concatenate(by_instance)])
+    if (count := shares.shape[1]) < 2:
+        return Estimate(shares.item() if count else np.nan, Interval(np.nan, np.nan))
     noise = (shares - shares.mean(axis=1, keepdims=True)).ravel() * np.sqrt(count / (count - 1))
     slip = Unseen(sum(stakes[1:], stakes[0]).unseen_slip())
     low, high = cautious_estimate(noise, confidence, Unseen(), slip).ci

@@ -8,7 +8,6 @@ from skpgym._types import Bools, Floats
 from skpgym.envs.tasks import Task
 from skpgym.errors import NotApplicableError
 from skpgym.evaluation.agents.agent import Agent
-from skpgym.evaluation.playing.rollout import entered
 from skpgym.evaluation.playing.scripts import Match, Script
 from skpgym.evaluation.trials import Trials
 from skpgym.model.instance import Instance
@@ -41,17 +40,18 @@ class OneShotTrials(Trials):
 
     def _regrets(self, i: int, match: Match) -> Floats:
         optimum = self._optima[i]
-        selections = self._selections(i, optimum, match)
+        if isinstance(self._candidate, Agent):
+            script = self._entered(i, match)
+            assert isinstance(script, Script)
+            selections, may_sample = script.decisions, script.may_sample
+        else:
+            selections, may_sample = self._selections(optimum, match), False
         shortfalls = _shortfalls(optimum, selections)
-        if i in self._players and self._players[i].may_sample:
+        if may_sample:
             self.stakes[i].add(*_flip_stakes(optimum, selections, shortfalls))
         return shortfalls
 
-    def _selections(self, i: int, optimum: StaticOptimum, match: Match) -> Bools:
-        if isinstance(self._candidate, Agent):
-            script = entered(self._player(i), match)
-            assert isinstance(script, Script)
-            return script.decisions
+    def _selections(self, optimum: StaticOptimum, match: Match) -> Bools:
         shape = (match.episodes, optimum.instance.n)
         if self._candidate == "random":
             return np.random.default_rng(match.seed).random(shape) < 0.5

@@ -1,7 +1,7 @@
 """One agent on the held-out instances of a task, and the regret of its episodes there."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from skpgym.errors import InputError
 from skpgym.evaluation.agents.agent import Agent
 from skpgym.evaluation.agents.completion import can_play_side_by_side, warn_of_unknown_origin
 from skpgym.evaluation.agents.players import Player, assemble
-from skpgym.evaluation.playing.rollout import entered, part_of, play
-from skpgym.evaluation.playing.scripts import Match
+from skpgym.evaluation.playing.rollout import Entrant, entered, part_of, play
+from skpgym.evaluation.playing.scripts import Match, Script
 from skpgym.evaluation.statistics.stakes import Stakes
 from skpgym.policies.base import BatchPolicy
 from skpgym.policies.provenance import provenance_of
@@ -27,7 +27,9 @@ _MOST_ROWS = 4096
 class Trials:
     """Attributes:
     observation: what the agent is shown; "state" for a policy, which knows the instance.
-    stakes: for each instance, as shares of its optimum. They stay empty unless it may sample.
+    stakes: for each instance, as shares of its optimum. They stay empty unless it may sample,
+            or `is_wary`.
+        unparsed: the answers that could not be read, if it answers in text.
     """
 
     def __init__(self, candidate: Any, task: Task, optima: list[Any]) -> None:
@@ -35,7 +37,8 @@ class Trials:
         self._problems = [problem_of(one.instance) for one in optima]
         self._candidate = _prepared(candidate, task, self._problems[0])
         self._players: dict[int, Player] = {}
-        self._rounds = 0
+        self._rounds, self.is_wary = 0, False
+        self.unparsed: int | None = None
         self.stakes = [Stakes(1.0) for _ in optima]
         is_agent = isinstance(self._candidate, Agent)
         self.observation = str(self._candidate.observation) if is_agent else "state"
@@ -45,18 +48,27 @@ class Trials:
         """It has the instance, a value and an error."""
         return problem_of(instance).oracle(task.reveal, **task.oracle_options)
 
-    def regret_shares(self, episodes: int, seed: int, advance: Callable[[int], None]) -> Floats:
-        """Of new episodes at each call, as shares of the optimum. A row for each instance."""
-        shares = np.empty((len(self._optima), episodes))
-        for i, optimum in enumerate(self._optima):
+    def regret_shares(
+        self, counts: Sequence[int], seed: int, advance: Callable[[int], None]
+    ) -> list[Floats]:
+        """Of so many new episodes on each instance, as shares of its optimum."""
+        shares, task = [], self._task
+        for i, (optimum, count) in enumerate(zip(self._optima, counts, strict=True)):
             own_seed = (2**62 + (seed << 24) + (self._rounds << 16) + i) % 2**63
-            task = self._task
             problem, at_once = self._problems[i], task.chooses_all
-            match = Match(problem, episodes, own_seed, task.reveal, None, _ignore, at_once)
-            shares[i] = self._regrets(i, match) / optimum.value
+            match = Match(problem, count, own_seed, task.reveal, None, _ignore, at_once)
+            shares.append(self._regrets(i, match) / optimum.value if count else np.zeros(0))
             advance(1)
         self._rounds += 1
         return shares
+
+    def _entered(self, i: int, match: Match) -> Entrant:
+        entrant = entered(self._player(i), match, warns=False)
+        if isinstance(entrant, Script):
+            self.observation = "state" if entrant.saw_state else self.observation
+            if entrant.unparsed is not None:
+                self.unparsed = (self.unparsed or 0) + entrant.unparsed
+        return entrant._replace(may_sample=True) if self.is_wary else entrant
 
     def _player(self, i: int) -> Player:
         if i not in self._players:
@@ -69,7 +81,7 @@ class Trials:
     def _regrets(self, i: int, match: Match) -> Floats:
         problem, optimal = match.problem, self._optima[i]
         is_optimal = isinstance(self._candidate, str) and self._candidate == "optimal"
-        entrant = Player(optimal, 0.0) if is_optimal else entered(self._player(i), match)
+        entrant = Player(optimal, 0.0) if is_optimal else self._entered(i, match)
         regrets = np.zeros(match.episodes)
         for first in range(0, match.episodes, _MOST_ROWS):
             span = range(first, min(first + _MOST_ROWS, match.episodes))

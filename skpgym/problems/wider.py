@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from skpgym._types import Floats, Ints
+from skpgym.envs.faces.columns import Bounds
 from skpgym.model.wider.game import REVEALS, ROUNDING, Game, game_of
 from skpgym.model.wider.problems import Wider
 from skpgym.model.wider.state import WiderState
@@ -88,11 +89,10 @@ class Widened(Problem):
 
 class _Models(ModelReader):
     def observation_of(self, model: Any) -> str | None:
-        return (
-            "items"
-            if "action_mask" in getattr(getattr(model, "observation_space", None), "spaces", ())
-            else None
-        )
+        space = getattr(model, "observation_space", None)
+        if "action_mask" in getattr(space, "spaces", ()):
+            return "items"
+        return "flat" if isinstance(space, Bounds) else None
 
 
 class _Record(NamedTuple):

@@ -20,7 +20,7 @@ class SB3Face(VecEnv):
     def __init__(self, simulator: StepRule, observer: Observations) -> None:
         self._simulator, self._observer = simulator, observer
         self.render_mode = None
-        actions = spaces.Discrete(simulator.action_count)
+        actions: spaces.Space[Any] = spaces.Discrete(simulator.action_count)
         super().__init__(len(simulator.done), observer.space, actions)
         self.seed(int(np.random.default_rng().integers(2**31)))
 

@@ -2,7 +2,6 @@
 
 import copy
 from collections import deque
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -15,7 +14,22 @@ from skpgym.envs.faces.vector import VectorFace
 from skpgym.errors import InputError
 
 
-class Scored(SingleFace):
+class _Watched:
+    """Notes when anything reads more than the observation."""
+
+    has_shown_state = False
+
+    def _shown(self, name: str) -> Any:
+        self.has_shown_state = True
+        return getattr(super(), name)
+
+    state = property(lambda self: self._shown("state"))
+    states = property(lambda self: self._shown("states"))
+    instance = property(lambda self: self._shown("instance"))
+    call = property(lambda self: self._shown("call"))
+
+
+class Scored(_Watched, SingleFace):
     """Its episodes are those of one seed, in order, whatever seeds its wrappers pass.
 
     A copy of it is a plain environment with a future of its own, so no planner sees the real one.
@@ -32,6 +46,11 @@ class Scored(SingleFace):
         self.finished: deque[tuple[np.ndarray, float]] = deque()
         self._seed, self._played, self._steps = seed, 0, 0
         self._futures = np.random.default_rng([seed, 1])
+        self.has_shown_state = False
+
+    def seek(self, episode: int) -> None:
+        """Make that the next episode."""
+        self._played = episode
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -62,23 +81,36 @@ class Scored(SingleFace):
         )
 
     def __reduce_ex__(self, protocol: Any) -> Any:
+        self.has_shown_state = True
         plain = self._PLAIN.__new__(self._PLAIN)
-        own = ("finished", "_seed", "_played", "_steps", "_futures")
+        own = ("finished", "_seed", "_played", "_steps", "_futures", "has_shown_state")
         vars(plain).update(copy.deepcopy({k: v for k, v in vars(self).items() if k not in own}))
         plain.np_random = self._futures.spawn(1)[0]
         return copy.copy, (plain,)
 
 
-class ScoredCopies(VectorFace):
-    def play(self, seed: int, first_episode: int, act: Callable[[Any, bool], Any]) -> StepRule:
-        """One episode in each copy. `act` gets the observations, and whether they are the first."""
-        simulator, starting = self._simulator, True
-        simulator.replay(seed, first_episode)
-        while (stepping := ~simulator.done).any():
-            actions = act(self._observer.batch(), starting)
-            self._play(self._checked_actions("the actions", actions), stepping)
-            starting = False
-        return simulator
+class ScoredCopies(_Watched, VectorFace):
+    """One episode in each copy, from a given number on. A copy that has finished rests."""
+
+    def __init__(self, instance: Any, seed: int, episodes: range, **options: Any) -> None:
+        super().__init__(len(episodes), instance, **options)  # type: ignore[arg-type]
+        self._start = seed, episodes.start
+
+    @property
+    def played(self) -> StepRule:
+        return self._simulator
+
+    def reset(self, **_: Any) -> tuple[Any, dict[str, Any]]:
+        self._started = True
+        self._simulator.replay(*self._start)
+        return self._observer.batch(), {}
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        simulator, stepping = self._simulator, ~self._simulator.done
+        rewards, _ = self._play(self._checked_actions("the actions", actions), stepping)
+        rewards *= stepping * (simulator.per_value if self._scale_rewards else 1)
+        ended = simulator.done & stepping
+        return self._observer.batch(), rewards, ended, np.zeros_like(ended), {}
 
 
 @cache

@@ -19,9 +19,13 @@ class SingleFace(gymnasium.Env[Any, Any]):
     """A subclass takes the instance and `observation`, and makes the two arguments from them."""
 
     _RESET_OPTIONS: tuple[str, ...] = ()
+    _scale_rewards = False
 
-    def __init__(self, simulator: StepRule, observer: Observations) -> None:
+    def __init__(
+        self, simulator: StepRule, observer: Observations, scale_rewards: bool = False
+    ) -> None:
         self._simulator, self._observer = simulator, observer
+        self._scale_rewards = _checks.choice("scale_rewards", scale_rewards, (False, True))
         self._started = False
         self.resumed_at: int | None = None  # The first step of an episode that began from a state.
         self.observation_space = observer.space
@@ -54,7 +58,9 @@ class SingleFace(gymnasium.Env[Any, Any]):
 
     @property
     def _settings(self) -> dict[str, Any]:
-        return self._simulator.settings(0)
+        return self._simulator.settings(0) | (
+            {"scale_rewards": True} if self._scale_rewards else {}
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -73,7 +79,11 @@ class SingleFace(gymnasium.Env[Any, Any]):
         if simulator.done[0]:
             self._refuse_step()
         simulator.step(simulator.checked_actions("action", action, ()).reshape(1))
-        return self._observer.one(0), simulator.rewards.item(), simulator.done.item(), False, {}
+        reward = self._scaled(simulator.rewards.item())
+        return self._observer.one(0), reward, simulator.done.item(), False, {}
+
+    def _scaled(self, reward: float) -> float:
+        return reward * self._simulator.per_value.item() if self._scale_rewards else reward
 
     def _action_space(self) -> spaces.Space[Any]:
         return spaces.Discrete(self._simulator.action_count)

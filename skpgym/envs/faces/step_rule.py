@@ -76,6 +76,11 @@ class StepRule(ABC):
         """The capacity that each row bought before its first step."""
         return np.zeros(len(self.done))
 
+    @property
+    def per_value(self) -> Floats:
+        """One over an average item's value: for all rows, or for each."""
+        return np.ones(1)
+
     def buy(self, purchase: ArrayLike, mask: Bools | None = None) -> None:
         """Set the capacity that the marked rows, or all, buy from their next episode on."""
         if np.any(purchase):
@@ -123,3 +128,19 @@ def row_of(observations: Any, row: int) -> Any:
     if isinstance(observations, dict):
         return {key: part[row].copy() for key, part in observations.items()}
     return observations[row].copy()
+
+
+def rows_of(observations: Any, rows: Ints) -> list[Any]:
+    """A part that is all zero, as most are at the end, is one read-only array for all rows."""
+    if not isinstance(observations, dict):
+        return list(observations[rows])
+    parts = {key: part[rows] for key, part in observations.items()}
+    shared = {key: part[0, ...] for key, part in parts.items()}
+    found = [shared.copy() for _ in rows]
+    for key, part in parts.items():
+        if part.ndim > 1 and not part.any():
+            shared[key].flags.writeable = False
+            continue
+        for own, row in zip(found, part, strict=True):
+            own[key] = row
+    return found

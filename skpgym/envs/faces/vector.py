@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.envs.faces.options import checked_generator, checked_options
-from skpgym.envs.faces.step_rule import Observations, StepRule, row_of
+from skpgym.envs.faces.step_rule import Observations, StepRule, rows_of
 from skpgym.errors import InputError
 
 # For each key of the info, its values and the copies that have it.
@@ -32,14 +32,23 @@ class VectorFace(VectorEnv[Any, Any, Any]):
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     _RESET_OPTIONS: tuple[str, ...] = ("reset_mask",)
+    # What the copies in a pickle of release 0.2.0 lack.
+    _scale_rewards = False
+    _time_limit: "_TimeLimit | None" = None
 
     def __init__(
         self,
         simulator: StepRule,
         observer: Observations,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        scale_rewards: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.num_envs = len(simulator.done)
+        self._scale_rewards = _checks.choice("scale_rewards", scale_rewards, (False, True))
+        if max_episode_steps is not None:
+            most = _checks.integer("max_episode_steps", max_episode_steps, low=1)
+            self._time_limit = _TimeLimit(most, self.num_envs)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         _checks.choice("autoreset_mode", mode, [one.value for one in AutoresetMode])
         self.autoreset_mode = AutoresetMode(mode)
@@ -104,13 +113,13 @@ class VectorFace(VectorEnv[Any, Any, Any]):
             if own is not None and mask[row]:
                 self._simulator.seed(row, _checks.integer("seed", own))
         self._started = True
-        self._reset(mask, starts)
+        self._restart(mask, starts)
         return self._observer.batch(), {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         self._require_reset()
-        simulator = self._simulator
-        stepping = ~simulator.done
+        simulator, limit = self._simulator, self._time_limit
+        stepping = ~simulator.done if limit is None else ~(simulator.done | limit.truncated)
         all_step = stepping.all()
         if not all_step and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
@@ -121,15 +130,23 @@ class VectorFace(VectorEnv[Any, Any, Any]):
         terminated = simulator.done & stepping
         if terminated.any():
             entries |= self._closing_entries(terminated)
+        if self._scale_rewards:
+            rewards *= simulator.per_value
+        if limit is not None:
+            limit.count()
         if not all_step:
             rewards[~stepping] = 0
-            self._reset(~stepping)
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
-            info = _info(entries, ~terminated) | self._final_info(entries, terminated)
-            self._reset(terminated)
+            self._restart(~stepping)
+        truncated = np.zeros_like(terminated) if limit is None else limit.truncated.copy()
+        if (
+            self.autoreset_mode is AutoresetMode.SAME_STEP
+            and (ended := terminated | truncated).any()
+        ):
+            info = _info(entries, ~ended) | self._final_info(entries, ended)
+            self._restart(ended)
         else:
             info = _info(entries, stepping)
-        return self._observer.batch(), rewards, terminated, np.zeros_like(terminated), info
+        return self._observer.batch(), rewards, terminated, truncated, info
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """For each copy, the attribute that a single environment has, or the result of `render`."""
@@ -161,6 +178,11 @@ class VectorFace(VectorEnv[Any, Any, Any]):
     def _apply(self, options: Mapping[str, Any], mask: Bools) -> Any:
         """Obey the options of `reset`. Returns the states to start from, if they have any."""
 
+    def _restart(self, mask: Bools, starts: Any = None) -> None:
+        self._reset(mask, starts)
+        if self._time_limit is not None:
+            self._time_limit.restart(mask)
+
     def _reset(self, mask: Bools, starts: Any = None) -> None:
         self._simulator.reset(mask)
 
@@ -172,9 +194,8 @@ class VectorFace(VectorEnv[Any, Any, Any]):
         return {}
 
     def _final_info(self, entries: Entries, terminated: Bools) -> dict[str, Any]:
-        last, observations = self._observer.batch(), np.full(self.num_envs, None)
-        for row in np.flatnonzero(terminated).tolist():
-            observations[row] = row_of(last, row)
+        rows, observations = np.flatnonzero(terminated), np.full(self.num_envs, None)
+        observations[rows] = np.fromiter(rows_of(self._observer.batch(), rows), object, len(rows))
         info = {"final_obs": observations, "final_info": _info(entries, terminated)}
         return info | {f"_{key}": terminated.copy() for key in info}
 
@@ -192,6 +213,20 @@ class VectorFace(VectorEnv[Any, Any, Any]):
     def _require_reset(self) -> None:
         if not self._started:
             raise ResetNeeded("no episode has begun: call reset() first")
+
+
+class _TimeLimit:
+    def __init__(self, most_steps: int, copies: int) -> None:
+        self._most_steps, self._left = most_steps, np.zeros(copies, np.int32)
+        self.truncated = np.zeros(copies, np.bool_)
+
+    def restart(self, mask: Bools) -> None:
+        np.copyto(self._left, min(self._most_steps, 2**31 - 1), where=mask)
+        self.truncated &= ~mask
+
+    def count(self) -> None:
+        self._left -= 1
+        self.truncated = self._left <= 0
 
 
 def _info(entries: Entries, among: Bools) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from skpgym import _checks
 from skpgym._types import Bools
@@ -31,11 +31,12 @@ class WiderEnv(SingleFace):
     Args:
         instance: the problem, its `to_dict()`, or the path of its JSON file; or a function of a
             numpy generator that returns one of the same size for each episode.
-        observation: "features", a float32 `Box` that is enough for one problem; or "items", a
-            `Dict` that also describes the problem.
+        observation: "features", a float32 `Box` that is enough for one problem; "items", a
+            `Dict` that also describes the problem; or "flat", the same as one `Box`.
         reward: "dense" charges overflow as it accrues; "terminal" charges it at the end.
         reveal: under a hidden factor, "all" shows rejected weights and "accepted" hides them.
         render_mode: "ansi" or "rgb_array".
+        scale_rewards: measure rewards in average item values.
     """
 
     metadata = METADATA
@@ -51,11 +52,12 @@ class WiderEnv(SingleFace):
         reward: str = "dense",
         reveal: str = "all",
         render_mode: str | None = None,
+        scale_rewards: bool = False,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
         options = {"reward": reward, "reveal": reveal, "observation": observation}
         simulator = WiderSimulator(resolved(instance, self.KIND), 1, **options)
-        super().__init__(simulator, WiderObserver(simulator))
+        super().__init__(simulator, WiderObserver(simulator), scale_rewards)
 
     def action_masks(self) -> Bools:
         """True for each action that is carried out as it is."""
@@ -90,12 +92,15 @@ class WiderVectorEnv(VectorFace):
         reveal: str = "all",
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        scale_rewards: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
         options = {"reward": reward, "reveal": reveal, "observation": observation}
         rows = _checks.integer("num_envs", num_envs, low=1)
         simulator = WiderSimulator(resolved(instance, self.KIND), rows, **options)
-        super().__init__(simulator, WiderObserver(simulator), autoreset_mode)
+        observer = WiderObserver(simulator)
+        super().__init__(simulator, observer, autoreset_mode, scale_rewards, max_episode_steps)
 
     def action_masks(self) -> Bools:
         """Shape (copies, actions)."""
@@ -133,13 +138,13 @@ class AdaptiveSKPEnv(WiderEnv):
     KIND = FreeOrder
 
 
-class MultiDSKPVectorEnv(WiderVectorEnv):
+class MultiDSKPVectorEnv(WiderVectorEnv, VectorEnv):
     KIND = MultiInstance
 
 
-class OnlineSKPVectorEnv(WiderVectorEnv):
+class OnlineSKPVectorEnv(WiderVectorEnv, VectorEnv):
     KIND = Arrivals
 
 
-class AdaptiveSKPVectorEnv(WiderVectorEnv):
+class AdaptiveSKPVectorEnv(WiderVectorEnv, VectorEnv):
     KIND = FreeOrder

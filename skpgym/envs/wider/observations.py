@@ -7,14 +7,16 @@ from gymnasium import spaces
 
 from skpgym import _checks
 from skpgym._compile import inner, kernel
+from skpgym.envs.faces import columns
+from skpgym.envs.faces.columns import LIMIT
 from skpgym.envs.faces.step_rule import row_of
-from skpgym.envs.items import LIMIT, Singles
+from skpgym.envs.items import Singles
 from skpgym.envs.wider.dynamics import SHOWS_REJECTED, Episodes, slot_of, variance_after
 from skpgym.envs.wider.simulator import WiderSimulator
 from skpgym.envs.wider.stock import Tables
 from skpgym.model.wider.game import NO_ITEM, factor_variance
 
-OBSERVATIONS = ("features", "items")
+OBSERVATIONS = ("features", "items", "flat")
 EPISODE_NAMES = (
     *("progress", "steps_left", "share", "belief", "factor_variance"),
     *("hides_rejected", "forfeits"),
@@ -26,12 +28,12 @@ class WiderObserver:
     def __init__(self, simulator: WiderSimulator) -> None:
         self._simulator = simulator
         self._kind = _checks.choice("observation", str(simulator.observation), OBSERVATIONS)
-        sample = self.batch()
-        self.space: spaces.Space[Any] = (
-            spaces.Dict([(key, _box(key, part.shape[1])) for key, part in sample.items()])
-            if isinstance(sample, dict)
-            else spaces.Box(-1, 1, sample.shape[1:], np.float32)
-        )
+        self.space: spaces.Space[Any]
+        if self._kind == "features":
+            self.space = spaces.Box(-1, 1, self.batch().shape[1:], np.float32)
+        else:
+            parts = {key: self._bounds(key, part[0]) for key, part in sorted(self._items().items())}
+            self.space = columns.space_for(self._kind, parts)
 
     def one(self, row: int) -> Any:
         return row_of(self.batch(), row)
@@ -44,7 +46,23 @@ class WiderObserver:
         for key, part in sorted(self._items().items()):
             found[key] = np.empty((rows, part[0].size), np.float32)
             found[key][:] = part.reshape(len(part), -1)
-        return found
+        return columns.joined(self._kind, found)
+
+    def _bounds(self, key: str, first: Any) -> columns.Bounds:
+        stock, ones = self._simulator.stock, np.ones(first.size)
+        game, most = stock.game, columns.most_amount(stock.game.n)
+        highs = {"room": 16 * max(most, game.steps), "shortage_cost": columns.MOST_COST}
+        highs |= dict.fromkeys(("skewness", "kurtosis"), columns.MOST_SHAPE)
+        if key == "episode":
+            ends = np.array([1, game.steps, 1, columns.MOST_SHAPE, 1, 1, 1])
+            return columns.bounds(-ends * (np.array(EPISODE_NAMES) == "belief"), ends, 0 * ones)
+        if key in _FLAGS or key == "to_come":
+            return columns.bounds(0, 1 if key in _FLAGS else game.steps, 0 * ones)
+        if key == "room":
+            load = game.steps * (np.abs(game.mean) + 10 * game.std).max(axis=1) / 4
+            first = (np.abs(game.capacities) + load) * stock.tables.per_weight[0]
+        high, reach = highs.get(key, most), np.abs(first).max() if stock.is_typical else np.inf
+        return columns.bounds(-high, high, reach * ones)
 
     def _items(self) -> dict[str, Any]:
         simulator, game = self._simulator, self._simulator.stock.game
@@ -76,10 +94,6 @@ class WiderObserver:
         if game.chances is None:
             return parts | {"to_come": items > now.step[:, None]}
         return parts | {"to_come": _to_come(tables, now), "chances": tables.chances}
-
-
-def _box(key: str, size: int) -> spaces.Box:
-    return spaces.Box(0, 1, (size,)) if key in _FLAGS else spaces.Box(-LIMIT, LIMIT, (size,))
 
 
 @kernel

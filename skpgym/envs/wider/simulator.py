@@ -7,6 +7,7 @@ import numpy as np
 
 from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
+from skpgym.envs.faces.columns import WITH_ITEMS
 from skpgym.envs.faces.step_rule import StepRule
 from skpgym.envs.simulator import REWARDS
 from skpgym.envs.wider import dynamics
@@ -35,7 +36,7 @@ class WiderSimulator(StepRule):
     ) -> None:
         super().__init__(rows)
         self.reveal, self.observation = _checks.choice("reveal", reveal, REVEALS), observation
-        self.stock = Stock(source, rows, with_shapes=observation == "items")
+        self.stock = Stock(source, rows, with_shapes=observation in WITH_ITEMS)
         game = self.stock.game
         self.action_count = game.action_count
         self.rules = (

@@ -42,6 +42,7 @@ class Stock:
     def __init__(self, source: Source, rows: int, with_shapes: bool) -> None:
         self._source, self._with_shapes = source, with_shapes
         self.fixed = isinstance(source, Wider)
+        self.is_typical = not callable(source)  # Whether all problems are like the first.
         self.game = game_of(problem_from(source, 0))
         slots = 1 if self.fixed else rows
         self.tables = Tables(*(np.repeat([one], slots, axis=0) for one in self._fields(self.game)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skpgym import _clock
+from skpgym._types import Floats
 from skpgym.evaluation.agents.agent import Agent
 
 
@@ -27,13 +28,17 @@ class Actor:
         self._shape = shape
         self._memory, self.seconds = None, 0.0
 
-    def act(self, observations: Any, starting: bool, rows: int = 1) -> Any:
+    def act(self, observations: Any, starting: bool, rewards: Floats) -> Any:
+        """The arguments are batches, of one unless the agent is batched."""
         if starting:
             self._reset()
             self._memory = None
         options: dict[str, Any] = {"deterministic": self._deterministic}
+        rows = len(rewards)
+        own: Any = ... if self._predicts or self._batched else 0
+        options["reward"] = rewards[own]
         if self._masks is not None and "action_masks" in self._takes:
-            options["action_masks"] = self._masks()[... if self._predicts or self._batched else 0]
+            options["action_masks"] = self._masks()[own]
         if self._predicts:
             options |= {"state": self._memory, "episode_start": np.full(rows, starting)}
         elif not self._batched:
@@ -44,22 +49,25 @@ class Actor:
         self.seconds += _clock.now() - started
         if isinstance(answer, tuple) and self._predicts:
             answer, self._memory = answer[0], answer[1] if len(answer) > 1 else None
+        if self._shape is None:
+            return answer
         action = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
-        if self._shape is not None and action.size == np.prod(self._shape, dtype=int):
+        if action.size == np.prod(self._shape, dtype=int):
             return action.reshape(self._shape)[()]
         return answer
 
 
 def _keywords(function: Callable[..., Any], open_ended: bool) -> set[str]:
-    """Which of sb3-contrib's it takes. With `open_ended`, `**kwargs` takes them all."""
+    """Which it takes. With `open_ended`, `**kwargs` takes all of sb3-contrib's."""
     offered = {"state", "episode_start", "deterministic", "action_masks"}
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # Compiled functions have no signature.
         return set()
+    named = {*offered, "reward"} & {one.name for one in parameters[1:]}
     if open_ended and any(one.kind == one.VAR_KEYWORD for one in parameters):
-        return offered - {parameters[0].name}
-    return offered & {one.name for one in parameters[1:]}
+        return named | offered - {parameters[0].name}
+    return named
 
 
 def reset_of(player: Any) -> Callable[[], Any]:

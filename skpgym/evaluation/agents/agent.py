@@ -21,8 +21,8 @@ class Agent:
     Args:
         actor: a function of one observation, or anything with `predict`, which gets a batch of
             one. It is passed `state`, `episode_start`, `deterministic` and `action_masks` as
-            sb3-contrib passes them, as far as it takes them. Its `reset()`, if it has one, is
-            called before each episode.
+            sb3-contrib passes them, as far as it takes them. If it has an argument `reward`, that
+            is the last step's. Its `reset()`, if it has one, is called before each episode.
         wrap: takes the plain environment, and returns the one that the actor trained on.
         wrap_vec: the same for Stable-Baselines3's vector wrappers. It takes a `VecEnv` of one copy.
         observation: as for the environment; by default "features".
@@ -32,8 +32,10 @@ class Agent:
         reveal: the one that it is meant for. Give another than it trained on to test it there.
         max_items: as for the environment, with the observation "items".
         batched: True says that the actor takes a batch of observations, one for each of many
-            episodes at the same item. They are then played side by side, which is far faster. It
-            can have no wrappers, and no memory but the `state` that `predict` returns.
+            episodes at the same item. They are then played side by side, which is far faster. Its
+            `wrap` is put around each copy, or around all if it is for vector environments. It can
+            have no `wrap_vec`, and no memory but the `state` that `predict` returns.
+        scale_rewards: as for the environment. It changes only the rewards that the agent sees.
 
     >>> from skpgym import Feature, evaluate, generate
     >>> fits = Agent(lambda observation: observation[Feature.FIT] > 0)
@@ -51,6 +53,7 @@ class Agent:
     reveal: str | None = None
     max_items: int | None = None
     batched: bool = False
+    scale_rewards: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.actor, type) or not callable(getattr(self.actor, "predict", self.actor)):
@@ -65,8 +68,9 @@ class Agent:
                     f"lambda env: Wrapper(env), not {given!r:.60}"
                 )
         _checks.choice("deterministic", self.deterministic, (False, True))
-        if _checks.choice("batched", self.batched, (False, True)) and (self.wrap or self.wrap_vec):
-            raise InputError("a batched agent can have no wrappers: leave batched out")
+        if _checks.choice("batched", self.batched, (False, True)) and self.wrap_vec:
+            raise InputError("a batched agent can have no wrap_vec: use wrap, or leave batched out")
+        _checks.choice("scale_rewards", self.scale_rewards, (False, True))
         if self.purchase is not None:
             _checks.number("purchase", self.purchase, low=0)
         if self.reveal is not None:

@@ -50,6 +50,7 @@ def completed(agent: Agent, problem: Problem) -> Agent:
         max_items=agent.max_items or max_items_of(space) or told.max_items,
         purchase=purchase,
         reveal=agent.reveal or told.reveal,
+        scale_rewards=agent.scale_rewards or told.scale_rewards,
     )
 
 

@@ -3,24 +3,17 @@
 Only the decisions are kept. The harness replays them in batches, to charge regret and the rest.
 """
 
-import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from skpgym import _clock
 from skpgym.errors import InputError
-from skpgym.evaluation.agents.actors import Actor, each_part, reset_of
+from skpgym.evaluation.agents.actors import Actor, reset_of
 from skpgym.evaluation.agents.agent import Agent
-from skpgym.evaluation.agents.completion import check_environment
 from skpgym.evaluation.playing.scripts import Match, Script
-from skpgym.policies.provenance import layers_of
-
-if TYPE_CHECKING:
-    from skpgym.envs.faces.step_rule import StepRule
-
-_MOST_IDLE_STEPS = 1000  # For each item, before wrappers are taken to be stuck.
+from skpgym.evaluation.playing.seats import Seat, VectorSeat, refuse_idling
 
 
 def play_states(player: Any, match: Match) -> Script:
@@ -30,7 +23,7 @@ def play_states(player: Any, match: Match) -> Script:
     simulator = match.problem.step_rule(1, match.reveal)
     simulator.buy(match.purchase or 0.0)
     simulator.seed(0, match.seed)
-    decisions = _room_for(simulator, match.episodes)
+    decisions = np.zeros((match.episodes, simulator.decisions.shape[1]), simulator.decisions.dtype)
     actions, seconds = range(simulator.action_count), 0.0
     for episode in range(match.episodes):
         simulator.reset()
@@ -52,107 +45,21 @@ def play_states(player: Any, match: Match) -> Script:
 
 def play_agent(agent: Agent, match: Match) -> Script:
     """On an environment of its own, with the agent's wrappers around it."""
-    from skpgym.envs.faces.single import step_rule_of
-
-    single, _ = match.faces_for(agent)
-    plain = single(match.problem.instance, match.seed, **match.options_for(agent))
-    decisions, finished = _room_for(step_rule_of(plain), match.episodes), plain.finished
-    env = plain if agent.wrap is None else agent.wrap(plain)
-    if getattr(env, "unwrapped", None) is not plain:
-        raise InputError("wrap must return the environment that it is given, inside any wrappers")
-    seat = _Single(env) if agent.wrap_vec is None else _Vector(env, agent.wrap_vec)
-    outer = seat.outer
-    check_environment(agent.actor, outer.observation_space, outer.action_space, bool(seat.masks))
-    actor = Actor(agent, outer.action_space.shape, seat.masks)
-    purchases = np.empty(match.episodes)
-    played = 0
-    idle = 0
-    starting = True
-    while played < match.episodes:
+    seat = (Seat if agent.wrap_vec is None else VectorSeat)(agent, match)
+    actor, finished = Actor(agent, seat.outer.action_space.shape, seat.masks), seat.plain.finished
+    played: list[tuple[np.ndarray, float]] = []
+    idle, starting, rewards = 0, True, np.zeros(1)
+    while len(played) < match.episodes:
         if starting:
             observation = seat.start()
-        observation, starting = seat.step(actor.act(observation, starting))
-        if (idle := idle + 1) > _MOST_IDLE_STEPS * decisions.shape[1]:
-            raise InputError("the agent's wrappers never let an episode reach its last item")
-        while finished and played < match.episodes:
-            decisions[played], purchases[played] = finished.popleft()
-            played, idle = played + 1, 0
-            match.on_step(decisions.shape[1])
-    return Script(decisions, purchases, actor.seconds)
-
-
-class _Single:
-    """A Gymnasium environment, with its observations as batches of one."""
-
-    def __init__(self, env: Any) -> None:
-        for layer in layers_of(env):
-            _freeze(layer)
-        self.outer = env
-        self.masks = None
-        if env.has_wrapper_attr("action_masks"):
-            self.masks = lambda: np.asarray(env.get_wrapper_attr("action_masks")())[None]
-
-    def start(self) -> Any:
-        return each_part(self.outer.reset()[0], _with_batch_axis)
-
-    def step(self, action: Any) -> tuple[Any, bool]:
-        observation, _, terminated, truncated, _ = self.outer.step(action)
-        return each_part(observation, _with_batch_axis), terminated or truncated
-
-
-class _Vector(_Single):
-    """SB3's vector environment of one copy, which starts the next episode by itself."""
-
-    def __init__(self, env: Any, wrap_vec: Callable[[Any], Any]) -> None:
-        from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
-
-        super().__init__(env)
-        plain = DummyVecEnv([lambda: env])
-        try:
-            self.outer = wrap_vec(plain)
-        except AssertionError as error:  # How SB3 says that a wrapper does not suit the spaces.
-            raise InputError(
-                f"its vector wrappers do not fit the environment ({error}): "
-                "give the wrappers inside them too, as skpgym.Agent(model, wrap=…)"
-            ) from None
-        inner = self.outer.unwrapped if isinstance(self.outer, VecEnvWrapper) else self.outer
-        if not isinstance(self.outer, VecEnv) or inner is not plain:
-            raise InputError(
-                "wrap_vec must return the VecEnv that it is given, inside any wrappers"
-            )
-        layer = self.outer
-        while layer is not plain:
-            _freeze(layer)
-            layer = layer.venv
-        self._latest = self.outer.reset()
-
-    def start(self) -> Any:
-        return self._latest
-
-    def step(self, action: Any) -> tuple[Any, bool]:
-        self._latest, _, dones, _ = self.outer.step(np.asarray(action)[None])
-        return self._latest, bool(dones[0])
-
-
-def _freeze(wrapper: Any) -> None:
-    """Keep the statistics of a wrapper that normalises observations as they were trained."""
-    statistics = vars(wrapper).get("obs_rms")
-    if statistics is None:
-        return
-    parts = statistics.values() if isinstance(statistics, dict) else [statistics]
-    switch = "training" if "training" in vars(wrapper) else "update_running_mean"
-    if any(getattr(part, "count", 1) >= 1 for part in parts):
-        setattr(wrapper, switch, False)
-    elif getattr(wrapper, switch, False):
-        warnings.warn(
-            f"its {type(wrapper).__name__} has no statistics, so it gathers them as it is scored, "
-            "and may score too low: give it those that it trained with",
-            stacklevel=2,
-        )
-
-
-def _room_for(simulator: "StepRule", episodes: int) -> np.ndarray:
-    return np.zeros((episodes, simulator.decisions.shape[1]), simulator.decisions.dtype)
+        observation, rewards, starting = seat.step(actor.act(observation, starting, rewards))
+        refuse_idling(idle := idle + 1, match)
+        while finished and len(played) < match.episodes:
+            played.append(finished.popleft())
+            idle = 0
+            match.on_step(len(match.problem.steps))
+    decisions, purchases = map(np.array, zip(*played, strict=True))
+    return Script(decisions, purchases, actor.seconds).with_notes_on([seat.env])
 
 
 def _first_action(function: Callable[[Any], Any], state: Any, match: Match) -> Any:
@@ -177,7 +84,3 @@ def _answers_an_observation(function: Callable[[Any], Any], match: Match) -> boo
         return function(env.reset(seed=0)[0]) in range(env.action_space.n)
     except Exception:
         return False
-
-
-def _with_batch_axis(observation: Any) -> np.ndarray:
-    return np.asarray(observation)[None]

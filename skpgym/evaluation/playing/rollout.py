@@ -1,5 +1,6 @@
 """Running players and bounds on one batch of episodes."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -50,7 +51,7 @@ def batches(episodes: int, n: int) -> list[range]:
     return [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
 
 
-def entered(player: Player, match: Match) -> Entrant:
+def entered(player: Player, match: Match, *, warns: bool = True) -> Entrant:
     """A player that may have a memory plays all of its episodes now."""
     if isinstance(player.actor, BatchPolicy):
         return player
@@ -60,7 +61,10 @@ def entered(player: Player, match: Match) -> Entrant:
             script = (play_batched if player.actor.batched else play_agent)(player.actor, match)
         else:
             script = play_states(player.actor, match)
-    return script._replace(may_sample=player.may_sample)
+    if script.unparsed and warns:
+        words = f"{script.unparsed:,} of an agent's answers could not be read"
+        warnings.warn(f"{words}, and each counted as taking nothing", stacklevel=2)
+    return script._replace(may_sample=player.may_sample or script.unparsed is not None)
 
 
 def part_of(entrant: Entrant, episodes: range) -> Entrant:

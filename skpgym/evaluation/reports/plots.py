@@ -136,7 +136,7 @@ def plot_scores(
     axes.set_yticks(range(len(names)), names, parse_math=False)
     axes.set_xscale("symlog", linthresh=1e-3, linscale=0.5)
     axes.xaxis.set_major_formatter(lambda gap, _: f"{100 * gap:g}%")
-    highest = max(0.01, *(max(score.gaps.max(), score.gap_ci.high) for score in scores))
+    highest = max(0.01, *(max(np.nanmax(score.gaps), score.gap_ci.high) for score in scores))
     axes.set(xlim=(-1e-4, 1.5 * highest), ylim=(len(names) - 0.5, -0.5))
     level = f"{100 * scores[0].confidence:g}% interval"
     axes.set_xlabel(f"gap to the optimum: the mean with its {level}, and each instance in grey")

@@ -22,14 +22,16 @@ class Score(ScoreData):
 
     Attributes:
         task, split, fingerprint: what it was scored on. The fingerprint is that of the instances.
-        observation: what the agent was shown; "state" for a policy, which knows the instance.
+        observation: what the agent was shown; "state" for a policy, and for an agent whose wrappers
+            read the state or the instance.
         gap, gap_ci: the mean over the instances and the runs, and its interval. That allows for the
             episodes' noise, for the optimum's error, and with several runs for new training seeds.
-        gaps, gap_cis: the same for each instance.
+        gaps, gap_cis: the same for each instance; NaN where `total_episodes` left too few.
         run_gaps: the gap of each run.
         optima: each instance's optimal expected profit.
         difficulty: 0 for a task itself, and 1 for a hard form.
         episodes: how many were played in all.
+        unparsed: for an agent that answers in text, the answers that could not be read.
     """
 
     def __repr__(self) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from skpgym._text import table
 from skpgym._types import Floats
 from skpgym.model.estimates import Estimate, Interval, percent
@@ -24,6 +26,7 @@ class ScoreData:
     seed: int
     confidence: float
     difficulty: float = 0.0
+    unparsed: int | None = None
 
     @property
     def label(self) -> str:
@@ -37,10 +40,14 @@ def score_table(scores: Sequence[ScoreData], labels: Sequence[str] | None = None
         [
             *(score.label, score.split, score.observation),
             percent(Estimate(score.gap, score.gap_ci)),
-            *(f"{score.gaps.max():.2%}", str(len(score.run_gaps))),
+            *(f"{np.nanmax(score.gaps):.2%}", str(len(score.run_gaps))),
         ]
         for score in scores
     ]
+    if any(score.unparsed is not None for score in scores):
+        header.append("unread answers")
+        for row, score in zip(rows, scores, strict=True):
+            row.append("" if score.unparsed is None else f"{score.unparsed:,}")
     if labels is not None:
         header.insert(1, "agent")
         rows = [[row[0], label, *row[1:]] for row, label in zip(rows, labels, strict=True)]

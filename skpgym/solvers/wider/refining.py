@@ -27,6 +27,8 @@ _MOST_SECONDS = 45.0  # Nominal, for one level. All levels together then take ab
 # sparse one, and to spread an outcome.
 _CELL, _DENSE, _SPARSE, _OUTCOME = 4e-9, 4e-11, 6e-10, 4e-8
 _ROUNDING = 1e-9  # Of the value, from merged rooms and tabulated losses.
+# Of all values: under a hidden factor weights are read from curves, and chances from their slopes.
+_CURVES, _SLOPES = 1e-6, 2e-5
 # What each of the last moves says of the error, the latest first. Smooth errors fall by 2.25 or
 # more from level to level, and those at jumps by 1.5.
 _SMOOTH, _ROUGH = (1.0, 0.6, 0.25), (2.0, 1.5, 1.0)
@@ -47,6 +49,8 @@ def solve_wider(game: Game, tolerance: float, reveal: str) -> Solved:
         values.append(programme.solve(grid).value)
         error = 0.0 if (is_exact := len(levels) == 1) else _error(values, grid)
         error += np.finfo(grid.dtype).eps.item() * game.steps * abs(values[-1])
+        if game.share:
+            error += (_SLOPES if game.forfeits else _CURVES) * np.abs(game.mean_values).sum()
         programme.error = error + _ROUNDING * (abs(values[-1]) + np.abs(game.mean_values).max())
         is_within = is_exact or error <= allowed_error(game.mean_values, values[-1], tolerance)
         if is_within and seconds > _FREE_SECONDS:
