@@ -88,7 +88,8 @@ paper: .venv/.installed
 # The examples' libraries pin versions of their own, so they get an environment apart.
 .venv-interop/.installed: pyproject.toml examples/requirements.txt
 	$(PYTHON) -m venv .venv-interop
-	.venv-interop/bin/python -m pip install --quiet torch==2.13.0 --editable ".[rl]" -r examples/requirements.txt
+	.venv-interop/bin/python -m pip install --quiet torch==2.13.0 --editable ".[jax,rl]" -r examples/requirements.txt
+	.venv-interop/bin/python -m pip install --quiet --no-deps "d3rlpy>=2.8"
 	@touch $@
 
 interop: .venv-interop/.installed

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 import skpgym
+from experiments.benchmark.rules import tuned
 from experiments.pages import Tables
 from experiments.runner import RESULTS, on_all_cores, run
 from skpgym.envs.tasks import task_named
@@ -29,6 +30,7 @@ FIGURES = ("ci", "value", "gap_ci", "certificate", "paired certificate")
 _DESIGNS = ((100, 150, 30), (1000, 60, 5))
 _TRUTH_EPISODES = 30_000
 _SLIP_RUNS = 100
+_SLIPPING = "optimal, with 1% of slips"
 _SEED = 2027
 
 
@@ -282,5 +284,27 @@ def slips(quick: bool) -> Tables:
     return {"slips": rows, "slips-cases": points}
 
 
+def _few_cell(task: str, runs: int) -> dict[str, object]:
+    found, row = task_named(task), {"task": task}
+    agents: dict[str, Any] = {"`greedy`": "greedy", "tuned rule": tuned(found.name)}
+    if found.max_items and not found.chooses_all:
+        optima = {one: OptimalPolicy(one, reveal=found.reveal) for one in found.instances("test")}
+        rng = np.random.default_rng(_SEED)
+        agents[_SLIPPING] = partial(Slipping, base=optima.get, chance=0.01, seed=rng)
+    for label, agent in agents.items():
+        gap = skpgym.benchmark(agent, task, episodes=_TRUTH_EPISODES // found.held_out).gap
+        scores = (skpgym.benchmark(agent, task, total_episodes=36, seed=k + 1) for k in range(runs))
+        low, high = np.array([score.gap_ci for score in scores]).T
+        row[label] = (
+            f"{np.mean((low <= gap) & (gap <= high)):.0%}, {100 * np.median(high - low):.0f}"
+        )
+    return row | {_SLIPPING: row.get(_SLIPPING, "")}
+
+
+def few(quick: bool) -> Tables:
+    tasks = ("Basic", "Memory", "Explore", "RareRisk", "OneShot", "Rooms", "Order")
+    return {"few": on_all_cores(_few_cell, [(task, 3 if quick else _SLIP_RUNS) for task in tasks])}
+
+
 if __name__ == "__main__":
-    run({"coverage": coverage, "slips": slips}, RESULTS / "coverage", ["validation.md"])
+    run({"coverage": coverage, "slips": slips, "few": few}, RESULTS / "coverage", ["validation.md"])

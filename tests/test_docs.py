@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 MODULES = [module.name for module in pkgutil.walk_packages(skpgym.__path__, "skpgym.")]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (skpgym, skpgym.policies, skpgym.training)
+    for module in (skpgym, skpgym.jax, skpgym.policies, skpgym.training)
     for name in module.__all__
     if callable(getattr(module, name))
 }

@@ -114,6 +114,7 @@ def test_it_is_a_pure_gymnax_environment():
     assert "callback" not in str(jax.make_jaxpr(env.step)(key, state, 1, params))
     ours, theirs = (step(env, key, state, 1, params) for step in (type(env).step, Environment.step))
     assert jax.tree.structure(ours) == jax.tree.structure(theirs)
+    assert len(skpgym.jax.make("Rooms", legacy_step=True)[0].step(key, state, 1, params)) == 5
     capacities = [
         one.capacities[:, 0].tolist() for one in skpgym.task_instances("Rooms", "validation")
     ]

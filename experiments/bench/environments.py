@@ -15,21 +15,19 @@ from skpgym.envs.wider.sources import ENVIRONMENTS
 from skpgym.model.families import FAMILIES
 from skpgym.model.reveals import REVEALS
 
-_COPIES = 4096
+COPIES = 4096
 
 
 def run(quick: bool) -> Tables:
     rows = []
-    for kind, make in (("single", _single), (f"{_COPIES:,} copies", _vector)):
+    for kind, make in (("single", _single), (f"{COPIES:,} copies", vector_loop)):
         for n, rho in ((25, 0.75), (250, 0.75), (2_500, 0.75), (25, 0.0), (2_500, 0.0)):
             # Whole episodes, so that resets are counted.
             steps = (n + 1) * max((50_000 if make is _single else 520) // (n + 1), 1)
             instance = skpgym.generate("U", n, rho=rho, seed=0)
             loops = make("skpgym/DSKP-v0", steps, instance=instance), make("CartPole-v1", steps)
             times = np.array([[seconds(loop) for loop in loops] for _ in range(2 if quick else 6)])
-            ours, theirs = (
-                steps * (1 if make is _single else _COPIES) / np.median(times[1:], axis=0)
-            )
+            ours, theirs = steps * (1 if make is _single else COPIES) / np.median(times[1:], axis=0)
             rates = {"steps a second": ours, "CartPole": theirs, "ratio": ours / theirs}
             rows.append({"environment": kind, "n": n, "rho": rho, **rates})
     return {"environments": rows}
@@ -40,7 +38,7 @@ def settings(quick: bool) -> Tables:
     base = skpgym.generate("U", 25, seed=0)
 
     def ratio(name: str, **options: object) -> float:
-        loops = _vector(name, 104, **options), _vector("CartPole-v1", 104)
+        loops = vector_loop(name, 104, **options), vector_loop("CartPole-v1", 104)
         times = np.array([[seconds(loop) for loop in loops] for _ in range(2 if quick else 6)])
         return float(np.median(times[1:, 1] / times[1:, 0]))
 
@@ -110,8 +108,8 @@ def _single(name: str, steps: int, **options: object) -> Callable[[], None]:
     return loop
 
 
-def _vector(name: str, steps: int, **options: object) -> Callable[[], None]:
-    envs = gymnasium.make_vec(name, _COPIES, "vector_entry_point", **options)
+def vector_loop(name: str, steps: int, **options: object) -> Callable[[], None]:
+    envs = gymnasium.make_vec(name, COPIES, "vector_entry_point", **options)
     envs.reset(seed=0)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(64)]

@@ -26,6 +26,7 @@ def make(
     difficulty: float | None = None,
     observation: str | None = None,
     scale_rewards: bool = False,
+    legacy_step: bool = False,
 ) -> tuple[Environment, EnvParams]:
     """A task as a gymnax environment and its parameters.
 
@@ -36,6 +37,7 @@ def make(
         task: its id, such as "skpgym/Memory-v0", or just "Memory".
         split, difficulty, scale_rewards: as for the Gymnasium environment.
         observation: the task's own by default. In place of "items" it can be "flat".
+        legacy_step: `step` returns one flag, `done`, as before gymnax 1.0. rejax needs that.
 
     >>> env, params = make("Memory")
     >>> env.reset(jax.random.key(0), params)[0].shape
@@ -45,7 +47,8 @@ def make(
     kinds = (found.observation, *["flat"] * (found.observation == "items"))
     observation = _checks.choice("observation", observation or found.observation, kinds)
     _checks.choice("scale_rewards", scale_rewards, (False, True))
-    env = TaskEnvironment(found, split, observation, scale_rewards)
+    is_legacy = _checks.choice("legacy_step", legacy_step, (False, True)) or not _HAS_TWO_FLAGS
+    env = TaskEnvironment(found, split, observation, scale_rewards, is_legacy)
     return env, env.default_params
 
 
@@ -57,7 +60,10 @@ class Selections(spaces.Box):
 
 
 class TaskEnvironment(Environment):
-    def __init__(self, task: Task, split: str, observation: str, scale_rewards: bool) -> None:
+    def __init__(
+        self, task: Task, split: str, observation: str, scale_rewards: bool, is_legacy: bool
+    ) -> None:
+        self._is_legacy = is_legacy
         self._task, self._scale_rewards, self._is_flat = task, scale_rewards, observation == "flat"
         source: Any = task.split(split)
         self._source = source
@@ -118,7 +124,7 @@ class TaskEnvironment(Environment):
         _, state = jax.lax.while_loop(
             lambda both: both[0], lambda _: (False, self._start(key)), (done, state)
         )
-        if not _HAS_TWO_FLAGS:
+        if self._is_legacy:
             return self.get_obs(state), state, reward, done, {}
         info = {"terminated": terminated, "truncated": truncated, "final_observation": last}
         return self.get_obs(state), state, reward, terminated, truncated, info

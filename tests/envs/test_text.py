@@ -23,26 +23,75 @@ YES_OR_NO, ROOM, ITEM, MANY = (
 )
 ANSWERS = {
     YES_OR_NO: {
-        1: ["Answer: accept", "**Yes**", "1", 1, True, "I'll take it.", '{"action": "accept"}',
-            "Should I reject? It fits.\n\nFinal answer: ACCEPT", "Accept. There is no reason to reject.",
-            "<think>answer: reject</think>yes", "<answer>accept</answer>", "I would not reject it"],
-        0: ["No.", "0", "I don't accept it", "Do not take this item.", "Answer:\nreject", "\\boxed{0}",
-            "I could accept item 1, but it is heavy.\nRejected.", "I cannot safely accept", "skip"],
-        None: ["", None, "accept or reject?", "2", "The room is 1", "I have no idea", "maybe", "0.7"],
+        1: [
+            "Answer: accept",
+            "**Yes**",
+            "1",
+            1,
+            True,
+            "I'll take it.",
+            '{"action": "accept"}',
+            "Should I reject? It fits.\n\nFinal answer: ACCEPT",
+            "Accept. There is no reason to reject.",
+            "<think>answer: reject</think>yes",
+            "<answer>accept</answer>",
+            "I would not reject it",
+        ],
+        0: [
+            "No.",
+            "0",
+            "I don't accept it",
+            "Do not take this item.",
+            "Answer:\nreject",
+            "\\boxed{0}",
+            "I could accept item 1, but it is heavy.\nRejected.",
+            "I cannot safely accept",
+            "skip",
+        ],
+        None: [
+            "",
+            None,
+            "accept or reject?",
+            "2",
+            "The room is 1",
+            "I have no idea",
+            "maybe",
+            "0.7",
+        ],
     },
     ROOM: {
-        2: ["2", "Answer: knapsack 2", "Put item 7 in room #2.", "Answer: 2 (it has 1.5 left)", "[2]"],
+        2: [
+            "2",
+            "Answer: knapsack 2",
+            "Put item 7 in room #2.",
+            "Answer: 2 (it has 1.5 left)",
+            "[2]",
+        ],
         0: ["reject", "Answer: 0", "Reject item 3", "none"],
-        None: ["4", "1 or 2", "knapsack 1 or 2", "accept", "-1", "Accept item 2", "1.5", "9" * 5000],
+        None: [
+            "4",
+            "1 or 2",
+            "knapsack 1 or 2",
+            "accept",
+            "-1",
+            "Accept item 2",
+            "1.5",
+            "9" * 5000,
+        ],
     },
     ITEM: {10: ["Take item 10.", "answer = 10"], 0: ["Stop.", "I'll stop here"], None: ["item 11"]},
     MANY: {
-        (1, 0, 1, 0, 0): ["Answer: 1, 3", "[3, 1]", "items 1 and 3.", "Answer:\n- item 1\n- item 3"],
+        (1, 0, 1, 0, 0): [
+            "Answer: 1, 3",
+            "[3, 1]",
+            "items 1 and 3.",
+            "Answer:\n- item 1\n- item 3",
+        ],
         (0, 1, 1, 1, 0): ["2-4"],
         (0,) * 5: ["Answer: none", "[]", "I take nothing"],
         None: ["6", "all but 2", "1 0 1 0 0", "some"],
     },
-}  # fmt: skip
+}
 
 
 def test_answers_are_read_leniently_and_never_guessed():
@@ -178,7 +227,7 @@ def test_a_prompt_is_a_function_of_the_observation():
     env = skpgym.TextObservation(gymnasium.make("skpgym/Memory-v0"))
     prompt, _ = env.reset(seed=0)
     assert "orecast" not in prompt
-    assert len(re.findall(r": \S+$", prompt, re.MULTILINE)) == len(RAW_NAMES)
+    assert len(re.findall(r": [-\d.e]+$", prompt, re.MULTILINE)) == len(RAW_NAMES)
     with pytest.warns(UserWarning, match="different from the unwrapped"):
         check_env(env, skip_render_check=True)
 

@@ -10,7 +10,7 @@ _THOUGHTS = re.compile(r"^.*</think(?:ing)?>", re.DOTALL)
 _TAKES = r"(?:accept|take|include|select|choose|pick|put|place)"
 _REFUSES = r"(?:reject|decline|refuse|skip|pass|stop)"
 _ENDING = r"(?:s|d|ed|ing)?\b"
-_NOT = r"(?:\bnot|n't|\bcannot|\bnever)\s+(?:\w+\s+){0,2}?"
+_NOT = r"(?:\bnot|\b\w+n't|\bcannot|\bnever)\s+(?:\w+\s+){0,2}?"
 _NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?%?"
 _LONGEST_END = 2000  # Characters. An action is at one end of an answer.
 
