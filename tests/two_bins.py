@@ -13,7 +13,7 @@ from gymnasium import spaces
 
 from skpgym.envs.faces.single import SingleFace
 from skpgym.envs.faces.splits import KeyedSplit
-from skpgym.envs.faces.step_rule import StepRule
+from skpgym.envs.faces.step_rule import Observations, StepRule
 from skpgym.envs.faces.vector import VectorFace
 from skpgym.envs.task_envs import TaskFace
 from skpgym.envs.tasks import Task
@@ -105,7 +105,7 @@ class Packing(StepRule):
 
 
 @dataclass
-class Observer:
+class Observer(Observations):
     rule: Packing
     space = spaces.Box(-20, 20, (3,))
 

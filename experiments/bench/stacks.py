@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium
 import numpy as np
 
 import skpgym
@@ -30,12 +31,17 @@ def _jitted_loop(env: Any, params: Any) -> Callable[[], None]:
     return lambda: jax.block_until_ready(run(keys, actions))
 
 
-def _ratio(
-    ours: Callable[[], None], theirs: Callable[[], None], rounds: int
-) -> tuple[float, float]:
-    """Our steps a second, and their ratio to the other's."""
+def _ratio(ours: Callable[[], Any], theirs: Callable[[], Any], rounds: int) -> tuple[float, float]:
+    """Our calls a second for each copy, and their ratio to the other's."""
     times = np.array([[seconds(ours), seconds(theirs)] for _ in range(rounds + 1)])[1:]
     return _STEPS * COPIES / np.median(times[:, 0]), float(np.median(times[:, 1] / times[:, 0]))
+
+
+def _share_of_resets(name: str) -> float:
+    envs = gymnasium.make_vec(name, 256)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    return float(np.mean([envs.step(envs.action_space.sample())[2] for _ in range(_STEPS)]))
 
 
 def run(quick: bool) -> Tables:
@@ -46,6 +52,7 @@ def run(quick: bool) -> Tables:
         rate, ratio = _ratio(_jitted_loop(*skpgym.jax.make(name)), cart_pole, rounds)
         loops = (vector_loop(name, _STEPS, autoreset_mode=one) for one in ("SameStep", "NextStep"))
         row = {"task": short_name(name), "JAX, steps a second": rate, "ratio to CartPole": ratio}
-        rows.append(row | {"`SameStep` over the default": _ratio(*loops, rounds)[1]})
+        row["`SameStep`, by calls"] = calls = _ratio(*loops, rounds)[1]
+        rows.append(row | {"by decisions": calls / (1 - _share_of_resets(name))})
         print(*rows[-1].values(), sep=" | ", flush=True)
     return {"stacks": rows}

@@ -124,25 +124,25 @@ def _fill(columns: Singles, tables: Floats, slots: Ints, shapes: Shapes) -> None
 
 @kernel
 def observe(
-    columns: Singles, tables: Floats, states: Floats, rules: int
+    columns: Singles, tables: Floats, states: Floats, rules: int, rows: Ints
 ) -> tuple[Singles, Singles]:
     """The items' columns, of shape (columns, rows, most items), and each row's knapsack."""
-    items = np.zeros((_COLUMNS, len(states), columns.shape[2]), np.float32)
-    knapsacks = np.zeros((len(states), _KNAPSACK), np.float32)
-    for row in range(len(states)):
+    items = np.zeros((_COLUMNS, len(rows), columns.shape[2]), np.float32)
+    knapsacks = np.zeros((len(rows), _KNAPSACK), np.float32)
+    for i, row in enumerate(rows):
         slot = layout.slot_of(tables, row)
         k = np.uint64(states[row, layout.ITEM])
         left = np.uint64(tables[slot, 0, layout.N]) - k
         for column in range(_COLUMNS):
             for j in range(left):
-                items[column, row, j] = columns[slot, column, k + j]
+                items[column, i, j] = columns[slot, column, k + j]
         per_weight = tables[slot, 0, layout.PER_WEIGHT]
         per_rate = tables[slot, 0, layout.PER_VALUE] / per_weight
         is_known = left > 0 and rules & dynamics.WEIGHT_FIRST > 0
         # The belief is about the first weight that has not been seen.
         unseen = 1 if is_known else 0
         matters = left > unseen and (
-            items[_LOADING, row, unseen] != 0 or items[_PERSISTENCE, row, unseen] != 0
+            items[_LOADING, i, unseen] != 0 or items[_PERSISTENCE, i, unseen] != 0
         )
         knapsack = (
             (states[row, layout.FULL_LOAD] - states[row, layout.LOAD]) * per_weight,
@@ -158,10 +158,10 @@ def observe(
             1.0 if rules & dynamics.WEIGHT_FIRST else 0.0,
         )
         for place, entry in enumerate(knapsack):
-            knapsacks[row, place] = min(max(entry, -LIMIT), LIMIT)
+            knapsacks[i, place] = min(max(entry, -LIMIT), LIMIT)
         if is_known:
             for column in range(_STD, _COLUMNS):
-                items[column, row, 0] = 0
-            items[_MEAN, row, 0] = states[row, layout.FORECAST] * per_weight
-            items[_PERSISTENCE, row, 0] = matters
+                items[column, i, 0] = 0
+            items[_MEAN, i, 0] = states[row, layout.FORECAST] * per_weight
+            items[_PERSISTENCE, i, 0] = matters
     return items, knapsacks

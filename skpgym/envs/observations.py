@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 
 from skpgym import _checks
-from skpgym._types import Floats
+from skpgym._types import Ints
 from skpgym.envs import dynamics, items, layout
 from skpgym.envs.faces.columns import LIMIT, WITH_ITEMS, Bounds, joined, space_for
-from skpgym.envs.faces.step_rule import row_of
+from skpgym.envs.faces.step_rule import Observations, row_of
 from skpgym.envs.feature_names import FEATURE_NAMES, RAW_NAMES
 from skpgym.envs.features import FEATURE_LIMIT, observe_features, observe_raw
 from skpgym.envs.forecasters.asking import fill_beliefs, fill_forecasts
@@ -24,7 +24,7 @@ OBSERVATIONS = ("features", "full", "items", "flat", "raw")
 _WIDE = 1e38
 
 
-class Observer:
+class Observer(Observations):
     """Makes a simulator's kind of observation."""
 
     def __init__(self, simulator: Simulator) -> None:
@@ -54,12 +54,19 @@ class Observer:
             return simulator.features.copy()
         if self.kind == "raw":
             return observe_raw(tables, states, simulator.seen, simulator.reveal == "before")
-        if (columns := simulator.instances.columns) is not None:
-            return joined(self.kind, _items_observation(columns, tables, states, simulator.rules))
+        if self.kind in WITH_ITEMS:
+            return self.some(np.arange(len(states)))
         if simulator.fixed:
             return self._describe(simulator.batch_state())
         rows = [self.one(row) for row in range(len(simulator.done))]
         return {key: np.stack([row[key] for row in rows]) for key in rows[0]}
+
+    def some(self, rows: Ints) -> Any:
+        simulator, stock = self._simulator, self._simulator.instances
+        if stock.columns is None:
+            return super().some(rows)
+        parts = stock.columns, stock.tables, simulator.episode_states, simulator.rules
+        return _items_observation(self.kind, *items.observe(*parts, rows))
 
     def _describe(self, state: State) -> dict[str, Any]:
         if state.instance.n != self._n:
@@ -109,7 +116,8 @@ class Describer:
         if self._kind == "features":
             return observe_features(self._tables, states)
         rules = dynamics.rules_of(batch.reveal, self._kind)
-        return joined(self._kind, _items_observation(self._columns, self._tables, states, rules))
+        parts = items.observe(self._columns, self._tables, states, rules, np.arange(len(states)))
+        return _items_observation(self._kind, *parts)
 
 
 def observation_of(space: object, n: int) -> str | None:
@@ -137,11 +145,9 @@ def unequal_sizes(reason: str, first: int, later: int) -> InputError:
     )
 
 
-def _items_observation(
-    columns: items.Singles, tables: Floats, states: Floats, rules: int
-) -> dict[str, Any]:
-    by_column, knapsacks = items.observe(columns, tables, states, rules)
-    return {**dict(zip(items.ITEM_COLUMNS, by_column, strict=True)), "knapsack": knapsacks}
+def _items_observation(kind: str | None, by_column: items.Singles, knapsacks: items.Singles) -> Any:
+    parts = dict(zip(items.ITEM_COLUMNS, by_column, strict=True))
+    return joined(kind, parts | {"knapsack": knapsacks})
 
 
 def _full_observation(state: State) -> dict[str, Any]:

@@ -39,8 +39,8 @@ class TracedDraws(Draws):
         return [one[:, ranks] for one in columns]
 
     def by_case(self, cases: Any, functions: Sequence[Callable[[Any], Any]]) -> Any:
-        parts = [jnp.stack(function(slice(None))) for function in functions]
-        return jax.lax.select_n(cases[0], *parts)
+        parts = zip(*(function(slice(None)) for function in functions), strict=True)
+        return jnp.stack([sum((cases == k) * one for k, one in enumerate(part)) for part in parts])
 
     def _shares(self, stream: int, count: int) -> Any:
         return ((self._words(stream, count) >> (32 - _SHARE_BITS)) + 0.5)[None] * 2.0**-_SHARE_BITS

@@ -120,14 +120,21 @@ class TaskEnvironment(Environment):
         last, state, reward, terminated, _ = self.step_env(key, state, action, params)
         truncated = state.time >= (params or self.default_params).max_steps_in_episode
         done = terminated | truncated
-        # Under vmap a loop runs only if some copy needs it, whereas a branch always would.
-        _, state = jax.lax.while_loop(
-            lambda both: both[0], lambda _: (False, self._start(key)), (done, state)
-        )
+        state = self._restarted_if(done, key, state)
         if self._is_legacy:
             return self.get_obs(state), state, reward, done, {}
         info = {"terminated": terminated, "truncated": truncated, "final_observation": last}
         return self.get_obs(state), state, reward, terminated, truncated, info
+
+    def _restarted_if(self, done: jax.Array, key: jax.Array, state: Any) -> Any:
+        """Under vmap a loop runs only if some copy needs it, whereas a branch always would."""
+
+        def restart(carry: Any) -> Any:
+            # The key changes, or the compiler would take the work out of the loop.
+            return False, carry[1] + 1, self._start(carry[1])
+
+        words = jax.random.key_data(key)[:2]
+        return jax.lax.while_loop(lambda carry: carry[0], restart, (done, words, state))[2]
 
     def _start(self, key: jax.Array) -> Any:
         draws = TracedDraws(key, _RESET)

@@ -136,7 +136,7 @@ class OnOneList(InOrder):
         per_weight, rows = table[0, layout.PER_WEIGHT], table[1:].T
         later = per_weight * rows[[layout.LATER_MEAN, layout.LATER_RESPONSE]]
         items = np.pad(first.items, ((0, 0), (0, 1)))
-        self._rows = np.vstack([items, later, rows[[layout.LATER_VALUE, layout.BETTER_SHARE]]]).T
+        self._rows = np.vstack([items, later, rows[[layout.LATER_VALUE, layout.BETTER_SHARE]]])
 
     def start(self, batch: InstanceBatch, draws: TracedDraws) -> State:
         return self._first
@@ -157,7 +157,7 @@ class OnOneList(InOrder):
         return Item(*self._row(state)[:-4])
 
     def _row(self, state: State) -> Any:
-        return jnp.asarray(self._rows).at[state.time].get(mode="promise_in_bounds")
+        return [jnp.asarray(one).at[state.time].get(mode="promise_in_bounds") for one in self._rows]
 
 
 class AtOnce(InOrder):

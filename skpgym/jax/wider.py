@@ -84,8 +84,8 @@ class Wider:
             parts |= {"offered": items == state.item, "eligible": game.eligible.ravel()}
             parts |= {"opened": state.opened, "opening_cost": game.opening_costs * state.per_value}
         if problem.chances is not None:
-            later = problem.chances * (np.arange(game.steps) > state.time)[:, None]
-            parts |= {"to_come": later.sum(axis=0), "chances": problem.chances.ravel()}
+            later = sum(one * (k > state.time) for k, one in enumerate(problem.chances))
+            parts |= {"to_come": later, "chances": problem.chances.ravel()}
         return parts
 
     def _masks(self, state: State) -> Any:
@@ -97,6 +97,6 @@ class Wider:
     def _arrival(self, problem: Variations, time: Any, draws: TracedDraws) -> Any:
         if problem.chances is None:
             return jnp.full((), NO_ITEM) if self._game.is_free_order else time
-        totals = jnp.asarray(problem.chances)[time] @ np.tri(self._game.n, dtype=np.float32).T
+        totals = (jnp.asarray(problem.chances)[time] * np.tri(self._game.n)).sum(axis=1)
         kind = (totals <= draws.between(0, 1)[0]).sum()
         return jnp.where(kind < self._game.n, kind, NO_ITEM)

@@ -44,9 +44,9 @@ class SB3Face(VecEnv):
         rewards, dones = rewards.astype(np.float32), simulator.done.copy()
         lengths = self._count_step()
         if dones.any():
-            last = self._observer.batch()
-            for row in np.flatnonzero(dones).tolist():
-                infos[row]["terminal_observation"] = row_of(last, row)
+            last = self._observer.some(rows := np.flatnonzero(dones))
+            for place, row in enumerate(rows.tolist()):
+                infos[row]["terminal_observation"] = row_of(last, place)
                 if self._whole[row]:
                     earned = float(simulator.returns[row])
                     infos[row]["episode"] = {"r": earned, "l": int(lengths[row])}

@@ -123,6 +123,12 @@ class Observations(Protocol):
 
     def batch(self) -> Any: ...
 
+    def some(self, rows: Ints) -> Any:
+        whole = self.batch()
+        return (
+            {k: part[rows] for k, part in whole.items()} if isinstance(whole, dict) else whole[rows]
+        )
+
 
 def row_of(observations: Any, row: int) -> Any:
     if isinstance(observations, dict):
@@ -130,15 +136,14 @@ def row_of(observations: Any, row: int) -> Any:
     return observations[row].copy()
 
 
-def rows_of(observations: Any, rows: Ints) -> list[Any]:
-    """A part that is all zero, as most are at the end, is one read-only array for all rows."""
-    if not isinstance(observations, dict):
-        return list(observations[rows])
-    parts = {key: part[rows] for key, part in observations.items()}
+def split(parts: Any) -> list[Any]:
+    """A batch's rows. A part that is alike in all of them is one read-only array."""
+    if not isinstance(parts, dict):
+        return list(parts)
     shared = {key: part[0, ...] for key, part in parts.items()}
-    found = [shared.copy() for _ in rows]
+    found = [shared.copy() for _ in range(len(next(iter(parts.values()))))]
     for key, part in parts.items():
-        if part.ndim > 1 and not part.any():
+        if part.ndim > 1 and (part[-1] == part[0]).all() and (part == part[0]).all():
             shared[key].flags.writeable = False
             continue
         for own, row in zip(found, part, strict=True):

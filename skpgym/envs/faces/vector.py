@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 from skpgym import _checks
 from skpgym._types import Bools, Floats
 from skpgym.envs.faces.options import checked_generator, checked_options
-from skpgym.envs.faces.step_rule import Observations, StepRule, rows_of
+from skpgym.envs.faces.step_rule import Observations, StepRule, split
 from skpgym.errors import InputError
 
 # For each key of the info, its values and the copies that have it.
@@ -195,7 +195,7 @@ class VectorFace(VectorEnv[Any, Any, Any]):
 
     def _final_info(self, entries: Entries, terminated: Bools) -> dict[str, Any]:
         rows, observations = np.flatnonzero(terminated), np.full(self.num_envs, None)
-        observations[rows] = np.fromiter(rows_of(self._observer.batch(), rows), object, len(rows))
+        observations[rows] = np.fromiter(split(self._observer.some(rows)), object, len(rows))
         info = {"final_obs": observations, "final_info": _info(entries, terminated)}
         return info | {f"_{key}": terminated.copy() for key in info}
 

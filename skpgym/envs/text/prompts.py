@@ -130,6 +130,7 @@ def _wider(observation: Mapping[str, Any]) -> list[str]:
     rules = [_FORFEIT if figures.pop("forfeits") else _PENALTY]
     hides = figures.pop("hides_rejected") or "offered" not in x or not figures["share"]
     rules.append(_REVEALS["accepted" if hides else "all"])
+    rules += ["An item of negative weight gives room."] * bool((x["mean"] < 0).any())
     resources = len(x["mean"]) // n
     items = {key: x[key] for key in ("value", "unit_value", "required")}
     knapsacks: dict[str, Any] = {}

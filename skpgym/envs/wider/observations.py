@@ -9,7 +9,7 @@ from skpgym import _checks
 from skpgym._compile import inner, kernel
 from skpgym.envs.faces import columns
 from skpgym.envs.faces.columns import LIMIT
-from skpgym.envs.faces.step_rule import row_of
+from skpgym.envs.faces.step_rule import Observations, row_of
 from skpgym.envs.items import Singles
 from skpgym.envs.wider.dynamics import SHOWS_REJECTED, Episodes, slot_of, variance_after
 from skpgym.envs.wider.simulator import WiderSimulator
@@ -24,7 +24,7 @@ EPISODE_NAMES = (
 _FLAGS = ("action_mask", "chances", "eligible", "offered", "opened", "required")
 
 
-class WiderObserver:
+class WiderObserver(Observations):
     def __init__(self, simulator: WiderSimulator) -> None:
         self._simulator = simulator
         self._kind = _checks.choice("observation", str(simulator.observation), OBSERVATIONS)

@@ -52,7 +52,10 @@ def _loads(game: Game, state: WiderState) -> list[tuple[str, Any, Any]]:
 
 
 def _draw(figure: Any, game: Game, state: WiderState, mean: Any, std: Any) -> None:
-    left, right = figure.add_axes((0.09, 0.13, 0.4, 0.68)), figure.add_axes((0.7, 0.13, 0.27, 0.68))
+    left, right = (
+        figure.add_axes((0.12, 0.13, 0.38, 0.68)),
+        figure.add_axes((0.7, 0.13, 0.27, 0.68)),
+    )
     to_come = state.taken == 0 if game.is_free_order else game.to_come(state.step) > 0
     kinds = {
         "to come": (to_come & ~np.bool_(state.done), TO_COME, 90),
