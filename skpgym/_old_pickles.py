@@ -18,6 +18,7 @@ _MOVED = {
     "solvers.mip.partitions": "solvers.static.mip.partitions",
     "solvers.solution": "solvers.static.solution",
     # Of release 0.2.0:
+    "envs.sb3": "training.vec_env",
     "envs.stock": "envs.instance_tables",
     "evaluation.agent": "evaluation.agents.agent",
     "evaluation.mistakes": "evaluation.reports.mistakes",

@@ -27,3 +27,17 @@ def blamed_on(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
+
+
+@contextmanager
+def hearing_ctrl_c() -> Iterator[None]:
+    """numba makes a `SystemError` of one that comes while a kernel hands its arrays back."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise

@@ -172,7 +172,7 @@ REFUSALS = {
     ),
     "must return a skpgym.Instance": lambda: env(instance=lambda rng: 1).reset(),
     # The harness.
-    "a batched agent can have no wrappers": lambda: skpgym.Agent(np.sum, batched=True, wrap=int),
+    "a batched agent can have no wrap_vec": lambda: skpgym.Agent(sum, batched=True, wrap_vec=int),
     "of another instance": lambda: evaluate(ONE, "greedy", optimum=policies.OptimalPolicy(DENSE)),
     "no policy to evaluate": lambda: evaluate(ONE, []),
     "a penalty needs": lambda: evaluate(

@@ -8,7 +8,6 @@ from skpgym import _checks
 from skpgym.envs.single import DSKPEnv, SSKPEnv
 from skpgym.envs.tasks import task_named
 from skpgym.envs.vector import DSKPVectorEnv, SSKPVectorEnv
-from skpgym.envs.wider.environments import WiderEnv, WiderVectorEnv
 from skpgym.errors import InputError
 
 _OPTIONS = ("observation", "reward", "render_mode", "scale_rewards", "actions")
@@ -59,12 +58,4 @@ class SequentialTasks(TaskFace, DSKPVectorEnv, VectorEnv):
 
 
 class OneShotTasks(TaskFace, SSKPVectorEnv, VectorEnv):
-    pass
-
-
-class WiderTask(TaskFace, WiderEnv):
-    pass
-
-
-class WiderTasks(TaskFace, WiderVectorEnv, VectorEnv):
     pass

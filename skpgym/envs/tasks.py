@@ -17,7 +17,7 @@ SPLITS = ("train", "validation", "test")
 _ONE_SHOT = "skpgym.envs.task_envs:OneShotTask"
 _WIDER: dict[str, Any] = {
     "splits": "skpgym.envs.wider.task_instances:split_of",
-    "env": "skpgym.envs.task_envs:WiderTask",
+    "env": "skpgym.envs.wider.environments:WiderTask",
 }
 
 

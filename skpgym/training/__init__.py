@@ -9,8 +9,8 @@ except ModuleNotFoundError as missing:
         f"training needs {missing.name}: in the skpgym folder, run pip install '.[rl]'"
     ) from None
 
-from skpgym.envs.sb3 import SB3VecEnv
 from skpgym.training.gaps import GapCallback
 from skpgym.training.runs import load_model, train
+from skpgym.training.vec_env import SB3VecEnv
 
 __all__ = ["GapCallback", "SB3VecEnv", "load_model", "train"]

@@ -18,7 +18,6 @@ from skpgym import _checks
 from skpgym._files import PathLike, atomic_write
 from skpgym._progress import progress_bar
 from skpgym._random_state import private_random_state
-from skpgym.envs.sb3 import SB3VecEnv
 from skpgym.envs.sources import InstanceSource
 from skpgym.envs.tasks import Task, is_task, task_named
 from skpgym.envs.wider.sources import ProblemSource
@@ -28,6 +27,7 @@ from skpgym.model.wider.game import game_of
 from skpgym.policies.provenance import SETTINGS_ATTRIBUTE
 from skpgym.training.algorithms import ALGORITHMS, algorithm_for, class_of, fit_schedules
 from skpgym.training.gaps import GapCallback
+from skpgym.training.vec_env import SB3VecEnv
 
 FORMAT, VERSION = "skpgym.training", 1
 _RECORD = "skpgym.json"  # Inside the model's archive, so that the two are replaced together.

@@ -88,6 +88,31 @@ def test_the_optimal_action_is_a_function_of_the_items_observation(seed, reveal)
     assert found == pytest.approx(truth / np.abs(instance.objective.rewards).mean(), abs=0.04)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("task", ["Scale", "Explore", "RareRisk"])
+def test_a_hard_form_s_observation_tells_the_advantage(task):
+    env = gymnasium.make(f"skpgym/{task}Hard-v0", split="validation")
+    observation, _ = env.reset(seed=0)
+    for _ in range(3):
+        observation, *_ = env.step(task == "Explore")
+    (twin, state), real = problem_in(observation), env.unwrapped.state
+    truth = OptimalPolicy(real.instance, reveal=real.reveal, tolerance=0.01)
+    found = OptimalPolicy(twin, reveal=real.reveal, tolerance=0.01).advantages(as_batch(state))
+    found = found.item() * np.abs(real.instance.values).mean()
+    assert found == pytest.approx(truth.advantage(real), rel=0.01, abs=0.005 * truth.value)
+
+
+def test_one_shot_s_hard_observation_tells_the_best_selection():
+    env = gymnasium.make("skpgym/OneShotHard-v0", split="validation")
+    for seed in range(3):
+        x, _ = env.reset(seed=seed)
+        law = skpgym.AR1Normal(x["mean"], x["std"], x["loading"][1])
+        twin = skpgym.Instance(x["value"], law, *x["knapsack"][:2])
+        best = skpgym.solve(env.unwrapped.instance)
+        earned = env.unwrapped.instance.expected_profit(skpgym.solve(twin).selection)
+        assert earned == pytest.approx(best.value, rel=2e-4)
+
+
 def test_rows_start_at_the_item_on_offer_and_are_padded():
     instance = skpgym.Instance([2, 4, 6], no_shows([10, 20, 30], [0.5, 0.5, 0.9]), 30, 2)
     env = gymnasium.make(DSKP, instance=instance, observation="items", max_items=4)

@@ -117,7 +117,7 @@ def test_a_batched_agent_has_wrappers_and_the_last_reward(instance):
         return rewards / 2
 
     def act(observation, reward):
-        return (reward <= 0.2) * (observation.sum(axis=-1) != 0) + (instance is not LIST)
+        return (reward <= 0.01) * (observation.sum(axis=-1) != 0) + int(instance is not LIST)
 
     options = {"observation": "items", "scale_rewards": True}
     wraps = {

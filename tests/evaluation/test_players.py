@@ -98,7 +98,7 @@ def test_record_regret_follows_new_instances_and_starts():
     ample = skpgym.Instance([5, 7], skpgym.Normal([1, 1], [0.1, 0.1]), 100, 10)
     env.reset(options={"state": skpgym.State.after(ample, [0], [1.0])})
     assert env.step(0)[-1]["regret"] == pytest.approx(7)
-    with pytest.raises(skpgym.InputError, match="wraps one skpgym"):
+    with pytest.raises(skpgym.InputError, match="wraps one of skpgym's"):
         skpgym.RecordRegret(gymnasium.make("CartPole-v1"))
 
 

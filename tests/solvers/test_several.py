@@ -244,6 +244,15 @@ def test_files_and_pickles(tmp_path):
         skpgym.load(tmp_path / "new.json")
 
 
+def test_ctrl_c_while_a_kernel_returns_is_still_ctrl_c(monkeypatch):
+    def interrupted(*_, **__):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr("skpgym.solvers.multi.search.anneal", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        skpgym.assign(week("normal", 100, 0))
+
+
 def test_ctrl_c_stops_both_cores_and_progress_is_only_shown_if_asked(capsys):
     problem = week("normal", 100, 0)
     skpgym.assign(problem, time_limit=0.3)

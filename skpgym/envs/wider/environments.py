@@ -12,6 +12,7 @@ from skpgym.envs.faces.single import SingleFace
 from skpgym.envs.faces.starts import starts_in
 from skpgym.envs.faces.vector import VectorFace
 from skpgym.envs.rendering import METADATA, checked_mode
+from skpgym.envs.task_envs import TaskFace
 from skpgym.envs.wider.observations import WiderObserver
 from skpgym.envs.wider.rendering import render
 from skpgym.envs.wider.simulator import WiderSimulator
@@ -148,3 +149,11 @@ class OnlineSKPVectorEnv(WiderVectorEnv, VectorEnv):
 
 class AdaptiveSKPVectorEnv(WiderVectorEnv, VectorEnv):
     KIND = FreeOrder
+
+
+class WiderTask(TaskFace, WiderEnv):
+    pass
+
+
+class WiderTasks(TaskFace, WiderVectorEnv, VectorEnv):
+    pass

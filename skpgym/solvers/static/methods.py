@@ -12,7 +12,7 @@ import numpy as np
 
 from skpgym import _checks, _clock
 from skpgym._text import named, some_of
-from skpgym.errors import InputError
+from skpgym.errors import InputError, hearing_ctrl_c
 from skpgym.model.estimates import Interval
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.item_names import Items
@@ -115,7 +115,8 @@ def solve_reusing(
         name_of_limit = "max_overflow_probability, for these weights,"
         _checks.number(name_of_limit, constraints.limit, low=SMALLEST_CONVOLVED_LIMIT)
     request = request_for(instance, constraints, gap, started + limit, cache)
-    outcome = function(request, **options)
+    with hearing_ctrl_c():
+        outcome = function(request, **options)
     selection, value, bound, timed_out, details = outcome[:5]
     if value == -math.inf:
         raise constraints.nothing_found(timed_out)

@@ -13,7 +13,7 @@ from skpgym.model.wider.forecasts import Offers, weight_moments
 from skpgym.model.wider.game import Game, factor_variance, score_spread
 from skpgym.model.wider.state import WiderState
 
-OUT = -1
+OUT = -1  # The place of an item that is not planned.
 _LEAST_CHANCE = 0.02  # Of a further arrival of a kind. Rarer ones hardly change a plan.
 _LEAST_GAIN = 1e-9  # Of all values. Less could be rounding, and so make the search cycle.
 _KICKS, _LONGEST_KICKED = 3, 32  # On a longer list one item matters little, and a kick costs much.

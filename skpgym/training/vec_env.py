@@ -14,8 +14,8 @@ from skpgym.envs.selections import play_selections, selection_space
 from skpgym.envs.simulator import Simulator
 from skpgym.envs.sources import InstanceSource
 from skpgym.envs.tasks import task_named
-from skpgym.envs.wider.sb3 import WiderSB3VecEnv
 from skpgym.envs.wider.sources import is_wider
+from skpgym.training.wider_vec_env import WiderSB3VecEnv
 
 
 class SB3VecEnv(SB3Face):
