@@ -12,7 +12,6 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 import skpgym
-from experiments.benchmark.rules import tuned
 from experiments.pages import Tables
 from experiments.runner import RESULTS, on_all_cores, run
 from skpgym.envs.tasks import task_named
@@ -286,7 +285,7 @@ def slips(quick: bool) -> Tables:
 
 def _few_cell(task: str, runs: int) -> dict[str, object]:
     found, row = task_named(task), {"task": task}
-    agents: dict[str, Any] = {"`greedy`": "greedy", "tuned rule": tuned(found.name)}
+    agents: dict[str, Any] = {"`greedy`": "greedy", "`random`": "random"}
     if found.max_items and not found.chooses_all:
         optima = {one: OptimalPolicy(one, reveal=found.reveal) for one in found.instances("test")}
         rng = np.random.default_rng(_SEED)
@@ -302,7 +301,7 @@ def _few_cell(task: str, runs: int) -> dict[str, object]:
 
 
 def few(quick: bool) -> Tables:
-    tasks = ("Basic", "Memory", "Explore", "RareRisk", "OneShot", "Rooms", "Order")
+    tasks = ("Basic", "Memory", "RareRisk", "OneShot", "Rooms", "Order")
     return {"few": on_all_cores(_few_cell, [(task, 3 if quick else _SLIP_RUNS) for task in tasks])}
 
 

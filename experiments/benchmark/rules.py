@@ -13,13 +13,14 @@ from skpgym.envs.items import KNAPSACK_NAMES
 from skpgym.envs.tasks import task_named
 from skpgym.envs.wider.observations import EPISODE_NAMES
 
-_STEPS = 2**18  # Of all copies, for each trial of some thresholds.
+_COPIES = 4096
+_STARTS = 4
 
 # The least value for each unit of forecast weight; the margin that must be left, in deviations and
 # in average weights; and the least that must be left after all better later items.
 _SEQUENTIAL = (
     [-100, *np.arange(0, 2.01, 0.05)],
-    [*np.arange(-1, 8, 0.25), *np.arange(8, 20.1)],
+    [*np.arange(-1, 8.01, 0.25), 14],
     np.arange(-0.5, 2.01, 0.125),
     np.arange(-1, 0.81, 0.05),
 )
@@ -109,7 +110,7 @@ def by_moves(settings: Sequence[float]) -> Callable[[dict[str, np.ndarray]], np.
 
 
 def tuned(task: str, difficulty: float | None = None, forecasts: bool = False) -> skpgym.Agent:
-    """From the best of a coarse grid, each threshold is tuned in turn until none moves.
+    """From the best few of a coarse grid, each threshold is tuned in turn until none moves.
 
     Only with `forecasts` is it given the default features on a task whose own observation is "raw".
     """
@@ -122,7 +123,8 @@ def tuned(task: str, difficulty: float | None = None, forecasts: bool = False) -
     elif found.observation == "raw" and not forecasts:
         rule, observation = without_memory, "raw"
     options = {"split": "validation", "observation": observation, "difficulty": difficulty}
-    envs = gymnasium.make_vec(task, _STEPS // (found.max_items or 64), **options)
+    is_risky = "RareRisk" in task and found.difficulty > 0  # Its costly events need more episodes.
+    envs = gymnasium.make_vec(task, _COPIES * 8**is_risky, **options)
     profits: dict[tuple[float, ...], float] = {}
 
     def profit(settings: tuple[float, ...]) -> float:
@@ -130,13 +132,17 @@ def tuned(task: str, difficulty: float | None = None, forecasts: bool = False) -
             profits[settings] = _mean_profit(envs, rule(settings))
         return profits[settings]
 
+    def refined(best: tuple[float, ...]) -> tuple[float, ...]:
+        previous = None
+        while best != previous:
+            previous = best
+            for i, axis in enumerate(axes):
+                best = max([best, *((*best[:i], x, *best[i + 1 :]) for x in axis)], key=profit)
+        return best
+
     coarse = (axis[1 :: len(axis) // 3][: 3 if rule is by_moves else None] for axis in axes)
-    best = max(itertools.product(*coarse), key=profit)
-    previous = None
-    while best != previous:
-        previous = best
-        for i, axis in enumerate(axes):
-            best = max([best, *((*best[:i], x, *best[i + 1 :]) for x in axis)], key=profit)
+    starts = {profit(one): one for one in itertools.product(*coarse)}
+    best = max((refined(starts[one]) for one in sorted(starts)[-_STARTS:]), key=profit)
     return skpgym.Agent(rule(best), observation=observation, batched=True)
 
 
