@@ -44,7 +44,7 @@ class MultiInstance(Frozen):
         opening_cost: a number, or a list with one for each knapsack.
         eligible: a table of items by knapsacks, with True where the item may go.
         must_include: the names or indices of the items that must be placed.
-        rules: `Rule`s on which items may be placed together, wherever they go.
+        rules: `Rule` objects on which items may be placed together, wherever they go.
         names, knapsack_names: distinct labels.
         tags: as for `Instance`.
 
