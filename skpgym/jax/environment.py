@@ -128,6 +128,8 @@ class TaskEnvironment(Environment):
 
     def _restarted_if(self, done: jax.Array, key: jax.Array, state: Any) -> Any:
         """Under vmap a loop runs only if some copy needs it, whereas a branch always would."""
+        if self._task.held_out == 1:  # Every episode starts alike.
+            return jax.tree.map(partial(jnp.where, done), self._start(key), state)
 
         def restart(carry: Any) -> Any:
             # The key changes, or the compiler would take the work out of the loop.

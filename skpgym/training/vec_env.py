@@ -65,8 +65,7 @@ class SB3VecEnv(SB3Face):
             max_items=max_items,
         )
         simulator.buy(purchase)
-        self._scale_rewards, self._stagger = scale_rewards, stagger
-        super().__init__(simulator, Observer(simulator))
+        super().__init__(simulator, Observer(simulator), scale_rewards, stagger)
 
     @classmethod
     def for_task(
@@ -89,27 +88,17 @@ class SB3VecEnv(SB3Face):
     def _chooses_all(self) -> bool:
         return isinstance(self.action_space, spaces.MultiBinary)
 
-    def _begin(self) -> None:
-        super()._begin()
-        simulator, rows = self._simulator, np.arange(self.num_envs)
-        n = int(simulator.sizes[0])
-        for k in range(n if self._stagger and not self._chooses_all else 0):
-            simulator.step((rows + k) % 2 == 0)
-            simulator.reset(simulator.done | (rows * n // self.num_envs == k))
-        self._whole = simulator.items == 0
+    def _steps_to_stagger(self) -> int:
+        return 0 if self._chooses_all else int(self._simulator.sizes[0])
 
     def _play(self, actions: Bools) -> tuple[Floats, Infos]:
         simulator = self._simulator
-        infos: Infos
         if self._chooses_all:
-            infos = [{"weights": one} for one in play_selections(simulator, actions, False)]
-            rewards = simulator.returns
-        else:
-            simulator.step(actions)
-            weights = simulator.revealed.tolist()
-            infos = [{} if math.isnan(weight) else {"weight": weight} for weight in weights]
-            rewards = simulator.rewards
-        return rewards * (simulator.per_value if self._scale_rewards else 1), infos
+            chosen = play_selections(simulator, actions, False)
+            return simulator.returns, [{"weights": one} for one in chosen]
+        simulator.step(actions)
+        weights = simulator.revealed.tolist()
+        return simulator.rewards, [{} if math.isnan(one) else {"weight": one} for one in weights]
 
     def _count_step(self) -> Ints:
         return np.ones(self.num_envs, np.int64) if self._chooses_all else self._simulator.items

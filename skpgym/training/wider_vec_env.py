@@ -2,11 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from skpgym import _checks
-from skpgym._types import Bools, Floats, Ints
-from skpgym.envs.faces.sb3 import Infos, SB3Face
+from skpgym._types import Bools
+from skpgym.envs.faces.sb3 import SB3Face
 from skpgym.envs.wider.observations import WiderObserver
 from skpgym.envs.wider.simulator import WiderSimulator
 from skpgym.envs.wider.sources import ProblemSource, resolved
@@ -31,8 +29,8 @@ class WiderSB3VecEnv(SB3Face):
         rows = _checks.integer("num_envs", num_envs, low=1)
         simulator = WiderSimulator(resolved(instance), rows, observation=observation, **options)
         simulator.buy(purchase)
-        self._scale_rewards, self._stagger = scale_rewards, stagger
-        super().__init__(simulator, WiderObserver(simulator))
+        stagger = stagger and not simulator.stock.game.is_free_order
+        super().__init__(simulator, WiderObserver(simulator), scale_rewards, stagger)
 
     def action_masks(self) -> Bools:
         return self._simulator.action_masks()
@@ -41,16 +39,3 @@ class WiderSB3VecEnv(SB3Face):
         if method_name != "action_masks":
             return super().env_method(method_name)
         return list(self.action_masks()[list(self._get_indices(indices))])
-
-    def _begin(self) -> None:
-        super()._begin()
-        simulator, rows = self._simulator, np.arange(self.num_envs)
-        steps = simulator.decisions.shape[1]
-        for step in range(steps * (self._stagger and not simulator.stock.game.is_free_order)):
-            simulator.step((rows + step) % simulator.action_count)
-            simulator.reset(simulator.done | (rows * steps // self.num_envs == step))
-        self._whole = simulator.episodes.step == 0
-
-    def _play(self, actions: Ints) -> tuple[Floats, Infos]:
-        rewards, infos = super()._play(actions)
-        return rewards * (self._simulator.per_value if self._scale_rewards else 1), infos

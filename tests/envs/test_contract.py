@@ -45,8 +45,18 @@ VARIANTS = [
     ("Order", {"difficulty": 0.3, "split": "test", "observation": "features"}),
 ]
 CASES = [(name, {}) for name in IDS] + [(f"skpgym/{name}-v0", own) for name, own in VARIANTS]
+SMALL = skpgym.generate("SC", 3, rho=0.5, seed=0)
+PRICED = SMALL.replace(capacity_price=0.9)
+ONE_KNAPSACK = [
+    ("skpgym/DSKP-v0", {"instance": SMALL.replace(capacity_std=5), "reveal": "accepted"}),
+    ("skpgym/DSKP-v0", {"instance": {"random": {"n": [2, 4]}}, "observation": "items"}),
+    ("skpgym/SSKP-v0", {"instance": PRICED.replace(capacity_std=5)}),
+    ("skpgym/SSKP-v0", {"instance": PRICED, "purchase": 7, "reveal": "accepted"}),
+    ("skpgym/SSKP-v0", {"instance": {"random": {"n": 4}}, "observation": "full"}),
+]
+ALL = CASES + ONE_KNAPSACK
 every = pytest.mark.parametrize(
-    ("name", "options"), CASES, ids=[name[7:-3] + "+" * bool(own) for name, own in CASES]
+    ("name", "options"), ALL, ids=[name[7:-3] + "+" * bool(own) for name, own in ALL]
 )
 
 

@@ -10,36 +10,12 @@ from gymnasium.vector import AutoresetMode
 import skpgym
 
 SMALL = skpgym.generate("SC", 3, rho=0.5, seed=0)
-CASES = [
-    ("DSKP", {"instance": SMALL.replace(capacity_std=5), "reveal": "accepted"}),
-    ("DSKP", {"instance": {"random": {"n": [2, 4]}}, "observation": "items"}),
-    ("SSKP", {"instance": SMALL.replace(capacity_price=0.9, capacity_std=5)}),
-    ("SSKP", {"instance": SMALL.replace(capacity_price=0.9), "purchase": 7, "reveal": "accepted"}),
-    ("SSKP", {"instance": {"random": {"n": 4}}, "observation": "full"}),
-]
 
 
 def pair(name, options, mode):
     native = gymnasium.make_vec(f"skpgym/{name}-v0", 4, autoreset_mode=mode, **options)
     vector = {"autoreset_mode": mode}
     return native, gymnasium.make_vec(f"skpgym/{name}-v0", 4, "sync", vector, **options)
-
-
-@pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize(("name", "options"), CASES)
-def test_every_autoreset_mode(name, options, mode):
-    native, singles = both = pair(name, options, mode)
-    assert type(native).__module__.startswith("skpgym")
-    assert native.metadata["autoreset_mode"] is mode
-    assert data_equivalence(native.reset(seed=7), singles.reset(seed=7))
-    native.action_space.seed(0)
-    for step in range(20):
-        actions = native.action_space.sample()
-        ours = native.step(actions)
-        assert data_equivalence(ours, singles.step(actions))
-        mask = ours[2] * (mode is AutoresetMode.DISABLED) | (np.arange(4) == step)
-        if mask.any():
-            assert data_equivalence(*(envs.reset(options={"reset_mask": mask}) for envs in both))
 
 
 def test_without_autoreset_a_finished_copy_must_be_reset():

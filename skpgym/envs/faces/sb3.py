@@ -17,8 +17,15 @@ Infos = list[dict[str, Any]]
 class SB3Face(VecEnv):
     """A finished copy resets in the same step, and its info is as SB3's `Monitor` would give."""
 
-    def __init__(self, simulator: StepRule, observer: Observations) -> None:
+    def __init__(
+        self,
+        simulator: StepRule,
+        observer: Observations,
+        scale_rewards: bool = False,
+        stagger: bool = False,
+    ) -> None:
         self._simulator, self._observer = simulator, observer
+        self._scale_rewards, self._stagger = scale_rewards, stagger
         self.render_mode = None
         actions: spaces.Space[Any] = spaces.Discrete(simulator.action_count)
         super().__init__(len(simulator.done), observer.space, actions)
@@ -41,6 +48,7 @@ class SB3Face(VecEnv):
     def step_wait(self) -> Any:
         simulator = self._simulator
         rewards, infos = self._play(self._actions)
+        rewards = rewards * (simulator.per_value if self._scale_rewards else 1)
         rewards, dones = rewards.astype(np.float32), simulator.done.copy()
         lengths = self._count_step()
         if dones.any():
@@ -78,9 +86,20 @@ class SB3Face(VecEnv):
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def _begin(self) -> None:
-        self._simulator.reset()
-        self._whole = np.ones(self.num_envs, np.bool_)  # Whether an episode began at its start.
+        simulator, rows = self._simulator, np.arange(self.num_envs)
+        simulator.reset()
         self._lengths = np.zeros(self.num_envs, np.int64)
+        steps = self._steps_to_stagger() if self._stagger else 0
+        for step in range(steps):
+            actions = (rows + step + 1) % simulator.action_count
+            simulator.step(simulator.checked_actions("actions", actions, rows.shape))
+            restarts = simulator.done | (rows * steps // self.num_envs == step)
+            self._lengths = (self._lengths + 1) * ~restarts
+            simulator.reset(restarts)
+        self._whole = self._lengths == 0  # Whether an episode began at its start.
+
+    def _steps_to_stagger(self) -> int:
+        return self._simulator.decisions.shape[1]
 
     def _play(self, actions: Any) -> tuple[Floats, Infos]:
         self._simulator.step(actions)

@@ -107,8 +107,7 @@ class ScoredCopies(_Watched, VectorFace):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         simulator, stepping = self._simulator, ~self._simulator.done
-        rewards, _ = self._play(self._checked_actions("the actions", actions), stepping)
-        rewards *= stepping * (simulator.per_value if self._scale_rewards else 1)
+        rewards = self._earned("the actions", actions, stepping)[0] * stepping
         ended = simulator.done & stepping
         return self._observer.batch(), rewards, ended, np.zeros_like(ended), {}
 

@@ -126,12 +126,10 @@ class VectorFace(VectorEnv[Any, Any, Any]):
                 f"the episode of copy {stepping.argmin()} is over: "
                 'call reset(options={"reset_mask": …}) before step()'
             )
-        rewards, entries = self._play(self._checked_actions("actions", actions), stepping)
+        rewards, entries = self._earned("actions", actions, stepping)
         terminated = simulator.done & stepping
         if terminated.any():
             entries |= self._closing_entries(terminated)
-        if self._scale_rewards:
-            rewards *= simulator.per_value
         if limit is not None:
             limit.count()
         if not all_step:
@@ -171,9 +169,13 @@ class VectorFace(VectorEnv[Any, Any, Any]):
     def _action_space(self) -> spaces.Space[Any]:
         return spaces.Discrete(self._simulator.action_count)
 
-    def _checked_actions(self, name: str, actions: object) -> Any:
+    def _earned(self, name: str, actions: object, stepping: Bools) -> tuple[Floats, Entries]:
         shape = (self.num_envs, *(self.single_action_space.shape or ()))
-        return self._simulator.checked_actions(name, actions, shape)
+        checked = self._simulator.checked_actions(name, actions, shape)
+        rewards, entries = self._play(checked, stepping)
+        if self._scale_rewards:
+            rewards *= self._simulator.per_value
+        return rewards, entries
 
     def _apply(self, options: Mapping[str, Any], mask: Bools) -> Any:
         """Obey the options of `reset`. Returns the states to start from, if they have any."""

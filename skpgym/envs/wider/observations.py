@@ -7,6 +7,7 @@ from gymnasium import spaces
 
 from skpgym import _checks
 from skpgym._compile import inner, kernel
+from skpgym._types import Ints
 from skpgym.envs.faces import columns
 from skpgym.envs.faces.columns import LIMIT
 from skpgym.envs.faces.step_rule import Observations, row_of
@@ -32,19 +33,27 @@ class WiderObserver(Observations):
         if self._kind == "features":
             self.space = spaces.Box(-1, 1, self.batch().shape[1:], np.float32)
         else:
-            parts = {key: self._bounds(key, part[0]) for key, part in sorted(self._items().items())}
+            first = sorted(self._items(simulator.stock.tables, simulator.episodes).items())
+            parts = {key: self._bounds(key, part[0]) for key, part in first}
             self.space = columns.space_for(self._kind, parts)
 
     def one(self, row: int) -> Any:
         return row_of(self.batch(), row)
 
     def batch(self) -> Any:
-        simulator = self._simulator
+        return self._observed(self._simulator.stock.tables, self._simulator.episodes)
+
+    def some(self, rows: Ints) -> Any:
+        stock, episodes = self._simulator.stock, self._simulator.episodes
+        tables = stock.tables if stock.fixed else Tables(*(a.take(rows, 0) for a in stock.tables))
+        return self._observed(tables, Episodes(*(part.take(rows, 0) for part in episodes)))
+
+    def _observed(self, tables: Tables, now: Episodes) -> Any:
         if self._kind == "features":
-            return _features(simulator.stock.tables, simulator.episodes)
-        rows, found = len(simulator.done), {}
-        for key, part in sorted(self._items().items()):
-            found[key] = np.empty((rows, part[0].size), np.float32)
+            return _features(tables, now)
+        found = {}
+        for key, part in sorted(self._items(tables, now).items()):
+            found[key] = np.empty((len(now.done), part[0].size), np.float32)
             found[key][:] = part.reshape(len(part), -1)
         return columns.joined(self._kind, found)
 
@@ -64,9 +73,8 @@ class WiderObserver(Observations):
         high, reach = highs.get(key, most), np.abs(first).max() if stock.is_typical else np.inf
         return columns.bounds(-high, high, reach * ones)
 
-    def _items(self) -> dict[str, Any]:
+    def _items(self, tables: Tables, now: Episodes) -> dict[str, Any]:
         simulator, game = self._simulator, self._simulator.stock.game
-        tables, now = simulator.stock.tables, simulator.episodes
         per_value, per_weight = tables.per_value[:, None], tables.per_weight[:, None]
         items, left = np.arange(game.n), (game.steps - now.step) * ~now.done
         episode = (
