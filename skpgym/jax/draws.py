@@ -11,7 +11,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtri
 
 from skpgym.model.random_instances import Draws
 
@@ -28,9 +27,11 @@ class TracedDraws(Draws):
         self._key, self._streams = jax.random.key_data(key), itertools.count(256 * purpose + 1)
 
     def normal(self) -> jax.Array:
-        """Its tails reach six deviations, since a small share has more digits than one near 1."""
+        """Its tails reach 5.4 deviations, as those of JAX's own do."""
         (word,) = self._words(next(self._streams), 1)
-        return ndtri(((word >> 1) + 0.5) * 2.0**-32) * jnp.where(word & 1, 1, -1)
+        half = jax.lax.erf_inv(((word >> 9) + 0.5) * 2.0**-23)
+        # The compiler keeps a quotient, whereas it would compute a product again for each use.
+        return half / jnp.where(word & 1, 0.5**0.5, -(0.5**0.5))
 
     def shuffled(self, *columns: Any) -> list[Any]:
         n = columns[0].shape[1]
@@ -40,7 +41,7 @@ class TracedDraws(Draws):
 
     def by_case(self, cases: Any, functions: Sequence[Callable[[Any], Any]]) -> Any:
         parts = zip(*(function(slice(None)) for function in functions), strict=True)
-        return jnp.stack([sum((cases == k) * one for k, one in enumerate(part)) for part in parts])
+        return [sum((cases == k) * one for k, one in enumerate(part)) for part in parts]
 
     def _shares(self, stream: int, count: int) -> Any:
         return ((self._words(stream, count) >> (32 - _SHARE_BITS)) + 0.5)[None] * 2.0**-_SHARE_BITS

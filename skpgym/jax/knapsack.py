@@ -38,7 +38,7 @@ class State(NamedTuple):
     size: Any
     cost: Any
     per_value: Any
-    items: Any  # Shape (columns, most items), from the one on offer on.
+    items: Any  # From the one on offer on.
 
 
 class InOrder:
@@ -57,9 +57,9 @@ class InOrder:
         links = loading, loading, jnp.sqrt(1 - loading**2) * (rho != 0)
         if self._chain:
             links = self._chain.loading, self._chain.persistence, self._chain.gain
-        items = jnp.stack([values * per_value, mean * per_weight, std * per_weight, *links])
+        columns = values * per_value, mean * per_weight, std * per_weight, *links
         zero, cost = jnp.zeros(()), cost * per_value / per_weight
-        beliefs, items = (zero, zero, zero), items * (places < size)
+        beliefs, items = (zero, zero, zero), Item(*(one * (places < size) for one in columns))
         return State(
             jnp.zeros((), int), capacity * per_weight, *beliefs, size, cost, per_value, items
         )
@@ -91,7 +91,7 @@ class InOrder:
             belief=item.persistence * state.belief + is_seen * learnt * (score - centre),
             variance=jnp.where(is_seen, seen, unseen),
             latest=jnp.where(is_seen, weight, state.latest),
-            items=None if state.items is None else jnp.pad(state.items[:, 1:], ((0, 0), (0, 1))),
+            items=jax.tree.map(lambda column: jnp.pad(column[1:], (0, 1)), state.items),
         )
         return state, reward, state.time == state.size
 
@@ -101,7 +101,7 @@ class InOrder:
             return _clipped(
                 *_on_offer(state, item), item.mean, item.std, state.latest, state.time > 0
             )
-        items, (centre, variance) = Item(*state.items), _score_moments(item, state)
+        items, (centre, variance) = state.items, _score_moments(item, state)
         columns = items._asdict() | {"mask": 1.0 * (items.mean > 0)}
         forecast, spread = item.mean + item.std * centre, item.std * jnp.sqrt(variance)
         if self._is_lognormal:
@@ -122,7 +122,7 @@ class InOrder:
         return zeros | padded | {"knapsack": knapsack}
 
     def _offer(self, state: State) -> Item:
-        return Item(*state.items[:, 0])
+        return Item(*(column[0] for column in state.items))
 
 
 class OnOneList(InOrder):
@@ -135,7 +135,7 @@ class OnOneList(InOrder):
         self._first, table = first._replace(items=None), layout.instance_table(source.instance(0))
         per_weight, rows = table[0, layout.PER_WEIGHT], table[1:].T
         later = per_weight * rows[[layout.LATER_MEAN, layout.LATER_RESPONSE]]
-        items = np.pad(first.items, ((0, 0), (0, 1)))
+        items = np.pad(np.array(first.items), ((0, 0), (0, 1)))
         self._rows = np.vstack([items, later, rows[[layout.LATER_VALUE, layout.BETTER_SHARE]]])
 
     def start(self, batch: InstanceBatch, draws: TracedDraws) -> State:
@@ -163,7 +163,7 @@ class OnOneList(InOrder):
 class AtOnce(InOrder):
     def outcome(self, state: State, action: Any, draws: TracedDraws) -> Any:
         """The selection's load, which is normal."""
-        items, places = Item(*state.items), np.arange(state.items.shape[1])
+        items, places = state.items, np.arange(len(action))
         spreads, lags = (action > 0) * items.std, np.abs(places[:, None] - places)
         correlations = np.float32(self._rho) ** lags
         variance = (spreads @ correlations.astype(np.float32) * spreads).sum()
@@ -171,12 +171,9 @@ class AtOnce(InOrder):
 
     def advance(self, state: State, action: Any, load: Any) -> tuple[State, Any, Any]:
         room = state.room - load
-        reward = (action > 0) @ Item(*state.items).value - state.cost * _over(room)
-        return (
-            state._replace(time=state.time + 1, room=room, items=0 * state.items),
-            reward,
-            state.time == 0,
-        )
+        reward = (action > 0) @ state.items.value - state.cost * _over(room)
+        none = jax.tree.map(jnp.zeros_like, state.items)
+        return state._replace(time=state.time + 1, room=room, items=none), reward, state.time == 0
 
 
 def _score_moments(item: Item, state: State) -> tuple[Any, Any]:

@@ -157,7 +157,7 @@ class RandomInstances(InstanceDistribution):
 
         cases = [partial(items_of, family) for family in self._options["family"]]
         is_item = np.arange(self.most_items) < drawn["n"][:, None]
-        values, mean = draws.by_case(drawn["family"], cases) * is_item
+        values, mean = (one * is_item for one in draws.by_case(drawn["family"], cases))
         std = drawn["cv"][:, None] * mean
         if "poisson" in self._options["distribution"]:
             std = np.where(drawn["distribution"][:, None] == "poisson", np.sqrt(mean), std)

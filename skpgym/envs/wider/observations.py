@@ -45,8 +45,8 @@ class WiderObserver(Observations):
 
     def some(self, rows: Ints) -> Any:
         stock, episodes = self._simulator.stock, self._simulator.episodes
-        tables = stock.tables if stock.fixed else Tables(*(a.take(rows, 0) for a in stock.tables))
-        return self._observed(tables, Episodes(*(part.take(rows, 0) for part in episodes)))
+        tables = stock.tables if stock.fixed else _taken(stock.tables, rows)
+        return self._observed(tables, _taken(episodes, rows))
 
     def _observed(self, tables: Tables, now: Episodes) -> Any:
         if self._kind == "features":
@@ -102,6 +102,10 @@ class WiderObserver(Observations):
         if game.chances is None:
             return parts | {"to_come": items > now.step[:, None]}
         return parts | {"to_come": _to_come(tables, now), "chances": tables.chances}
+
+
+def _taken(arrays: Any, rows: Ints) -> Any:
+    return arrays._make(part.take(rows, axis=0) for part in arrays)
 
 
 @kernel
