@@ -70,6 +70,8 @@ class Policy(BatchPolicy):
             cast(Any, instance) if isinstance(instance, Wider) else checked_instance(instance)
         )
 
+    vars(__new__)["__wrapped__"] = __init__  # So that help() shows its arguments.
+
     def accepts(self, batch: State) -> ArrayLike:
         """True or False for each state of a batch, all of which are at the same item."""
         raise NotImplementedError(f"{type(self).__name__} must define accepts(batch)")

@@ -12,6 +12,14 @@ class NotApplicableError(InputError):
     """The input is sound, but this method cannot treat it. The message names what can."""
 
 
+class NothingFoundError(InputError):
+    """No selection was found that keeps to the constraints."""
+
+
+class NothingFoundInTimeError(NothingFoundError):
+    """The time limit came first, so there may be one."""
+
+
 class SolverError(RuntimeError):
     """A MIP solver failed on a sound model."""
 

@@ -395,4 +395,4 @@ def test_a_log_under_a_title_with_unreadable_times(tmp_path):
 @pytest.mark.slow
 def test_the_mean_gap_over_all_tasks(run):
     status, out, _ = run("benchmark --policy greedy --episodes 2")
-    assert (status, "The mean gap of greedy over all 7 tasks" in out) == (0, True)
+    assert (status, "The mean gap of greedy over the first 7 tasks" in out) == (0, True)

@@ -34,7 +34,8 @@ class WiderStatic(WiderPolicy, stands_for=StaticPolicy):
         if isinstance(instance, MultiInstance):
             from skpgym.solvers.multi.assigning import best_assignment
 
-            places = best_assignment(instance, None, _GAP, math.inf, id, _LONGEST_ROUND).places
+            found = best_assignment(instance, None, _GAP, math.inf, longest_round=_LONGEST_ROUND)
+            places = found.places
         elif game.chances is not None:
             from skpgym.solvers.wider.plans import Listed, copies_to_come, plans
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _TIE = 1e-9  # Of an average value. Gains that differ by less are equal.
 
 
-class Rule(WiderPolicy):
+class RuleOfThumb(WiderPolicy):
     """Of the moves that it finds worth making, it makes the one with the highest merit."""
 
     def judge(
@@ -44,14 +44,14 @@ class Rule(WiderPolicy):
         return left / np.abs(self.game.capacities).max(axis=0).clip(1e-300)
 
 
-class WiderGreedy(Rule, stands_for=GreedyPolicy):
+class WiderGreedy(RuleOfThumb, stands_for=GreedyPolicy):
     """Makes the move with the highest expected reward, if that is positive."""
 
     def judge(self, batch: WiderState, moves: Any, gains: Floats, mean: Floats) -> Any:
         return gains > 0, gains
 
 
-class BestFit(Rule):
+class BestFit(RuleOfThumb):
     """Takes the fullest knapsack in which the mean weight fits and the mean reward is positive."""
 
     def judge(self, batch: WiderState, moves: Any, gains: Floats, mean: Floats) -> Any:
@@ -59,14 +59,14 @@ class BestFit(Rule):
         return (gains > 0) & (left >= -_TIE).all(axis=1), -left.sum(axis=1)
 
 
-class ValueForWeight(Rule):
+class ValueForWeight(RuleOfThumb):
     """Takes the item with the highest mean reward for its mean weight, while that is positive."""
 
     def judge(self, batch: WiderState, moves: Any, gains: Floats, mean: Floats) -> Any:
         return gains > 0, gains / mean[:, 0].clip(_TIE * np.abs(self.game.mean).mean() + 1e-200)
 
 
-class BidPrice(Rule):
+class BidPrice(RuleOfThumb):
     """Accepts an item that pays for its room at the prices of a re-solved linear programme.
 
     Where the overflow that it is expected to cause costs more, it must pay for that.

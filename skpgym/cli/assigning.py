@@ -17,12 +17,11 @@ from skpgym.cli.options import (
     Plot,
     Source,
     TimeLimit,
-    check_plot,
     reads_instance,
 )
-from skpgym.cli.output import is_watched, show, show_explanation
+from skpgym.cli.output import hand_over, is_watched, show_explanation
 from skpgym.errors import InputError
-from skpgym.io.writing import json_text, table_format
+from skpgym.io.writing import json_text
 from skpgym.planning.loading import load_rooms
 
 _SIZE = "In place of --capacity: a table with one row, and a capacity for each resource."
@@ -51,7 +50,7 @@ def assign(
     instance = instance.replace(must_include=[*instance.must_include, *(include or ())])
     options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "progress": is_watched()}
     answer = skpgym.assign(instance, max_overflow_probability=max_overflow_probability, **options)
-    _hand_over(answer, as_json, out, plot, explain)
+    _report(answer, as_json, out, plot, explain)
 
 
 @reads_instance
@@ -77,7 +76,7 @@ def pack(
         instance = several.coming_from(instance.origin)
     options: dict[str, Any] = {"time_limit": time_limit, "progress": is_watched()}
     answer = skpgym.pack(instance, max_overflow_probability=max_overflow_probability, **options)
-    _hand_over(answer, as_json, out, plot, explain)
+    _report(answer, as_json, out, plot, explain)
 
 
 def _is_json(source: Source) -> bool:
@@ -85,29 +84,20 @@ def _is_json(source: Source) -> bool:
 
 
 def _loaded(source: Source, knapsacks: Path | None, out: Path | None, plot: Path | None) -> Any:
-    source.check_outputs(out, plot, more_inputs=[knapsacks])
-    check_plot(plot)
-    if out is not None:
-        table_format(out)
+    source.check_outputs(out=out, plot=plot, knapsacks=knapsacks)
     options = {**source.options(), "knapsacks": knapsacks}
     if _is_json(source):
         return skpgym.load(source.file, index=source.instance, **options)
     return load_rooms(source.file, options)
 
 
-def _hand_over(
+def _report(
     answer: skpgym.Assignment | skpgym.Packing,
     as_json: bool,
     out: Path | None,
     plot: Path | None,
     explain: bool,
 ) -> None:
-    try:
-        if out is not None:
-            answer.save(out)
-        if plot is not None:
-            answer.plot(plot)
-    finally:  # A file that fails must not lose the answer.
-        show(json_text(answer.to_document()) if as_json else answer)
+    hand_over(answer, json_text(answer.to_document()) if as_json else answer, out, plot)
     if explain:
         show_explanation(answer.explanation)

@@ -95,7 +95,7 @@ def _show(labelled: list[tuple[str, skpgym.Score]], as_json: bool, plot: Plot) -
     else:
         show(score_table(scores, labels))
         for name, mean in means.items():
-            show(f"\nThe mean gap of {printable(name)} over all 7 tasks is {mean:.2%}.")
+            show(f"\nThe mean gap of {printable(name)} over the first 7 tasks is {mean:.2%}.")
     if plot is not None:
         from skpgym.evaluation.reports.plots import plot_scores
 

@@ -59,13 +59,13 @@ def evaluate(
     explain: Explain = False,
 ) -> None:
     """Compare policies that decide item by item, as the weights are revealed."""
-    source.check_outputs(plot, more_inputs=[knapsacks])
+    source.check_outputs(plot=plot, knapsacks=knapsacks)
     instance = source.load(knapsacks)
     options = {"episodes": episodes, "seed": seed, "confidence": confidence, "jobs": jobs}
     with own_code.importing_from(Path.cwd()):
         candidates = _candidates(policy or [], model or [], agent or [])
         report = _run(
-            instance, candidates, plot, penalty=True, reveal=reveal, purchase=purchase, **options
+            instance, candidates, penalty=True, reveal=reveal, purchase=purchase, **options
         )
     _show(report, as_json, plot)
     if explain:
@@ -74,8 +74,9 @@ def evaluate(
 
 def demo(episodes: Episodes = 1000, seed: Seed = 0, plot: Plot = None) -> None:
     """Compare the policies on one of the paper's correlated instances."""
+    check_plot(plot)
     (instance,) = skpgym.testbed("correlated", family="SC", n=25, cv=0.2, rho=0.75, h=5)
-    report = _run(instance, None, plot, penalty=False, episodes=episodes, seed=seed)
+    report = _run(instance, None, penalty=False, episodes=episodes, seed=seed)
     tags = ", ".join(f"{name} = {value}" for name, value in instance.tags.items())
     show(f"The paper's correlated test bed: {tags}\n")
     _show(report, False, plot)
@@ -96,9 +97,8 @@ def _candidates(names: list[str], folders: list[Path], agents: list[str]) -> Pol
 
 
 def _run(
-    instance: skpgym.Instance, candidates: PolicyArguments | None, plot: Plot, **options: Any
+    instance: skpgym.Instance, candidates: PolicyArguments | None, **options: Any
 ) -> skpgym.Report:
-    check_plot(plot)
     with harness_compiled_alongside(instance, options["penalty"]):
         return skpgym.evaluate(instance, candidates, progress=is_watched(), **options)
 

@@ -40,7 +40,7 @@ def generate(
         seed=seed,
     )
     if out is None:
-        show(storage.to_json(instance.arguments()).rstrip())
+        show(storage.to_json(instance).rstrip())
     else:
         instance.save(out)
         note(f"Wrote {out}")

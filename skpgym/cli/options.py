@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -12,6 +12,7 @@ import skpgym
 from skpgym._files import refuse_inputs, require_writable
 from skpgym.cli.output import note
 from skpgym.errors import InputError
+from skpgym.io.writing import table_format
 from skpgym.planning.laws import FITS
 from skpgym.planning.origin import account_of
 
@@ -126,12 +127,17 @@ class Source(NamedTuple):
         lists = {"history_weight": self.history_weight or None, "history_where": where or None}
         return {name: getattr(self, name) for name in self._fields[1:-1]} | lists
 
-    def check_outputs(self, *paths: Path | None, more_inputs: Iterable[Path | None] = ()) -> None:
+    def check_outputs(
+        self, *, out: Path | None = None, plot: Path | None, knapsacks: Path | None = None
+    ) -> None:
         """A name that cannot be written should not cost a whole run."""
-        inputs = (self.file, self.history, self.correlation, self.covariance, *more_inputs)
-        for path in filter(None, paths):
+        inputs = (self.file, self.history, self.correlation, self.covariance, knapsacks)
+        for path in filter(None, (out, plot)):
             refuse_inputs(path, filter(None, inputs))
-            require_writable(path)
+        if out is not None:
+            require_writable(out)
+            table_format(out)
+        check_plot(plot)
 
 
 def reads_instance(command: Callable[..., None]) -> Callable[..., None]:
@@ -149,8 +155,8 @@ def reads_instance(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def check_plot(path: Path | None) -> None:
-    """A wrong file ending should not cost a whole run."""
     if path is not None:
         from skpgym._plotting import image_format
 
+        require_writable(path)
         image_format(path)

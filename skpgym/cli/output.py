@@ -6,7 +6,8 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TextIO
+from pathlib import Path
+from typing import Any, TextIO
 
 from skpgym._text import printable
 from skpgym.errors import InputError
@@ -14,6 +15,16 @@ from skpgym.errors import InputError
 
 def show(result: object) -> None:
     _write(str(result), sys.stdout)
+
+
+def hand_over(answer: Any, text: object, out: Path | None, plot: Path | None) -> None:
+    try:
+        if out is not None:
+            answer.save(out)
+        if plot is not None:
+            answer.plot(plot)
+    finally:  # A file that fails must not lose the answer.
+        show(text)
 
 
 def note(message: str) -> None:

@@ -19,13 +19,12 @@ from skpgym.cli.options import (
     Seed,
     Source,
     TimeLimit,
-    check_plot,
     reads_instance,
 )
-from skpgym.cli.output import is_watched, show, show_explanation
+from skpgym.cli.output import hand_over, is_watched, show, show_explanation
 from skpgym.errors import InputError
 from skpgym.io.grids import Dialect
-from skpgym.io.writing import json_text, table_format
+from skpgym.io.writing import json_text
 from skpgym.planning.advice import day_of
 from skpgym.solvers.static.method_table import METHODS
 
@@ -54,26 +53,17 @@ def solve(
     explain: Explain = False,
 ) -> None:
     """Choose the items all at once, and say how risky that is."""
-    source.check_outputs(out, plot)
+    source.check_outputs(out=out, plot=plot)
     instances = source.load_all()
     if len(instances) > 1 and (out or plot):
         raise InputError(
             f"{source.file} holds {len(instances)} instances: choose one with --instance"
         )
-    check_plot(plot)
-    if out is not None:
-        table_format(out)
     rules = {"include": include, "exclude": exclude}
     options = {"max_overflow_probability": max_overflow_probability, "time_limit": time_limit}
     with progress_bar(f"solving, for at most {time_limit:g} s", None, is_watched()):
         plans = [skpgym.plan(one, method, gap=gap, **rules, **options) for one in instances]
-    try:
-        if out is not None:
-            plans[0].save(out)
-        if plot is not None:
-            plans[0].plot(plot)
-    finally:  # A file that fails must not lose the answer.
-        show(_text_of(plans, as_json))
+    hand_over(plans[0], _text_of(plans, as_json), out, plot)
     for plan in plans if explain else ():
         show_explanation(plan.solution.explanation)
 
@@ -149,8 +139,7 @@ def backtest(
     plot: Plot = None,
 ) -> None:
     """Plan from the earlier cases of --history, and see how the plan does on the later ones."""
-    source.check_outputs(plot)
-    check_plot(plot)
+    source.check_outputs(plot=plot)
     with progress_bar("planning and replaying", None, is_watched()):
         result = skpgym.backtest(
             source.file,

@@ -33,8 +33,8 @@ def write_features(
     out[row, 8] = tables[slot, k, layout.LAG_CORRELATION] if varies else 0.0
     out[row, 9] = _clip(later * per_total)
     out[row, 10] = tables[slot, k, layout.LATER_VALUE]
-    out[row, 11] = _squash(2 * (room - forecast) * per_weight)
-    out[row, 12] = _squash(0.5 * (room - forecast - better) * per_weight)
+    out[row, 11] = squashed(2 * (room - forecast) * per_weight)
+    out[row, 12] = squashed(0.5 * (room - forecast - better) * per_weight)
 
 
 @kernel
@@ -72,7 +72,7 @@ def observe_raw(
 def _write_offer(tables: Floats, slot: int, k: int, room: float, out: Features, row: int) -> None:
     out[row, 0] = tables[slot, k, layout.PROGRESS]
     out[row, 1] = _clip(room * tables[slot, 0, layout.PER_TOTAL])
-    out[row, 2] = _squash(0.25 * room * tables[slot, 0, layout.PER_WEIGHT])
+    out[row, 2] = squashed(0.25 * room * tables[slot, 0, layout.PER_WEIGHT])
     out[row, 3] = _clip(tables[slot, k, layout.SCALED_VALUE])
     out[row, 4] = tables[slot, k, layout.VALUE_TO_COST]
 
@@ -83,5 +83,5 @@ def _clip(x: float) -> float:
 
 
 @inner
-def _squash(x: float) -> float:
+def squashed(x: float) -> float:
     return x / (1 + abs(x))

@@ -18,11 +18,16 @@ from skpgym.evaluation.statistics.intervals import (
     widened,
     with_floors,
 )
-from skpgym.model.estimates import Certificate, Estimate, Interval, PairedCertificate, estimate
+from skpgym.model.estimates import (
+    FEW_RARE_EVENTS,
+    Certificate,
+    Estimate,
+    Interval,
+    PairedCertificate,
+    estimate,
+)
 from skpgym.policies.oracle import Oracle
 from skpgym.problems.interface import Hazards, Problem
-
-_FEW_OVERFLOWS = 25  # The usual count below which a sum of rare events is not yet normal.
 
 
 class Judge(NamedTuple):
@@ -60,7 +65,7 @@ class Judge(NamedTuple):
         if player.may_sample or hazards.close_call is None:
             mistake = max(mistake, tally.stakes.unseen_slip())
         windfall, fixed_value = 0.0, hazards.fixed_value
-        if hazards.overflows < _FEW_OVERFLOWS or has_rare_extremes(tally.returns):
+        if hazards.overflows < FEW_RARE_EVENTS or has_rare_extremes(tally.returns):
             expected = tally.expected_returns.mean() if fixed_value is None else fixed_value
             windfall = float(tally.returns.mean() - expected)
         swing = 0.0 if is_open_loop else hazards.swing

@@ -25,9 +25,11 @@ _MOST_ROWS = 4096
 
 
 class Trials:
-    """Attributes:
-    observation: what the agent is shown; "state" for a policy, which knows the instance.
-    stakes: for each instance, as shares of its optimum. They stay empty unless it may sample,
+    """It plays further rounds of episodes on request.
+
+    Attributes:
+        observation: what the agent is shown; "state" for a policy, which knows the instance.
+        stakes: for each instance, as shares of its optimum. They stay empty unless it may sample,
             or `is_wary`.
         unparsed: the answers that could not be read, if it answers in text.
     """

@@ -49,9 +49,9 @@ def build(document: Any, overrides: dict[str, float]) -> Any:
         if isinstance(document, dict) and document.get("format") == kind.FORMAT:
             with blamed_on('"instance"'):
                 inner = {"instance": build(document.get("instance"), overrides)}
-            return storage.from_document(kind, document | inner, kind.FORMAT)
+            return storage.from_document(kind, document | inner)
     if isinstance(document, dict) and document.get("format") == storage.MULTI_FORMAT:
-        return storage.from_document(MultiInstance, document | overrides, storage.MULTI_FORMAT)
+        return storage.from_document(MultiInstance, document | overrides)
     if isinstance(document, dict) and "expectedWeights" in document:
         return _published(document, overrides)
     return storage.from_document(

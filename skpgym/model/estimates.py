@@ -8,6 +8,8 @@ from scipy.special import stdtrit
 
 from skpgym._types import Floats
 
+FEW_RARE_EVENTS = 25  # The usual count below which their sum is not yet normal.
+
 
 class Interval(NamedTuple):
     """The two ends of a confidence interval."""

@@ -10,8 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
-from skpgym._files import PathLike, atomic_write
-from skpgym._frozen import Frozen
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError, NotApplicableError
 from skpgym.model import storage
@@ -29,7 +27,7 @@ _USES = {
 }
 
 
-class Instance(Frozen):
+class Instance(storage.Storable):
     """Items with values and random weights, and a knapsack with a soft capacity.
 
     The load is the total weight of the accepted items, and::
@@ -62,6 +60,7 @@ class Instance(Frozen):
     221.778
     """
 
+    FORMAT = storage.FORMAT
     values: Floats
     unit_values: Floats | None
     weights: WeightLaw
@@ -208,16 +207,6 @@ class Instance(Frozen):
         if purchase is None:
             return self.objective.expected_profit(chosen, self.objective.best_purchase(chosen))
         return self.objective.expected_profit(chosen, self.objective.checked_purchase(purchase))
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `save` writes, as plain data. An environment takes it as its instance."""
-        return json.loads(storage.to_json(self.arguments()))
-
-    def save(self, path: PathLike) -> None:
-        """Write the instance as versioned JSON, which `skpgym.load` reads back exactly."""
-        text = storage.to_json(self.arguments())
-        with atomic_write(path) as file:
-            file.write(text.encode())
 
     @cached_property
     def objective(self) -> Objective:

@@ -1,6 +1,5 @@
 """Items that each go into one of several knapsacks, or into none."""
 
-import json
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -9,8 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
-from skpgym._files import PathLike, atomic_write
-from skpgym._frozen import Frozen
 from skpgym._text import some_of
 from skpgym._types import Bools, Floats
 from skpgym.errors import InputError
@@ -28,7 +25,7 @@ Weights = WeightLaw | Mapping[str, WeightLaw]
 Figures = ArrayLike | Mapping[str, ArrayLike]
 
 
-class MultiInstance(Frozen):
+class MultiInstance(storage.Storable):
     """Several knapsacks, each with a soft capacity for each resource.
 
     The profit is the values of the items that are placed, less each knapsack's cost of overflow in
@@ -60,6 +57,7 @@ class MultiInstance(Frozen):
     10.0
     """
 
+    FORMAT = storage.MULTI_FORMAT
     values: Floats
     resources: tuple[str, ...]
     laws: tuple[WeightLaw, ...]
@@ -198,16 +196,6 @@ class MultiInstance(Frozen):
     def chances_of(self, knapsack: int, selection: Bools) -> list[float]:
         parts = zip(self.laws, self.capacities[knapsack], strict=True)
         return [law.overflow_probability(selection, room) for law, room in parts]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `save` writes, as plain data."""
-        return json.loads(storage.to_json(self.arguments(), storage.MULTI_FORMAT))
-
-    def save(self, path: PathLike) -> None:
-        """Write it as versioned JSON, which `skpgym.load` reads back exactly."""
-        text = storage.to_json(self.arguments(), storage.MULTI_FORMAT)
-        with atomic_write(path) as file:
-            file.write(text.encode())
 
 
 def checked_laws(weights: Weights) -> dict[str, WeightLaw]:

@@ -73,10 +73,12 @@ class Draws:
 
 
 class InstanceDistribution(ABC):
-    """Attributes:
-    most_items: the width of its batches.
-    factor: the share and the persistence, if its weights are lognormal with a hidden factor. The
-        same items are then certain in every instance.
+    """It draws a batch of instances from a batch of keys.
+
+    Attributes:
+        most_items: the width of its batches.
+        factor: the share and the persistence, if its weights are lognormal with a hidden factor.
+            The same items are then certain in every instance.
     """
 
     most_items: int

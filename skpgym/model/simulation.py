@@ -8,12 +8,11 @@ from scipy.special import ndtri
 
 from skpgym import _checks
 from skpgym._types import Floats
-from skpgym.model.estimates import Estimate, Interval, estimate
+from skpgym.model.estimates import FEW_RARE_EVENTS, Estimate, Interval, estimate
 from skpgym.model.instance import Instance, checked_instance
 from skpgym.model.laws import WeightLaw
 
 _FEWEST_HYPERCUBES = 25
-_FEW_OVERFLOWS = 25
 _MOST_CELLS = 2**21  # Of one hypercube.
 MAX_SAMPLES = 10**9
 
@@ -61,7 +60,7 @@ def simulate(
     student = estimate(np.array(means), confidence)
     margins = [0.0, 0.0]
     for side, (one, purchase) in enumerate(zip(sides, purchases, strict=True)):
-        if overflows[side] < _FEW_OVERFLOWS:
+        if overflows[side] < FEW_RARE_EVENTS:
             margins[side] = objective.net_cost * objective.expected_overflow(one, purchase)
     interval = Interval(student.ci.low - margins[0], student.ci.high + margins[1])
     return Estimate(student.mean, interval)

@@ -2,11 +2,13 @@
 
 import inspect
 import json
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from skpgym import _checks
+from skpgym._files import PathLike, atomic_write
+from skpgym._frozen import Frozen
 from skpgym.errors import InputError
 from skpgym.model.laws import WeightLaw
 from skpgym.model.laws.registry import STORED_LAWS
@@ -18,16 +20,31 @@ _VERSIONS = {FORMAT: 2, MULTI_FORMAT: 1, ARRIVALS_FORMAT: 1, FREE_ORDER_FORMAT: 
 _ADDED_IN_2 = ("must_include", "rules")
 
 
-def to_document(arguments: dict[str, Any], form: str = FORMAT) -> dict[str, Any]:
-    """The JSON data for an instance's constructor arguments."""
-    given = {name: _plain(value) for name, value in arguments.items() if value is not None}
+class Storable(Frozen):
+    """A problem that is stored as its constructor's arguments."""
+
+    FORMAT: ClassVar[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `save` writes, as plain data. An environment takes it as its instance."""
+        return json.loads(to_json(self))
+
+    def save(self, path: PathLike) -> None:
+        """Write it as versioned JSON, which `skpgym.load` reads back exactly."""
+        text = to_json(self)
+        with atomic_write(path) as file:
+            file.write(text.encode())
+
+
+def to_document(problem: Storable) -> dict[str, Any]:
+    given = {name: _plain(one) for name, one in problem.arguments().items() if one is not None}
     # A file without those fields stays one that every release can read.
-    version = _VERSIONS[form] if any(name in given for name in _ADDED_IN_2) else 1
-    return {"format": form, "version": version, **given}
+    version = _VERSIONS[problem.FORMAT] if any(name in given for name in _ADDED_IN_2) else 1
+    return {"format": problem.FORMAT, "version": version, **given}
 
 
-def to_json(arguments: dict[str, Any], form: str = FORMAT) -> str:
-    return as_text(to_document(arguments, form))
+def to_json(problem: Storable) -> str:
+    return as_text(to_document(problem))
 
 
 def as_text(document: dict[str, Any]) -> str:
@@ -39,8 +56,8 @@ def as_text(document: dict[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def from_document(kind: type, document: Any, form: str = FORMAT) -> Any:
-    """Build the instance class `kind` from JSON data."""
+def from_document(kind: type[Storable], document: Any) -> Any:
+    form = kind.FORMAT
     if not isinstance(document, dict) or document.get("format") != form:
         raise InputError(f'not a skpgym instance: expected an object with "format": "{form}"')
     version, newest = _checks.number("version", document.get("version"), low=1), _VERSIONS[form]
@@ -68,6 +85,8 @@ def _plain(value: Any) -> Any:
                 f'weights of type {kind} cannot be saved: call skpgym.register_law("name", {kind})'
             )
         return {"law": names[0], **{k: _plain(v) for k, v in value.stored_arguments().items()}}
+    if isinstance(value, Storable):
+        return to_document(value)
     if isinstance(value, Rule):
         return {name: one for name, one in value.arguments().items() if one is not None}
     if isinstance(value, dict):

@@ -30,6 +30,13 @@ def _symmetric_uniform(word: np.uint64) -> float:
     return float(np.int64(_scramble(word))) * 2.0**-63
 
 
+@inner
+def next_uniform(word: np.uint64) -> tuple[np.uint64, float]:
+    """The generator's next state, and a number in [0, 1)."""
+    word += _STRIDE
+    return word, float(np.int64(_scramble(word) >> np.uint64(11))) * 2.0**-53
+
+
 @kernel
 def episode_keys(seeds: Keys, episodes: Keys) -> Keys:
     """The key of episode number `episodes[i]` under `seeds[i]`."""
@@ -68,6 +75,5 @@ def uniforms(keys: Keys, stream: int, n: int) -> Floats:
     for row in range(len(keys)):
         word = _scramble(keys[row] ^ _scramble(np.uint64(stream)))
         for k in range(n):
-            word += _STRIDE
-            shares[row, k] = np.int64(_scramble(word) >> np.uint64(11)) * 2.0**-53
+            word, shares[row, k] = next_uniform(word)
     return shares

@@ -13,7 +13,7 @@ import numpy as np
 
 from skpgym._types import Floats
 from skpgym.envs.state import State
-from skpgym.errors import InputError
+from skpgym.errors import NothingFoundError
 from skpgym.model.instance import Instance
 from skpgym.model.laws.structures import is_normal
 from skpgym.model.subproblems import remainder, with_built_in_law
@@ -72,9 +72,7 @@ def outlook(state: State, accepts: bool, limit: float) -> Outlook:
     choice: dict[str, Any] = {"include" if accepts else "exclude": [0]} if len(known) == k else {}
     try:
         plan = best_plan(rest, min(limit + _ROUNDING, 0.5), **choice)
-    except InputError as error:
-        if "found no selection" not in str(error):
-            raise
+    except NothingFoundError:
         return least
     chance = rest.objective.overflow_probability(plan.selection, 0.0)
     selection = np.append([accepts] * (len(known) - k), plan.selection).astype(np.bool_)

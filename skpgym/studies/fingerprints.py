@@ -63,7 +63,7 @@ def with_tag(instance: Instance) -> Instance:
 
 
 def stated_fields(instance: Instance) -> dict[str, Any]:
-    fields = storage.to_document(with_tag(instance).arguments())
+    fields = storage.to_document(with_tag(instance))
     del fields["format"], fields["version"]
     fields["weights"] = _without_defaults(type(instance.weights), fields["weights"])
     return _without_defaults(Instance, fields)

@@ -67,6 +67,8 @@ class SB3VecEnv(SB3Face):
         simulator.buy(purchase)
         super().__init__(simulator, Observer(simulator), scale_rewards, stagger)
 
+    vars(__new__)["__wrapped__"] = __init__  # So that help() shows its arguments.
+
     @classmethod
     def for_task(
         cls,

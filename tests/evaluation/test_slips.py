@@ -94,6 +94,7 @@ SAMPLERS = {
     "a wrapper": skpgym.Agent(lambda _: 0, wrap=lambda env: with_a_global(env) and env),
     "its own word": skpgym.Agent(lambda _: 0, deterministic=False),
     "the built-in one": RandomPolicy(COSTLY),
+    "the same in free order": RandomPolicy(skpgym.FreeOrder(COSTLY)),
 }
 STEADY = {
     "a rule": skpgym.Agent(lambda observation: np.argmax([0, observation[skpgym.Feature.FIT]])),

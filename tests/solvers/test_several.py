@@ -20,6 +20,7 @@ from experiments.bench.rooms import week
 from experiments.soundness import rooms
 from experiments.soundness.cases import LAWS, NORMAL
 from skpgym import MultiInstance, Normal, Rule
+from skpgym._text import figure
 from skpgym.solvers.multi import filling
 from skpgym.solvers.multi.master import Master
 from skpgym.solvers.multi.task import Task
@@ -160,6 +161,9 @@ def test_a_law_that_can_only_be_sampled_gets_an_interval_and_no_bound():
     assert (answer.status, answer.upper_bound) == ("feasible", np.inf)
     true = WEEK.expected_profit(answer.knapsacks)
     assert answer.value_ci.low - 0.3 < true < answer.value_ci.high + 0.3
+    placed = skpgym.assign(answer.instance.replace(values=[0] * 4, must_include=range(4)))
+    low, high = (figure(-end) for end in placed.value_ci[::-1])
+    assert f"The expected cost is {figure(-placed.value)} (from {low} to {high})." in str(placed)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Weights whose scores form a chain, as under a hidden factor: see `model.laws.score_chain`.
+"""Weights whose scores form a chain, as under a hidden factor: see `model.chains.score_chain`.
 
 A weight less its mean is a series Σ c_m·He_m(score) in Hermite's polynomials, and so is its square.
 A later score has some loading a on the state, whose belief is b, with the variance d. Then

@@ -6,11 +6,12 @@ import numpy as np
 from gymnasium import spaces
 
 from skpgym import _checks
-from skpgym._compile import inner, kernel
+from skpgym._compile import kernel
 from skpgym._types import Ints
 from skpgym.envs.faces import columns
 from skpgym.envs.faces.columns import LIMIT
 from skpgym.envs.faces.step_rule import Observations, row_of
+from skpgym.envs.features import squashed
 from skpgym.envs.items import Singles
 from skpgym.envs.wider.dynamics import SHOWS_REJECTED, Episodes, slot_of, variance_after
 from skpgym.envs.wider.simulator import WiderSimulator
@@ -121,11 +122,6 @@ def _to_come(tables: Tables, episodes: Episodes) -> Singles:
     return counts
 
 
-@inner
-def _squashed(x: float) -> float:
-    return x / (1 + abs(x))
-
-
 @kernel
 def _features(tables: Tables, episodes: Episodes) -> Singles:
     rows, knapsacks, resources = episodes.rooms.shape
@@ -136,24 +132,22 @@ def _features(tables: Tables, episodes: Episodes) -> Singles:
         slot, item = slot_of(tables, row), episodes.item[row]
         share, is_offered = tables.share[slot], item != NO_ITEM
         features[row, 0] = episodes.step[row] / steps
-        features[row, 1] = _squashed(episodes.belief[row]) if share else 0.0
+        features[row, 1] = squashed(episodes.belief[row]) if share else 0.0
         features[row, 2] = variance_after(share, episodes.clues[row]) if share else 0.0
         features[row, 3] = (item + 1) / n
         value = tables.values[slot, item] + tables.rates[slot, item] * tables.mean[slot, 0, item]
-        features[row, 4] = _squashed(is_offered * value * tables.per_value[slot])
+        features[row, 4] = squashed(is_offered * value * tables.per_value[slot])
         for r in range(resources):
             per_weight = tables.per_weight[slot, r]
             mean = is_offered * tables.mean[slot, r, item] * per_weight
-            features[row, 5 + 2 * r] = _squashed(mean)
-            features[row, 6 + 2 * r] = _squashed(
-                is_offered * tables.std[slot, r, item] * per_weight
-            )
+            features[row, 5 + 2 * r] = squashed(mean)
+            features[row, 6 + 2 * r] = squashed(is_offered * tables.std[slot, r, item] * per_weight)
             for k in range(knapsacks):
                 room = episodes.rooms[row, k, r] * per_weight
                 scale = max(tables.capacities[slot, k, r] * per_weight, 1.0)
                 place = 5 + 2 * resources * (k + 1) + k + 2 * r
-                features[row, place] = _squashed(2 * room / scale)
-                features[row, place + 1] = _squashed(2 * (room - mean))
+                features[row, place] = squashed(2 * room / scale)
+                features[row, place + 1] = squashed(2 * (room - mean))
         for k in range(knapsacks):
             features[row, 5 + 2 * resources * (k + 2) + k] = episodes.opened[row, k]
         for action in range(actions):

@@ -35,8 +35,10 @@ class Tables(NamedTuple):
 
 
 class Stock:
-    """Attributes:
-    game: that of the first problem. All others have its shape.
+    """A fixed problem has one slot for all rows. Otherwise each row has its own.
+
+    Attributes:
+        game: that of the first problem. All others have its shape.
     """
 
     def __init__(self, source: Source, rows: int, with_shapes: bool) -> None:

@@ -12,10 +12,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from skpgym._frozen import Frozen
 from skpgym.evaluation.agents.agent import Agent
-from skpgym.policies import ModelPolicy, Policy, RandomPolicy
+from skpgym.policies import ModelPolicy, Policy
 from skpgym.policies.provenance import is_sb3, predicts_as
 
 # In the name of a module, or in one that some code reads. Networks can sample in many ways.
@@ -47,8 +48,11 @@ def _is_known_to_be_steady(thing: Any) -> bool:
     """Laws hold generators that no policy draws from, and SB3 is asked not to sample."""
     if is_sb3(thing, "BaseAlgorithm") or is_sb3(thing, "BasePolicy"):
         return predicts_as(thing, "stable_baselines3", "sb3_contrib")
-    if isinstance(thing, Policy) and not isinstance(thing, ModelPolicy | RandomPolicy):
-        return _is_trusted(thing) and not any(map(inspect.isroutine, vars(thing).values()))
+    if isinstance(thing, Policy) and not isinstance(thing, ModelPolicy):
+        return _is_trusted(thing) and not any(
+            inspect.isroutine(part) or isinstance(part, np.random.Generator)
+            for part in vars(thing).values()
+        )
     return isinstance(thing, Frozen | gymnasium.Space)
 
 

@@ -32,13 +32,15 @@ ROUNDING = 1e-9  # A load that passes the capacity by this share of it still fit
 
 
 class Game(Frozen):
-    """Attributes:
-    laws: for each resource, the weights' marginal laws.
-    share: that of the hidden factor; 0 without one.
-    chances: of arrivals, with one row or one for each period; otherwise None.
-    steps: those of the longest episode.
-    capacities, costs: shape (knapsacks, resources).
-    mean, std: shape (resources, n).
+    """A problem's figures as arrays.
+
+    Attributes:
+        laws: for each resource, the weights' marginal laws.
+        share: that of the hidden factor; 0 without one.
+        chances: of arrivals, with one row or one for each period; otherwise None.
+        steps: those of the longest episode.
+        capacities, costs: shape (knapsacks, resources).
+        mean, std: shape (resources, n).
     """
 
     problem: Wider

@@ -1,14 +1,11 @@
 """Random arrivals and free order, each of which is an instance with another way to play it."""
 
-import json
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skpgym import _checks
-from skpgym._files import PathLike, atomic_write
-from skpgym._frozen import Frozen
 from skpgym._types import Floats
 from skpgym.errors import InputError
 from skpgym.model import storage
@@ -19,8 +16,7 @@ MAX_PERIODS = 100_000
 _ROUNDING = 1e-9  # By which chances may add up to more than 1.
 
 
-class WiderProblem(Frozen):
-    FORMAT: ClassVar[str]
+class WiderProblem(storage.Storable):
     instance: Instance | MultiInstance
 
     @property
@@ -39,20 +35,6 @@ class WiderProblem(Frozen):
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
         return type(self)(**{**self.arguments(), **changes})
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `save` writes, as plain data. Its environment takes that as the instance."""
-        return json.loads(self._as_json())
-
-    def save(self, path: PathLike) -> None:
-        """Write it as versioned JSON, which `skpgym.load` reads back exactly."""
-        text = self._as_json()
-        with atomic_write(path) as file:
-            file.write(text.encode())
-
-    def _as_json(self) -> str:
-        fields = self.arguments() | {"instance": self.instance.to_dict()}
-        return storage.to_json(fields, self.FORMAT)
 
 
 class Arrivals(WiderProblem):

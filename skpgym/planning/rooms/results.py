@@ -139,13 +139,12 @@ class Assignment(_Result):
             if self.used < count
             else f"{count:,} knapsack{'s' * (count > 1)}"
         )
-        ends = self.value_ci
-        interval = "" if ends is None else f" (from {figure(ends.low)} to {figure(ends.high)})"
-        what = "profit" if self.instance.values.any() else "cost"
-        amount = self.value if what == "profit" else -self.value
+        what, sign = ("profit", 1) if self.instance.values.any() else ("cost", -1)
+        ends = [figure(end) for end in sorted(sign * one for one in self.value_ci or ())]
+        interval = f" (from {' to '.join(ends)})" * bool(ends)
         return [
             f"Place {items} in {rooms}.",
-            f"The expected {what} is {figure(amount)}{interval * (what == 'profit')}.",
+            f"The expected {what} is {figure(sign * self.value)}{interval}.",
         ]
 
     def _proof(self) -> str:

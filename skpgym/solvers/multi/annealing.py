@@ -13,6 +13,7 @@ import numpy as np
 from skpgym import _clock
 from skpgym._compile import inner, kernel, not_inlined
 from skpgym._types import Bools, Floats, Ints
+from skpgym.model.streams import next_uniform
 from skpgym.solvers.multi.surrogate import Surrogate, add, judged
 from skpgym.solvers.multi.task import OUT, Task
 
@@ -156,12 +157,8 @@ def _state_of(model: Surrogate, rules: _Rules, start: Ints, seed: int) -> _State
 
 @inner
 def _uniform(state: _State) -> float:
-    """By SplitMix64, so that no global generator is touched."""
-    state.random[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = state.random[0]
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+    state.random[0], share = next_uniform(state.random[0])
+    return share
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from skpgym import _clock
 from skpgym._text import chance, some_of
 from skpgym._types import Ints
-from skpgym.errors import InputError
+from skpgym.errors import InputError, NothingFoundError, NothingFoundInTimeError
 from skpgym.model.instance import Instance
 from skpgym.model.multi_instance import MultiInstance
 from skpgym.solvers.multi.search import Search, Start
@@ -35,7 +35,7 @@ def best_assignment(
     limit: float | None,
     gap: float,
     deadline: float,
-    report: Report,
+    report: Report = lambda _: None,
     longest_round: float = math.inf,
 ) -> Found:
     refuse_misfits(problem, limit)
@@ -43,10 +43,9 @@ def best_assignment(
     if is_plain and longest_round == math.inf:
         try:
             return _in_one(problem, limit, gap, deadline)
-        except InputError as error:
-            if "found no selection" not in str(error):
-                raise
-            raise _nothing_found(problem, limit, deadline, "time limit" not in str(error)) from None
+        except NothingFoundError as error:
+            is_proved = not isinstance(error, NothingFoundInTimeError)
+            raise _nothing_found(problem, limit, deadline, is_proved) from None
     task = Task(problem, limit, gap)
     timed_out = Search(task, deadline, report, Start(longest_round=longest_round)).run()
     if task.places is None:

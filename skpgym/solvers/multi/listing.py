@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpgym._compile import inner, kernel, vectorised
+from skpgym._compile import inner, kernel
 from skpgym._types import Floats, Ints
 from skpgym.solvers.multi.surrogate import Surrogate, add, fill_slopes, judged
 from skpgym.solvers.multi.task import Column, Task
+from skpgym.solvers.static.native.sampled import dot
 
 _STEPS_A_SECOND = 1.5e7  # Nominal. A step judges a knapsack with few features.
 _FEATURES_A_STEP = 60  # So many take as long again.
@@ -84,7 +85,7 @@ def _list(
         if hope <= threshold and item + 1 < n:
             fill_slopes(model, totals[depth + 1], kind, slopes)
             for later in range(item + 1, n):
-                hope += max(prices[later] - _dot(slopes, model.features[later]), 0.0)
+                hope += max(prices[later] - dot(slopes, model.features[later]), 0.0)
                 if hope > threshold:
                     break
             steps -= 1 + (later - item) // 12
@@ -92,14 +93,6 @@ def _list(
             depth += 1
             path[depth] = item
     return count, members, earnings
-
-
-@vectorised
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for j in range(len(first)):
-        total += first[j] * second[j]
-    return total
 
 
 @inner

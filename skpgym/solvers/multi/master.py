@@ -29,8 +29,10 @@ class Relaxed(NamedTuple):
 
 
 class Master:
-    """Attributes:
-    costs: of the columns that it has.
+    """It starts with no columns.
+
+    Attributes:
+        costs: of the columns that it has.
     """
 
     def __init__(self, task: Task) -> None:

@@ -15,10 +15,12 @@ _MOST_PAIRS = 2048  # Of a state and an action at once, so that their rows stay 
 
 
 class Programme(ABC):
-    """Attributes:
-    stages: the number of its tables.
-    products, matrices: how often it applies an item to a table, and how often it must make the
-        matrix for that.
+    """A table of values for each stage.
+
+    Attributes:
+        stages: the number of its tables.
+        products, matrices: how often it applies an item to a table, and how often it must make
+            the matrix for that.
     """
 
     stages: int

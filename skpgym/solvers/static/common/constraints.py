@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from skpgym import _checks
 from skpgym._types import Bools
-from skpgym.errors import InputError
+from skpgym.errors import InputError, NothingFoundError, NothingFoundInTimeError
 from skpgym.model.instance import Instance
 from skpgym.model.item_names import Items, indices_of
 from skpgym.model.rules import RuleTable, table_of
@@ -48,8 +48,10 @@ class Constraints(NamedTuple):
         demands = ["that obeys the rules"] * (self.rules is not None)
         if self.limit is not None:
             demands.append(f"whose overflow probability is at most {self.limit:g}")
-        ending = " before the time limit" * timed_out
-        return InputError(f"found no selection {' and '.join(demands)}{ending}")
+        message = f"found no selection {' and '.join(demands)}"
+        if timed_out:
+            return NothingFoundInTimeError(f"{message} before the time limit")
+        return NothingFoundError(message)
 
 
 @functools.lru_cache(maxsize=16)

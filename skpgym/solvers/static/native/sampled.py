@@ -47,7 +47,7 @@ def _best_selection(sample: Sample, valuations: int) -> tuple[Bools, float]:
     loads = np.empty((_DEEPEST + 1, outcomes))
     keys = np.empty(n)
     for i in range(n):
-        keys[i] = math.atan2(_dot(sample.weights[i], sample.chances), max(sample.rewards[i], 0.0))
+        keys[i] = math.atan2(dot(sample.weights[i], sample.chances), max(sample.rewards[i], 0.0))
     order = np.empty(n, np.int64)
     _sort(keys, order)
     profit = _greedy(sample, order, selection, loads)
@@ -103,16 +103,16 @@ def _fill_cuts(
         if selection[i]:
             _add(load, 1.0, sample.weights[i], load)
             reward += sample.rewards[i]
-    mean = _dot(load, chances)
+    mean = dot(load, chances)
     for s in range(len(load)):
         event[s] = (load[s] - mean) ** 2
-    std = math.sqrt(_dot(event, chances)) + 1e-300
+    std = math.sqrt(dot(event, chances)) + 1e-300
     for j in range(_CUTS):
         for s in range(len(load)):
             event[s] = chances[s] if load[s] > _LEVELS[j] * std else 0.0
-        profits[j] = reward - sample.cost * _dot(load, event)
+        profits[j] = reward - sample.cost * dot(load, event)
         for i in range(len(selection)):
-            gain = sample.rewards[i] - sample.cost * _dot(sample.weights[i], event)
+            gain = sample.rewards[i] - sample.cost * dot(sample.weights[i], event)
             gains[i, j] = -gain if selection[i] else gain
 
 
@@ -178,7 +178,7 @@ def _add(load: Floats, factor: float, weights: Floats, out: Floats) -> None:
 
 
 @vectorised
-def _dot(first: Floats, second: Floats) -> float:
+def dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for s in range(len(first)):
         total += first[s] * second[s]

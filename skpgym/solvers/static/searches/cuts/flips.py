@@ -59,9 +59,11 @@ class _Watch(NamedTuple):
 
 
 class Flips:
-    """Attributes:
-    root: the selection without flips, which `next` does not give.
-    nodes: the work so far.
+    """A walk that can pause.
+
+    Attributes:
+        root: the selection without flips, which `next` does not give.
+        nodes: the work so far.
     """
 
     def __init__(self, request: Request, ceilings: Sequence[Ceiling], threshold: float) -> None:

@@ -17,8 +17,10 @@ from skpgym.solvers.static.common.request import Request
 
 
 class CutSource:
-    """Attributes:
-    seconds: the nominal time of one call of `at`.
+    """Those of one request.
+
+    Attributes:
+        seconds: the nominal time of one call of `at`.
     """
 
     def __init__(self, request: Request) -> None:
