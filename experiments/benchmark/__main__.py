@@ -62,7 +62,7 @@ def sweep(quick: bool) -> Tables:
         Run(Form(task, difficulty), *agent)
         for task in HARD_FORMS
         for difficulty in (0, 1 / 3, 2 / 3, 1)
-        for agent in (("`greedy`",), (RULE,), (learners_for(task)[0], _SWEEP_SECONDS))
+        for agent in (("`greedy`",), (learners_for(task)[0], _SWEEP_SECONDS))
     ]
     return {"sweep-points": _points(runs, quick)}
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from experiments.benchmark.claims import CLAIMS
 from experiments.benchmark.learners import ALTERNATING
-from experiments.benchmark.points import INFORMED_RULE, RULE, Point
+from experiments.benchmark.points import INFORMED_RULE, Point
 from experiments.pages import DOCS, Rows, publish, stored
-from skpgym._plotting import BLUE, GREY, RED, finish, new_figure
+from skpgym._plotting import BLUE, GREY, finish, new_figure
 from skpgym.envs.tasks import HARD_FORMS, TASKS, short_name
 
 _INFORMED = (INFORMED_RULE, ALTERNATING)
@@ -67,7 +67,7 @@ def _budget(point: Point) -> Point:
 def _plot(points: list[Point], path: Path) -> None:
     figure = new_figure(path, 10, 5.4)
     panels = figure.subplots(2, 4, sharex=True, sharey=True)
-    colours = {"`greedy`": GREY, RULE: RED}
+    colours = {"`greedy`": GREY}
     for axes, task in zip(panels.flat, HARD_FORMS, strict=True):
         own = [one for one in points if one["task"] == task]
         for agent in dict.fromkeys(one["agent"] for one in own):
