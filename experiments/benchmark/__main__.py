@@ -26,8 +26,8 @@ def _points(runs: Iterable[Run], quick: bool) -> Rows:
 
 
 def _fields_rules(task: str) -> tuple[str, ...]:
-    is_wider = task_named(task).max_items is None
-    return _WIDER.get(task_named(task).family, ("best-fit", "bid-price") * is_wider)
+    found = task_named(task)
+    return _WIDER.get(found.family, ("best-fit", "bid-price") * found.is_wider)
 
 
 def _trained(tasks: Iterable[str], seconds: float) -> list[Run]:

@@ -124,7 +124,7 @@ LEARNERS: dict[str, Learner] = {
 def learners_for(name: str) -> list[str]:
     """The one that learns fastest comes first."""
     task = task_named(name)
-    if task.max_items is None:
+    if task.is_wider:
         return ["PPO with masks and attention"]
     if task.observation == "raw":
         return ["PPO with a running sum", "RecurrentPPO"]

@@ -39,7 +39,9 @@ def measured(run: Run, quick: bool) -> Point | None:
         KEPT.mkdir(parents=True, exist_ok=True)
         with atomic_write(path) as file:
             file.write(json.dumps(point).encode())
-    return json.loads(path.read_bytes())
+    # A task at difficulty 1 is its hard form, so one kept result serves under both names.
+    kept = json.loads(path.read_bytes())
+    return kept and {"agent": run.agent, **run.form._asdict(), **kept}
 
 
 def _measured(run: Run, quick: bool) -> Point | None:
@@ -60,7 +62,7 @@ def _measured(run: Run, quick: bool) -> Point | None:
         return None
     figures = {"gap": score.gap, "gap_ci": list(score.gap_ci), "run_gaps": [score.gap]}
     figures["scoring seconds"] = time.process_time() - started
-    return {"agent": run.agent, "task": task, "difficulty": difficulty, **figures, **budget}
+    return figures | budget
 
 
 def over_seeds(points: list[Point]) -> Point:

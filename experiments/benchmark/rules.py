@@ -118,7 +118,7 @@ def tuned(task: str, difficulty: float | None = None, forecasts: bool = False) -
     rule, axes, observation = sequential, _SEQUENTIAL, "features"
     if found.chooses_all:
         rule, axes, observation = one_step, _ONE_STEP, "items"
-    elif found.max_items is None:
+    elif found.is_wider:
         rule, axes, observation = by_moves, _MOVES, "items"
     elif found.observation == "raw" and not forecasts:
         rule, observation = without_memory, "raw"

@@ -20,8 +20,10 @@ def publish_all(folder: Path) -> None:
     usual = [one for one in points if one["agent"] not in claims]
     hard = [one for one in parts.get("hard", ()) if one["agent"] not in _INFORMED]
     tables = {
-        "reference": _by_task(usual, [name for name in TASKS if "Hard" not in name]),
-        "hard": _by_task(hard, HARD_FORMS.values()),
+        "reference": _by_task(usual, wider=False),
+        "reference-wider": _by_task(usual, wider=True),
+        "hard": _by_task(hard, wider=False),
+        "hard-wider": _by_task(hard, wider=True),
         "claims": _listed(one for one in points if one["agent"] in claims),
         "reachable": _listed(one for one in parts.get("hard", ()) if one["agent"] in _INFORMED),
         "budgets": [_budget(one) for one in usual + hard if "steps" in one],
@@ -34,10 +36,14 @@ def publish_all(folder: Path) -> None:
 def _cell(point: Point | None) -> str:
     if point is None:
         return ""
-    return f"{100 * point['gap']:.2f} ± {100 * (point['gap_ci'][1] - point['gap']):.2f}"
+    gap, margin = 100 * point["gap"], 100 * (point["gap_ci"][1] - point["gap"])
+    digits = 2 if gap < 10 else 1
+    return f"{gap:.{digits}f} ± {margin:.{digits}f}"
 
 
-def _by_task(points: list[Point], tasks: Iterable[str]) -> Rows:
+def _by_task(points: list[Point], wider: bool) -> Rows:
+    points = [one for one in points if TASKS[one["task"]].is_wider == wider]
+    tasks = [name for name in TASKS if any(one["task"] == name for one in points)]
     cells = {(point["agent"], point["task"]): point for point in points}
     agents = dict.fromkeys(one["agent"] for one in sorted(points, key=lambda one: "steps" in one))
     return [

@@ -38,6 +38,11 @@ class Task(NamedTuple):
         return self.name.replace("Hard-", "-")
 
     @property
+    def is_wider(self) -> bool:
+        """Whether it has several knapsacks, arrivals or free order."""
+        return self.env == _WIDER["env"]
+
+    @property
     def oracle_options(self) -> dict[str, float]:
         """The harder forms have slow programmes, and gaps that are far above this error."""
         return {"tolerance": 2e-3} if self.difficulty else {}

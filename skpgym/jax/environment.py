@@ -150,7 +150,7 @@ class TaskEnvironment(Environment):
 
 
 def _rules_of(task: Task) -> Any:
-    if task.max_items is None:
+    if task.is_wider:
         return wider.Wider
     if task.chooses_all:
         return knapsack.AtOnce

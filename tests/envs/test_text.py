@@ -139,7 +139,7 @@ def on_items(x):
 
 
 def numeric_rule(task):
-    if task.max_items is None:
+    if task.is_wider:
         return rules.by_moves([0.4, 0, 1, 2, 0.1])
     by_kind = {"features": rules.sequential, "raw": rules.without_memory}
     if task.observation in by_kind:
