@@ -109,7 +109,7 @@ def _explore(draws: Draws, n: int, difficulty: float = 0.0) -> InstanceBatch:
         draws.between(at(60, 80), at(120, 100), n),
     )
     mean = xp.where(is_probe | is_last, tiny, 16**difficulty * large)
-    fees = draws.between(at(0.2, 12), at(5, 18), n)
+    fees = 5**difficulty * draws.between(at(0.2, 12), at(5, 18), n)
     values = xp.where(is_probe, -fees, 12**difficulty * mean * draws.between(0.8, 1.4, n))
     values = xp.where(is_last, 100 * difficulty, values)
     capacity = draws.between(at(130, 155), at(200, 175))

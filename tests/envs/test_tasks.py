@@ -24,7 +24,7 @@ FINGERPRINTS = {
     "skpgym/Order-v0": "4fefaa8d3375 ac7275c826ac d06d3ed78790",
     "skpgym/ScaleHard-v0": "7dc10eca0759 34449f72d072 504c21272acc",
     "skpgym/MemoryHard-v0": "da6dad202768 be49bc39bbf3 c2cef6f5b006",
-    "skpgym/ExploreHard-v0": "54b75bd7eeae a8372d0101b7 d9c2dd8ca054",
+    "skpgym/ExploreHard-v0": "2e5542236bda c1fe6632e53e cc7a6dd55f28",
     "skpgym/RareRiskHard-v0": "7ee04dc37715 7208b0380d45 1b9bd81529d2",
     "skpgym/OneShotHard-v0": "1cf0994eea26 90d52bdba91e 039914847a8e",
     "skpgym/RoomsHard-v0": "d2ba1bd84b3d d3ef0d52c61c 6b0b528036e2",
