@@ -142,7 +142,8 @@ def tuned(task: str, difficulty: float | None = None, forecasts: bool = False) -
 
     coarse = (axis[1 :: len(axis) // 3][: 3 if rule is by_moves else None] for axis in axes)
     starts = {profit(one): one for one in itertools.product(*coarse)}
-    best = max((refined(starts[one]) for one in sorted(starts)[-_STARTS:]), key=profit)
+    # A tie goes to the best start. A worse one stops at the edge of a plateau, next to ruin.
+    best = max((refined(starts[one]) for one in sorted(starts, reverse=True)[:_STARTS]), key=profit)
     return skpgym.Agent(rule(best), observation=observation, batched=True)
 
 
