@@ -54,13 +54,13 @@ class Simulator(StepRule):
         observation: str | None = "features",
         max_items: int | None = None,
     ) -> None:
-        super().__init__(rows)
         self.reveal, self.observation = checked_reveal(reveal), observation
         self.rules = dynamics.rules_of(reveal, observation)
         self.rules += dynamics.DENSE_REWARDS * (
             _checks.choice("reward", reward, REWARDS) == "dense"
         )
         self.instances = InstanceTables(source, rows, reveal, observation, max_items)
+        super().__init__(rows)  # Only now, because the tables refuse too many rows.
         n = self.instances.width
         self._weights = np.zeros((n + 1, rows))
         # What each row buys at the start of an episode, and what it has in the current one.

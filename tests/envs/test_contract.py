@@ -83,6 +83,13 @@ def test_the_checkers_of_gymnasium_and_sb3_pass(name, options):
 
 
 @every
+def test_too_many_copies_are_refused_before_memory_is_taken(name, options):
+    # No machine has a byte for each of these, so any earlier array raises MemoryError.
+    with pytest.raises(skpgym.InputError, match="number of copies"):
+        gymnasium.make_vec(name, 10**18, **options)
+
+
+@every
 @pytest.mark.parametrize("mode", AutoresetMode)
 def test_the_native_vector_environment_is_its_copies(name, options, mode):
     native = gymnasium.make_vec(name, 3, autoreset_mode=mode, **options)

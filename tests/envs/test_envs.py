@@ -179,8 +179,6 @@ def test_other_misuse_is_named():
             gymnasium.make(DSKP, **options)
     with pytest.raises(skpgym.InputError, match="same number of items"):
         gymnasium.make_vec(SSKP, 9, instance=any_size).reset(seed=1)
-    with pytest.raises(skpgym.InputError, match="number of copies"):
-        gymnasium.make_vec(DSKP, 10**9)
 
 
 def test_rendering_shows_the_state_and_keeps_names_as_text():

@@ -34,9 +34,9 @@ class WiderSimulator(StepRule):
         reveal: str = "all",
         observation: str | None = None,
     ) -> None:
-        super().__init__(rows)
         self.reveal, self.observation = _checks.choice("reveal", reveal, REVEALS), observation
-        self.stock = Stock(source, rows, with_shapes=observation in WITH_ITEMS)
+        self.stock = Stock(source, rows, is_observed=observation in WITH_ITEMS)
+        super().__init__(rows)  # Only now, because the stock refuses too many rows.
         game = self.stock.game
         self.action_count = game.action_count
         self.rules = (

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from skpgym import _checks
 from skpgym._types import Bools, Floats, Ints
 from skpgym.envs.items import shapes_of_law
 from skpgym.envs.wider.sources import ProblemDistribution, Source, checked_problem, problem_from
@@ -12,6 +13,8 @@ from skpgym.errors import InputError
 from skpgym.model.streams import Keys
 from skpgym.model.wider.game import Game, game_of
 from skpgym.model.wider.problems import Wider
+
+_MOST_NUMBERS = 2**28  # Of all rows together: 2 GiB.
 
 
 class Tables(NamedTuple):
@@ -37,17 +40,21 @@ class Tables(NamedTuple):
 class Stock:
     """A fixed problem has one slot for all rows. Otherwise each row has its own.
 
+    Args:
+        is_observed: whether every row's observation describes its problem.
+
     Attributes:
         game: that of the first problem. All others have its shape.
     """
 
-    def __init__(self, source: Source, rows: int, with_shapes: bool) -> None:
-        self._source, self._with_shapes = source, with_shapes
+    def __init__(self, source: Source, rows: int, is_observed: bool) -> None:
+        self._source, self._is_observed = source, is_observed
         self.fixed = isinstance(source, Wider)
         self.is_typical = not callable(source)  # Whether all problems are like the first.
         self.game = game_of(problem_from(source, 0))
-        slots = 1 if self.fixed else rows
-        self.tables = Tables(*(np.repeat([one], slots, axis=0) for one in self._fields(self.game)))
+        slots, fields = 1 if self.fixed else rows, self._fields(self.game)
+        self._check_size(rows, fields)
+        self.tables = Tables(*(np.repeat([one], slots, axis=0) for one in fields))
         self._keys = np.zeros(slots, np.uint64)
         self._games: list[Game | None] = [self.game] * slots
 
@@ -90,6 +97,14 @@ class Stock:
                 weights[place] = game.weights(scores[place, None], own)
         return weights
 
+    def _check_size(self, rows: int, fields: list[Any]) -> None:
+        game = self.game
+        numbers = game.steps * (3 + len(game.laws)) + game.n + game.capacities.size + 16
+        if self._is_observed or not self.fixed:
+            numbers += sum(map(np.size, fields))
+        most = max(_MOST_NUMBERS // numbers, 1)
+        _checks.integer("the number of copies of this problem", rows, low=1, high=most)
+
     def _vary(self, source: ProblemDistribution, rows: Ints, keys: Keys) -> None:
         tables, (values, mean, std, shapes, capacities, chances) = self.tables, source.draw(keys)
         tables.values[rows], tables.capacities[rows, :, 0] = values, capacities
@@ -103,7 +118,7 @@ class Stock:
 
     def _fields(self, game: Game) -> list[Any]:
         shapes = np.zeros((2, *game.mean.shape))
-        if self._with_shapes:
+        if self._is_observed:
             shapes = np.concatenate([shapes_of_law(law)[:2] for law in game.laws], axis=1)
         chances = np.empty((0, game.n)) if game.chances is None else game.chances
         named = [getattr(game, name) for name in Tables._fields[: Tables._fields.index("chances")]]
