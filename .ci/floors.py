@@ -5,6 +5,6 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]
-extras = project["optional-dependencies"]
-for requirement in itertools.chain(project["dependencies"], extras["rl"], extras["cluster"]):
+extras = (project["optional-dependencies"][name] for name in ("cluster", "jax", "rl"))
+for requirement in itertools.chain(project["dependencies"], *extras):
     print(requirement.replace(">=", "=="))

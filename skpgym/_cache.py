@@ -21,12 +21,19 @@ from skpgym._files import atomic_write
 from skpgym.errors import InputError
 
 _DIGEST_BYTES = 32
-
-
 _NAME = re.compile(r"(?P<module>[^.]+)\..*_(?P<stamp>[0-9a-f]{8})-\d+\.")
 
 
-class _AnyFolder(caching.InTreeCacheLocator):
+def _locator(name: str) -> Any:
+    """numba 0.61 has these names with an underscore."""
+    return getattr(caching, name, None) or getattr(caching, f"_{name}")
+
+
+_InTree: Any = _locator("InTreeCacheLocator")
+_UserProvided: Any = _locator("UserProvidedCacheLocator")
+
+
+class _AnyFolder(_InTree):
     """The last resort: the folder beside the source, even if it cannot be written."""
 
     def ensure_cache_path(self) -> None:
@@ -44,7 +51,7 @@ class CheckedCache(caching.FunctionCache):
         super().__init__(function)
         # numba passes over a folder that it cannot write to, though that may be filled.
         is_named = bool(vars(numba.config)["CACHE_DIR"])
-        kind = caching.UserProvidedCacheLocator if is_named else caching.InTreeCacheLocator
+        kind = _UserProvided if is_named else _InTree
         usual = kind(function, inspect.getfile(function)).get_cache_path()
         self._cache_file = _Files([Path(self.cache_path), Path(usual)], self._impl.filename_base)
 

@@ -110,9 +110,11 @@ def test_it_is_a_pure_gymnax_environment():
     env, params = skpgym.jax.make("Rooms", split="validation")
     key = jax.random.PRNGKey(3)
     observation, state = env.reset(key, params)
-    assert env.observation_space(params).contains(observation)
+    parts = env.observation_space(params).spaces  # Before gymnax 1.0, its Dict cannot test a dict.
+    assert {name for name in parts if parts[name].contains(observation[name])} == set(observation)
     assert "callback" not in str(jax.make_jaxpr(env.step)(key, state, 1, params))
-    ours, theirs = (step(env, key, state, 1, params) for step in (type(env).step, Environment.step))
+    flat = skpgym.jax.make("Rooms", observation="flat")[0]
+    ours, theirs = (one.step(flat, key, state, 1, params) for one in (type(env), Environment))
     assert jax.tree.structure(ours) == jax.tree.structure(theirs)
     assert len(skpgym.jax.make("Rooms", legacy_step=True)[0].step(key, state, 1, params)) == 5
     capacities = [
