@@ -92,7 +92,9 @@ class TaskEnvironment(Environment):
     def action_space(self, params: EnvParams | None = None) -> spaces.Space:
         if self._task.chooses_all:
             return Selections(0, 1, (self.num_actions,), jnp.int32)
-        return spaces.Discrete(self.num_actions)
+        space = spaces.Discrete(self.num_actions)
+        space.dtype = jnp.dtype(jnp.int32)  # gymnax 0.0.9 has int64, and warns at each sample.
+        return space
 
     def observation_space(self, params: EnvParams | None = None) -> spaces.Space:
         space = self._observations
