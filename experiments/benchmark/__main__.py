@@ -45,7 +45,8 @@ def baselines(quick: bool) -> Tables:
 
 
 def learners(quick: bool) -> Tables:
-    return {"learners-points": _points(_trained(_EASY, _SECONDS), quick)}
+    forgetful = [Run(Form("skpgym/Memory-v0"), "PPO", _SECONDS, seed) for seed in _SEEDS]
+    return {"learners-points": _points(_trained(_EASY, _SECONDS) + forgetful, quick)}
 
 
 def hard(quick: bool) -> Tables:

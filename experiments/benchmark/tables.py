@@ -5,7 +5,7 @@ from pathlib import Path
 
 from experiments.benchmark.claims import CLAIMS
 from experiments.benchmark.learners import ALTERNATING
-from experiments.benchmark.points import INFORMED_RULE, Point
+from experiments.benchmark.points import INFORMED_RULE, RULE, Point
 from experiments.pages import DOCS, Rows, publish, stored
 from skpgym._plotting import BLUE, GREY, finish, new_figure
 from skpgym.envs.tasks import HARD_FORMS, TASKS, short_name
@@ -45,11 +45,16 @@ def _by_task(points: list[Point], wider: bool) -> Rows:
     points = [one for one in points if TASKS[one["task"]].is_wider == wider]
     tasks = [name for name in TASKS if any(one["task"] == name for one in points)]
     cells = {(point["agent"], point["task"]): point for point in points}
-    agents = dict.fromkeys(one["agent"] for one in sorted(points, key=lambda one: "steps" in one))
+    agents = dict.fromkeys(one["agent"] for one in sorted(points, key=_row_order))
     return [
         {"agent": agent, **{short_name(task): _cell(cells.get((agent, task))) for task in tasks}}
         for agent in agents
     ]
+
+
+def _row_order(point: Point) -> tuple[bool, ...]:
+    """The named policies end in the optimal one. The tuned rule follows, and then the learners."""
+    return "steps" in point, point["agent"] == RULE, point["agent"] == "`optimal`"
 
 
 def _listed(points: Iterable[Point]) -> Rows:
